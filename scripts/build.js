@@ -1,0 +1,16 @@
+// Compiles the package into dist/.
+import { spawnSync } from "node:child_process";
+import { chmodSync, existsSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { BUILD_STAMP, fingerprintSources, ROOT } from "./sources.js";
+
+process.chdir(ROOT);
+const fingerprint = fingerprintSources();
+rmSync("dist", { recursive: true, force: true });
+
+const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+const { status } = spawnSync(process.execPath, [tsc], { stdio: "inherit" });
+if (status !== 0) process.exit(status ?? 1);
+
+if (existsSync("dist/server/cli/main.js")) chmodSync("dist/server/cli/main.js", 0o755);
+writeFileSync(BUILD_STAMP, fingerprint);

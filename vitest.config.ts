@@ -1,0 +1,21 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+import manifest from "./package.json" with { type: "json" };
+
+// Tests import the package by name, as users do, and get its source.
+const alias = Object.entries(manifest.exports).flatMap(([entry, target]) => {
+  if (typeof target === "string") return [];
+  const source = target.default.replace("./dist/", "./").replace(/\.js$/, ".ts");
+  return { find: `mortise${entry.slice(1)}`, replacement: fileURLToPath(new URL(source, import.meta.url)) };
+});
+
+export default defineConfig({
+  resolve: { alias },
+  test: {
+    include: ["test/**/*.test.ts"],
+    exclude: ["**/node_modules/**"],
+    env: { TZ: "UTC" },
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+  },
+});
