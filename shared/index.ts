@@ -1,1 +1,3 @@
-export {};
+export { lax } from "./lax/lax.js";
+export { patch } from "./patch.js";
+export { Secret, secret } from "./secret.js";
