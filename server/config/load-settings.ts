@@ -1,0 +1,81 @@
+import type * as z from "zod";
+import { readEnvFile } from "./env-file.js";
+import { checkSettings } from "./settings-check.js";
+import { SettingsInput, type SettingsMistake } from "./settings-input.js";
+import { prefixOf } from "./settings-layout.js";
+
+export { describeSettings, type SettingDescription } from "./settings-layout.js";
+export type { SettingsMistake };
+
+/** The input of a settings schema with every key optional, at any depth. A list is replaced whole. */
+export type SettingsOverrides<Input> = Input extends
+  | readonly unknown[]
+  | Date
+  | Set<unknown>
+  | Map<unknown, unknown>
+  ? Input
+  : Input extends object
+    ? { [Key in keyof Input]?: SettingsOverrides<Input[Key]> | undefined }
+    : Input;
+
+export interface LoadSettingsOptions<Input = unknown> {
+  /** Defaults to `process.env`. */
+  env?: Readonly<Record<string, string | undefined>>;
+  /** Defaults to `.env` in the working folder, and may be missing. With `false`, no file is read. */
+  envFile?: string | false;
+  /** With `SHOP` or `SHOP_`, `port` is read from `SHOP_PORT`. */
+  prefix?: string;
+  /** Values that win over the environment and the file. They are validated too. */
+  overrides?: SettingsOverrides<Input>;
+}
+
+/** Everything that is wrong with the settings, by variable. It holds none of their values. */
+export class SettingsError extends Error {
+  override readonly name = "SettingsError";
+  readonly mistakes: readonly SettingsMistake[];
+
+  constructor(mistakes: readonly SettingsMistake[]) {
+    const count = mistakes.length === 1 ? "a mistake" : `${mistakes.length} mistakes`;
+    super(
+      [`The settings have ${count}:`, ...mistakes.map(({ name, message }) => `  ${name}: ${message}`)].join(
+        "\n",
+      ),
+    );
+    this.mistakes = mistakes;
+  }
+}
+
+/**
+ * Reads typed settings from the environment and a `.env` file: `auth.accessTokenTtl` is
+ * `AUTH__ACCESS_TOKEN_TTL`. The environment wins over the file, an empty value counts as unset, and a list
+ * is comma-separated or JSON.
+ *
+ * @throws {SettingsError} With every mistake at once, a mistyped name in a known group among them.
+ */
+export function loadSettings<S extends z.ZodType>(
+  schema: S,
+  options: LoadSettingsOptions<z.input<S>> = {},
+): z.output<S> {
+  const { env = process.env, envFile = ".env", prefix, overrides } = options;
+  const file = envFile === false ? undefined : readEnvFile(envFile);
+  const variables = new Map([...(file?.variables ?? [])].filter(([, value]) => value !== ""));
+  for (const [name, value] of Object.entries(env)) {
+    const upper = name.toUpperCase();
+    if (value && (name === upper || !env[upper])) variables.set(upper, value);
+  }
+
+  const input = new SettingsInput(schema, variables, prefixOf(prefix), overrides);
+  const checked = checkSettings(schema, input);
+  const unreadable = new Set(input.mistakes.map(({ name }) => name));
+  const mistakes = [
+    ...(file?.faults ?? []).map(({ line, message }) => ({
+      name: line ? `${envFile}:${line}` : `${envFile}`,
+      message,
+    })),
+    ...input.mistakes,
+    ...checked.mistakes.filter(({ name }) => !unreadable.has(name)),
+  ];
+  if (mistakes.length === 0) return checked.value as z.output<S>;
+  const distinct = new Map(mistakes.map((mistake) => [`${mistake.name} ${mistake.message}`, mistake]));
+  throw new SettingsError([...distinct.values()]);
+}
