@@ -1,0 +1,110 @@
+import { type FieldFailure, formatPath } from "../../../shared/extract/failure.js";
+import { stringifyJson } from "../../../shared/extract/json.js";
+import type { Model } from "../../../shared/extract/model.js";
+import { DocumentReader, type DocumentSink } from "./document-reader.js";
+import { BadCall, describeSystemError, findInput, type Input, loadSpec } from "./inputs.js";
+import { Output } from "./output.js";
+import { Progress, type Tally } from "./progress.js";
+import { BAD_CALL, BAD_RECORDS } from "./status.js";
+
+export interface ExtractCall {
+  spec: string;
+  files: string[];
+  each: boolean;
+}
+
+/** Runs the command on the process's own streams, and gives its exit status. */
+export async function runExtract({ spec, files, each }: ExtractCall): Promise<number> {
+  const errors = new Output(process.stderr);
+  try {
+    const model = loadSpec(spec);
+    const inputs = (files.length > 0 ? files : ["-"]).map(findInput);
+    return await new Job(model, inputs, each, errors).run();
+  } catch (error) {
+    if (!(error instanceof BadCall)) throw error;
+    errors.add(error.message);
+    return BAD_CALL;
+  } finally {
+    await errors.flush();
+  }
+}
+
+/** One line whatever it holds: a program's own message may carry text from the input. */
+function describeFailure({ path, message, stage, expression }: FieldFailure): string {
+  return `${formatPath(path)}: ${message} (${stage}: ${expression})`.replace(/[\s\p{Cc}]+/gu, " ");
+}
+
+class Job {
+  readonly #records = new Output(process.stdout);
+  readonly #tally: Tally = { bytes: 0, records: 0, failed: 0 };
+  readonly #progress: Progress | undefined;
+
+  constructor(
+    private readonly model: Model<unknown>,
+    private readonly inputs: Input[],
+    private readonly each: boolean,
+    private readonly errors: Output,
+  ) {
+    const totalBytes = inputs.reduce((total, { size = Number.NaN }) => total + size, 0);
+    if (process.stderr.isTTY) this.#progress = new Progress(process.stderr, totalBytes || undefined);
+  }
+
+  async run(): Promise<number> {
+    try {
+      for (const input of this.inputs) if (!this.#records.failure) await this.#read(input);
+    } finally {
+      this.#progress?.clear();
+    }
+    const { failure } = this.#records;
+    const { records, failed } = this.#tally;
+    if (failure && failure.code !== "EPIPE")
+      throw new BadCall(`Cannot write: ${describeSystemError(failure)}`);
+    if (failed === 0) return 0;
+    if (!failure && records > 1) this.errors.add(`${failed} of ${records} records failed`);
+    return BAD_RECORDS;
+  }
+
+  async #read(input: Input): Promise<void> {
+    const reader = new DocumentReader(this.#sinkFor(input.name), this.each);
+    for await (const chunk of input.chunks()) {
+      this.#tally.bytes += chunk.length;
+      reader.push(chunk);
+      await this.#flush();
+      if (reader.hasGivenUp || this.#records.failure) return;
+    }
+    reader.push(new Uint8Array(), true);
+    await this.#flush();
+  }
+
+  async #flush(): Promise<void> {
+    if (this.errors.isPending || (process.stdout.isTTY && this.#records.isPending)) this.#progress?.clear();
+    await this.#records.flush();
+    await this.errors.flush();
+    this.#progress?.update(this.#tally);
+  }
+
+  #sinkFor(file: string): DocumentSink {
+    const fail = (messages: string[], line: number, item: number | undefined): void => {
+      this.#tally.failed++;
+      const place = `${file}:${line}:${item === undefined ? "" : ` item ${item}:`}`;
+      for (const message of messages) this.errors.add(`${place} ${message}`);
+    };
+    return {
+      document: (value, line, item) => {
+        this.#tally.records++;
+        const result = this.model.extract(value);
+        if (!result.ok) return fail(result.errors.map(describeFailure), line, item);
+        try {
+          this.#records.add(stringifyJson(result.value));
+        } catch (error) {
+          if (!(error instanceof RangeError)) throw error;
+          fail([error.message], line, item);
+        }
+      },
+      problem: (message, line, item) => {
+        this.#tally.records++;
+        fail([message], line, item);
+      },
+    };
+  }
+}

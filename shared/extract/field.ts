@@ -1,0 +1,144 @@
+import { z } from "zod";
+import { compileJq } from "../jq/program.js";
+import { isContainer, type JsonObject } from "../jq/values/json.js";
+import { Invalid } from "./failure.js";
+import { Model } from "./model.js";
+import { type Plan, type Reader, readerOf, type Source } from "./pipeline.js";
+import { functionSource, jqSource, type Resolver, resolverSource } from "./sources.js";
+
+/** What a field's value goes through last: a zod schema, a nested model, or nothing. */
+type Check = z.core.$ZodType | Model<unknown> | undefined;
+
+type Output<Value, Last> =
+  Last extends Model<infer Nested> ? Nested : Last extends z.core.$ZodType ? z.output<Last> : Value;
+
+/**
+ * One field of a model: a resolver, then its transforms in order, then its schema. Each method gives a new
+ * field. `Value` is what the next transform receives, and `List` what it would receive after `many()`.
+ */
+export class Field<Value, List, Last, IsOptional extends boolean> {
+  /** @internal */
+  readonly plan: Plan;
+  /** Only a type: it carries the field's output to `model`. */
+  declare readonly types: { output: Output<Value, Last>; isOptional: IsOptional };
+
+  /** @internal */
+  constructor(plan: Plan) {
+    this.plan = plan;
+  }
+
+  /** Collects every value into a list. Transforms and a zod schema get the list; a model reads each item. */
+  many(): Field<List, List, Last extends Model<infer Nested> ? Model<Nested[]> : Last, IsOptional> {
+    if (this.plan.transforms.length > 0) throw new TypeError("Call many() before transform()");
+    return new Field({ ...this.plan, isMany: true });
+  }
+
+  /** Adds a step before the schema. Its input is not checked yet, so annotate it with what you expect. */
+  transform<Next, Expected extends Value = Value>(
+    step: (value: Expected) => Next,
+  ): Field<Next, List, Last, IsOptional> {
+    return new Field({
+      ...this.plan,
+      transforms: [...this.plan.transforms, step as (value: unknown) => Next],
+    });
+  }
+
+  /** Leaves the key out of the record when the resolver gives nothing or null. */
+  optional(): Field<Present<Value>, List, Last, true> {
+    return new Field({ ...this.plan, fallback: () => undefined });
+  }
+
+  /** The final value when the resolver gives nothing or null. A function is called each time. */
+  default(value: Output<Value, Last> | (() => Output<Value, Last>)): Field<Present<Value>, List, Last, false>;
+  /** Null as the default makes the field nullable. */
+  default(value: null): Field<Present<Value>, List, z.ZodType<Output<Value, Last> | null>, false>;
+  default(value: unknown): unknown {
+    const fallback = typeof value === "function" ? () => value() : () => copyOf(value);
+    return new Field({ ...this.plan, fallback });
+  }
+}
+
+type Present<Value> = unknown extends Value ? Value : NonNullable<Value>;
+
+/** Copies plain data, so that no two records share a default. */
+export function copyOf(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copyOf);
+  if (!isContainer(value) || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
+}
+
+function planOf(source: Source, last: Check): Plan {
+  const plan: Plan = { source, isMany: false, transforms: [] };
+  if (last === undefined) return plan;
+  if (last instanceof Model) return { ...plan, nested: last.read };
+  if (!(last instanceof z.core.$ZodType))
+    throw new TypeError("A field's schema must be a zod schema or a model");
+  return { ...plan, check: checkWith(last), mayBeAbsent: last._zod.optin !== undefined };
+}
+
+function checkWith(schema: z.core.$ZodType): (value: unknown) => unknown {
+  const takesUndefined = schema._zod.optin !== undefined;
+  return (value) => {
+    let result = z.safeParse(schema, value);
+    // jq gives null for a missing key, where `.optional()` and `.default()` of zod expect undefined.
+    if (!result.success && value === null && takesUndefined) result = z.safeParse(schema, undefined);
+    return result.success ? result.data : new Invalid(result.error.issues);
+  };
+}
+
+/** A field read by a jq expression. A mistake in the expression throws `JqSyntaxError` at once. */
+export function jq<Last extends Check = undefined>(
+  expression: string,
+  schema?: Last,
+): Field<unknown, unknown[], Last, false> {
+  return new Field(planOf(jqSource(compileJq(expression)), schema));
+}
+
+type ListOf<Value> = Value extends readonly (infer Item)[] ? Item[] : NonNullable<Value>[];
+
+/** A field computed from the whole document. Returning undefined is giving no value. */
+export function computed<Value, Last extends Check = undefined, Document = JsonObject>(
+  compute: (document: Document) => Value,
+  schema?: Last,
+): Field<Exclude<Value, undefined>, ListOf<Value>, Last, false> {
+  return new Field(planOf(functionSource(compute as (input: unknown) => Value), schema));
+}
+
+/** A field read by a resolver of your own. */
+export function field<Value, Last extends Check = undefined>(
+  resolver: Resolver<Value>,
+  schema?: Last,
+): Field<Value, Value[], Last, false> {
+  return new Field(planOf(resolverSource(resolver), schema));
+}
+
+type Member = { types: { output: unknown; isOptional: boolean } } | Model<unknown>;
+
+type OutputOf<Of> = Of extends { types: { output: infer Value } }
+  ? Value
+  : Of extends Model<infer Value>
+    ? Value
+    : never;
+
+type OptionalNames<Members> = {
+  [Name in keyof Members]: Members[Name] extends { types: { isOptional: true } } ? Name : never;
+}[keyof Members];
+
+type Flat<Value> = { [Name in keyof Value]: Value[Name] } & {};
+
+type RecordOf<Members> = Flat<
+  { -readonly [Name in keyof Members as Exclude<Name, OptionalNames<Members>>]: OutputOf<Members[Name]> } & {
+    -readonly [Name in keyof Members as Extract<Name, OptionalNames<Members>>]?: OutputOf<Members[Name]>;
+  }
+>;
+
+/** Declares a record. A member that is itself a model reads the same document. */
+export function model<Members extends Record<string, Member>>(members: Members): Model<RecordOf<Members>> {
+  return new Model(Object.entries(members).map(([name, member]) => [name, memberReader(name, member)]));
+}
+
+function memberReader(name: string, member: Member): Reader {
+  if (member instanceof Model) return member.read;
+  if (member instanceof Field) return readerOf(member.plan);
+  throw new TypeError(`The member "${name}" must be a model, or a field from jq(), computed() or field()`);
+}

@@ -1,0 +1,11 @@
+export { JqError, JqSyntaxError } from "../jq/errors.js";
+export { compileJq, type JqProgram } from "../jq/program.js";
+export type { Json, JsonObject } from "../jq/values/json.js";
+export type { FieldFailure } from "./failure.js";
+export { computed, type Field, field, jq, model } from "./field.js";
+export { JsonSyntaxError, parseJson, stringifyJson } from "./json.js";
+export type { Extracted, Extraction, Model } from "./model.js";
+export type { Resolver } from "./sources.js";
+export { type CompiledSpec, compileSpec, type SpecMistake } from "./spec/compile.js";
+export { type FieldSpec, type Spec, specJsonSchema, specSchema } from "./spec/shape.js";
+export { transforms } from "./transforms.js";

@@ -1,0 +1,94 @@
+import { explain, type FieldFailure, Invalid, Refusal, type Stage } from "./failure.js";
+
+/** Reads a value from a document, and adds to `failures` what went wrong. Undefined is no value. */
+export type Reader = (input: unknown, failures: FieldFailure[]) => unknown;
+
+/** Where a field's values come from. */
+export interface Source {
+  expression: string;
+  /** The only value, or undefined. It throws if there are several. */
+  one(input: unknown): unknown;
+  all(input: unknown): unknown[];
+}
+
+/** Everything that was declared about a field. */
+export interface Plan {
+  source: Source;
+  isMany: boolean;
+  transforms: ((value: unknown) => unknown)[];
+  /** A nested model, which reads the value, or each item of a `many` field. */
+  nested?: Reader | undefined;
+  /** Gives the final value, or `Invalid`. */
+  check?: ((value: unknown) => unknown) | undefined;
+  /** `check` knows what to do without a value. */
+  mayBeAbsent?: boolean;
+  /** Stands in for a missing value. An optional field's gives undefined. */
+  fallback?: (() => unknown) | undefined;
+}
+
+export function severalValues(): Refusal {
+  return new Refusal("Expected one value, but got several: mark the field as many, or choose one");
+}
+
+export function synchronous<Value>(value: Value): Value {
+  if (!(value instanceof Promise)) return value;
+  // Nobody awaits it, and an unhandled rejection would end the process.
+  value.catch(() => undefined);
+  throw new Refusal("Extraction is synchronous, but the function returned a promise");
+}
+
+/** Puts `key` before the path of each failure from `start` on. */
+export function nestFailures(failures: FieldFailure[], start: number, key: string | number): void {
+  for (let at = start; at < failures.length; at++) failures[at]?.path.unshift(key);
+}
+
+function eachItem(read: Reader): Reader {
+  return (items, failures) => {
+    if (!Array.isArray(items)) throw new Refusal("A list of records needs its transforms to leave a list");
+    return items.map((item, position) => {
+      const before = failures.length;
+      const record = read(item, failures);
+      nestFailures(failures, before, position);
+      return record;
+    });
+  };
+}
+
+export function readerOf({ source, isMany, transforms, nested, check, mayBeAbsent, fallback }: Plan): Reader {
+  const readNested = nested && isMany ? eachItem(nested) : nested;
+  return (input, failures) => {
+    let stage: Stage = "resolve";
+    let cause: unknown;
+    try {
+      let value: unknown;
+      if (isMany) {
+        const values = source.all(input);
+        if (fallback && values.length === 0) return fallback();
+        value = values;
+      } else {
+        value = synchronous(source.one(input));
+        if (fallback && (value === undefined || value === null)) return fallback();
+        if (value === undefined && !mayBeAbsent) throw new Refusal("Expected one value, but got none");
+      }
+
+      stage = "transform";
+      if (!mayBeAbsent || (value !== undefined && value !== null)) {
+        for (const transform of transforms) value = synchronous(transform(value));
+      }
+
+      stage = "validate";
+      if (readNested) {
+        const before = failures.length;
+        value = readNested(value, failures);
+        if (failures.length > before) return undefined;
+      }
+      if (check) value = check(value);
+      if (!(value instanceof Invalid)) return value;
+      cause = value;
+    } catch (error) {
+      cause = error;
+    }
+    failures.push({ path: [], stage, expression: source.expression, ...explain(cause, stage) });
+    return undefined;
+  };
+}

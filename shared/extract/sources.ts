@@ -1,0 +1,44 @@
+import type { JqProgram } from "../jq/program.js";
+import { type Source, severalValues, synchronous } from "./pipeline.js";
+
+/** A kind of field of your own: a way to find values in a document. */
+export interface Resolver<Value = unknown> {
+  /** Names the field's source in its failures. */
+  readonly expression: string;
+  /** Every value found. A one-value field stops reading at the second. */
+  resolve(input: unknown): Iterable<Value>;
+}
+
+export function jqSource(program: JqProgram): Source {
+  const only = (input: unknown): unknown => {
+    const found: unknown[] = [];
+    program.each(input, (output) => found.push(output) > 1);
+    if (found.length > 1) throw severalValues();
+    return found[0];
+  };
+  return { expression: program.source, one: program.isSingle ? program.first : only, all: program.all };
+}
+
+export function functionSource(compute: (input: unknown) => unknown): Source {
+  return {
+    expression: compute.name || "computed",
+    one: (input) => compute(input),
+    all(input) {
+      const value = synchronous(compute(input)) ?? [];
+      return Array.isArray(value) ? [...value] : [value];
+    },
+  };
+}
+
+export function resolverSource(resolver: Resolver): Source {
+  const valuesOf = (input: unknown) => synchronous(resolver.resolve(input));
+  return {
+    expression: resolver.expression,
+    one(input) {
+      const found: unknown[] = [];
+      for (const value of valuesOf(input)) if (found.push(value) > 1) throw severalValues();
+      return found[0];
+    },
+    all: (input) => [...valuesOf(input)],
+  };
+}
