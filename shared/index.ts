@@ -1,5 +1,12 @@
+export { accountSchemas } from "./api/accounts.js";
+export { taskSchemas } from "./api/tasks.js";
+export { AppError, defineErrors, type ErrorCode, type ErrorKind } from "./errors.js";
 export { text } from "./fields/text.js";
 export { username } from "./fields/username.js";
+export { invalidInput } from "./invalid-input.js";
 export { lax } from "./lax/lax.js";
+export { type Page, type PageInput, page, pageInput } from "./paging.js";
 export { patch } from "./patch.js";
+export type { FieldError, Problem } from "./problem.js";
 export { Secret, secret } from "./secret.js";
+export { timestamp } from "./timestamp.js";

@@ -1,0 +1,69 @@
+import {
+  createTRPCClient,
+  type HTTPLinkOptions,
+  httpBatchLink,
+  httpLink,
+  isNonJsonSerializable,
+  type Operation,
+  splitLink,
+  type TRPCClient,
+  type TRPCLink,
+} from "@trpc/client";
+import type { AnyTRPCRouter } from "@trpc/server";
+import { accessTokenOf, sessionLink } from "./session-link.js";
+import { memoryTokenStore, type TokenStore } from "./token-store.js";
+
+type Headers = Record<string, string>;
+
+export interface ClientOptions {
+  /** The server's address, without `/trpc`. */
+  url: string;
+  /** Takes the tokens that `auth.token` gives. Default: one in memory. */
+  tokenStore?: TokenStore;
+  /** Sent with every request. */
+  headers?: Headers | (() => Headers | Promise<Headers>);
+  /** The most calls in one request. Default: 50, the server's own default. */
+  maxBatch?: number;
+  fetch?: typeof fetch;
+}
+
+// Proxies commonly refuse a request line past 8 KiB. The rest is left for a call that is large alone.
+const LONGEST_BATCH_URL = 8000;
+const LONGEST_BATCHED_QUERY = 6000;
+
+function goesAlone({ type, input, context }: Operation): boolean {
+  if (context.skipBatch || isNonJsonSerializable(input)) return true;
+  return type === "query" && encodeURIComponent(JSON.stringify(input) ?? "").length > LONGEST_BATCHED_QUERY;
+}
+
+/**
+ * A tRPC client that batches calls and looks after the session: the cookie of `auth.login` in a browser, or
+ * the tokens of `auth.token` anywhere.
+ */
+export function createClient<Router extends AnyTRPCRouter>(options: ClientOptions): TRPCClient<Router> {
+  const { headers, tokenStore = memoryTokenStore(), maxBatch = 50 } = options;
+  const headersFor = async (op: Operation): Promise<Headers> => {
+    const accessToken = accessTokenOf(op);
+    const own = typeof headers === "function" ? await headers() : headers;
+    return { ...own, ...(accessToken && { authorization: `Bearer ${accessToken}` }) };
+  };
+  const transport = {
+    url: `${options.url.replace(/\/+$/, "")}/trpc`,
+    fetch: (url, init) => (options.fetch ?? fetch)(url, { ...(init as RequestInit), credentials: "include" }),
+  } satisfies Partial<HTTPLinkOptions<never>>;
+
+  const links: TRPCLink<AnyTRPCRouter>[] = [
+    sessionLink(tokenStore),
+    splitLink({
+      condition: goesAlone,
+      true: httpLink({ ...transport, headers: ({ op }) => headersFor(op) }),
+      false: httpBatchLink({
+        ...transport,
+        headers: ({ opList }) => headersFor(opList.at(-1) ?? opList[0]),
+        maxItems: maxBatch,
+        maxURLLength: LONGEST_BATCH_URL,
+      }),
+    }),
+  ];
+  return createTRPCClient<Router>({ links });
+}

@@ -1,0 +1,19 @@
+import { isTRPCClientError } from "@trpc/client";
+import type { Problem } from "../shared/problem.js";
+
+/** The problem that a call failed with, or undefined if it failed some other way, as on a network error. */
+export function problemOf<Code extends string>(error: {
+  data?: { problem: Problem<Code> } | null | undefined;
+}): Problem<Code> | undefined;
+export function problemOf(error: unknown): Problem | undefined;
+export function problemOf(error: unknown): Problem | undefined {
+  return isTRPCClientError(error) ? (error.data as { problem?: Problem } | undefined)?.problem : undefined;
+}
+
+/** A problem's messages by the dotted path of their field, for a form. Those on the whole input are under "". */
+export function messagesByField(problem: Problem | undefined): Partial<Record<string, string[]>> {
+  const messages = new Map<string, string[]>();
+  for (const { path, message } of problem?.errors ?? [])
+    messages.set(path, [...(messages.get(path) ?? []), message]);
+  return Object.fromEntries(messages);
+}

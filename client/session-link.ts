@@ -1,0 +1,92 @@
+import {
+  type Operation,
+  type OperationLink,
+  type OperationResultEnvelope,
+  TRPCClientError,
+  type TRPCLink,
+} from "@trpc/client";
+import type { AnyTRPCRouter } from "@trpc/server";
+import { observable, observableToPromise } from "@trpc/server/observable";
+import { problemOf } from "./problems.js";
+import type { TokenStore, Tokens } from "./token-store.js";
+
+type Envelope = OperationResultEnvelope<unknown, TRPCClientError<AnyTRPCRouter>>;
+type Next = Parameters<OperationLink<AnyTRPCRouter>>[0]["next"];
+
+const GIVES_TOKENS = new Set(["auth.token", "auth.refresh"]);
+// After auth.login the cookie is the credential, and a leftover token would win over it.
+const ENDS_TOKENS = new Set(["auth.logout", "auth.login", "account.delete"]);
+// The first repeat may only pick up a token that another tab stored, and that may have expired too.
+const MOST_REPEATS = 2;
+
+/** The access token that the session link chose for a call. */
+export function accessTokenOf(op: Operation): string | undefined {
+  return op.context.accessToken as string | undefined;
+}
+
+function tokensIn({ result }: Envelope): Tokens {
+  const { accessToken, refreshToken } = result.data as Tokens;
+  return { accessToken, refreshToken };
+}
+
+/** Keeps `store` up to date, gives each call its token, and refreshes once for all calls that find it expired. */
+export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
+  let refreshing: Promise<void> | undefined;
+
+  async function refresh(expired: string | undefined, next: Next): Promise<void> {
+    const tokens = await store.get();
+    if (!tokens || tokens.accessToken !== expired) return;
+    const { refreshToken } = tokens;
+    // The user may sign out, or in as someone else, while the refresh is on its way.
+    const replace = async (by: Tokens | null): Promise<void> => {
+      if ((await store.get())?.refreshToken === refreshToken) await store.set(by);
+    };
+    const op: Operation = {
+      id: -1,
+      type: "mutation",
+      path: "auth.refresh",
+      input: { refreshToken },
+      context: { skipBatch: true },
+      signal: null,
+    };
+    try {
+      await replace(tokensIn(await observableToPromise(next(op))));
+    } catch (error) {
+      // Only the server's refusal ends the session. After a network error the token is still good.
+      if (problemOf(error)?.status === 401) await replace(null);
+      throw error;
+    }
+  }
+
+  async function send(op: Operation, next: Next): Promise<Envelope> {
+    for (let repeats = 0; ; repeats++) {
+      await refreshing?.catch(() => {});
+      const accessToken = (await store.get())?.accessToken;
+      try {
+        const envelope = await observableToPromise(next({ ...op, context: { ...op.context, accessToken } }));
+        if (GIVES_TOKENS.has(op.path)) await store.set(tokensIn(envelope));
+        if (ENDS_TOKENS.has(op.path)) await store.set(null);
+        return envelope;
+      } catch (error) {
+        if (problemOf(error)?.code !== "token_expired" || !accessToken || repeats === MOST_REPEATS)
+          throw error;
+        refreshing ??= refresh(accessToken, next).finally(() => {
+          refreshing = undefined;
+        });
+        await refreshing;
+      }
+    }
+  }
+
+  return () =>
+    ({ op, next }) =>
+      observable((observer) => {
+        send(op, next).then(
+          (envelope) => {
+            observer.next(envelope);
+            observer.complete();
+          },
+          (error) => observer.error(TRPCClientError.from(error)),
+        );
+      });
+}

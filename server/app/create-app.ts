@@ -1,0 +1,112 @@
+import type { Kysely } from "kysely";
+import type { z } from "zod";
+import type { ErrorCode } from "../../shared/errors.js";
+import type { BundledRole, WithAppNames } from "../auth/roles.js";
+import type { coreSettings } from "../config/settings.js";
+import { listen } from "../http/server.js";
+import { type CallerOf, inProcessCaller } from "../rpc/in-process.js";
+import { buildRouter, type TrpcRouter } from "../rpc/router.js";
+import type { AppContext, AppDescription } from "./app-context.js";
+import type { CoreModule } from "./core-modules.js";
+import { type AppParts, describeApp, settingsSchemaOf } from "./describe-app.js";
+import type {
+  AnyModule,
+  CodeOf,
+  Intersect,
+  PermissionOf,
+  RoleOf,
+  RouterOf,
+  SettingsOf,
+  TablesOf,
+} from "./module.js";
+import { type OpenOptions, Runtime } from "./runtime.js";
+
+type TreeOf<M> = WithAppNames<Intersect<RouterOf<CoreModule>>, BundledRole | RoleOf<M>, PermissionOf<M>> &
+  Intersect<M extends unknown ? RouterOf<M> : never>;
+
+/** Settings as they are given in code: the core's as their schema takes them, and the modules'. */
+export type SettingsInputOf<M> = z.input<typeof coreSettings> &
+  Omit<SettingsOf<M | CoreModule>, keyof z.input<typeof coreSettings>>;
+
+/** An app with its database open and migrated. */
+export interface OpenApp<M>
+  extends Pick<AppContext<TablesOf<M>, SettingsOf<M>>, "settings" | "log" | "run" | "use"> {
+  readonly db: Kysely<TablesOf<M>>;
+  /** Names the database in use, with no password. */
+  readonly database: string;
+  /** Calls procedures in this process, through the whole call path, as a user or as nobody. */
+  caller(as?: { userId: string }): CallerOf<TreeOf<M>>;
+  close(): Promise<void>;
+}
+
+export interface Server<M> extends OpenApp<M> {
+  /** The address that it listens on. */
+  readonly url: string;
+  /** Finishes running requests, stops the services and closes the database. */
+  close(): Promise<void>;
+}
+
+/** An app made of the modules `M`. It holds no connection until it is opened or started. */
+export interface App<M = never> extends AppDescription {
+  /** The tRPC router. `typeof app.router` types a client. */
+  readonly router: TrpcRouter<TreeOf<M>, ErrorCode | CodeOf<M | CoreModule>>;
+  readonly settingsSchema: z.ZodObject;
+  /** Opens and migrates the database and serves nothing, as a script wants. */
+  open(options?: OpenOptions<SettingsInputOf<M>>): Promise<OpenApp<M>>;
+  /** Opens the app, listens, and starts its background services. */
+  start(options?: OpenOptions<SettingsInputOf<M>>): Promise<Server<M>>;
+}
+
+function openApp<M>(runtime: Runtime, stopServing?: () => Promise<void>): OpenApp<M> {
+  const { db, settings, log, run, use } = runtime.context as unknown as AppContext<
+    TablesOf<M>,
+    SettingsOf<M>
+  >;
+  let closing: Promise<void> | undefined;
+  const close = async (): Promise<void> => {
+    await stopServing?.();
+    await runtime.close();
+  };
+  return {
+    db,
+    settings,
+    log,
+    run,
+    use,
+    database: runtime.database.engine.description,
+    caller: (as) => inProcessCaller(runtime, as?.userId),
+    close: () => (closing ??= close()),
+  };
+}
+
+/** Makes an app of the core (accounts, health) and `modules`. Throws if they do not fit together. */
+export function createApp<M extends AnyModule = never>(
+  options: AppParts & { modules: readonly M[] },
+): App<M> {
+  const description = describeApp(options);
+  const settingsSchema = settingsSchemaOf(description.modules);
+  const open = (given: object = {}): Promise<Runtime> => Runtime.open(description, settingsSchema, given);
+  return {
+    ...description,
+    router: buildRouter(description.procedures) as App<M>["router"],
+    settingsSchema,
+    open: async (given) => openApp(await open(given)),
+    async start(given) {
+      const runtime = await open(given);
+      const http = await listen(runtime).catch(async (error) => {
+        await runtime.close();
+        throw error;
+      });
+      const server = { ...openApp<M>(runtime, http.close), url: http.url };
+      try {
+        for (const module of description.modules) {
+          for (const running of module.background ?? []) await runtime.services.use(running);
+        }
+      } catch (error) {
+        await server.close();
+        throw error;
+      }
+      return server;
+    },
+  };
+}

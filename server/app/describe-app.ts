@@ -1,0 +1,95 @@
+import { z } from "zod";
+import { coreErrors, type ErrorKind } from "../../shared/errors.js";
+import { Roles } from "../auth/roles.js";
+import { coreSettings, withCrossChecks } from "../config/settings.js";
+import { builders } from "../rpc/builder.js";
+import { collectProcedures, collectRoutes } from "../rpc/collect.js";
+import type { Guard } from "../rpc/procedure.js";
+import type { AppDescription } from "./app-context.js";
+import { coreModules } from "./core-modules.js";
+import type { AnyModule } from "./module.js";
+import { StartupError } from "./startup-error.js";
+
+export interface AppParts {
+  modules: readonly AnyModule[];
+  /** Checks that every procedure and plain route of the app must pass, the core's too. */
+  guards?: readonly Guard[];
+  /** Name the API in its documents. */
+  title?: string;
+  version?: string;
+}
+
+/** Puts each module after those that it requires, and otherwise keeps the order given. */
+function inOrder(modules: readonly AnyModule[]): AnyModule[] {
+  const ordered = new Set<AnyModule>();
+  const visited = new Set<AnyModule>();
+  const add = (module: AnyModule): void => {
+    if (visited.has(module)) return;
+    visited.add(module);
+    for (const { name } of module.requires ?? []) {
+      const required = modules.find((candidate) => candidate.name === name);
+      if (!required)
+        throw new StartupError(
+          `The module "${module.name}" requires "${name}". Add it to the app's modules.`,
+        );
+      add(required);
+    }
+    ordered.add(module);
+  };
+  modules.forEach(add);
+  return [...ordered];
+}
+
+/** Gathers one kind of named thing from all modules, and refuses a name that is taken. */
+function gather<Value>(
+  kind: string,
+  modules: readonly AnyModule[],
+  of: (module: AnyModule) => Readonly<Record<string, Value>> | undefined,
+  bundled: Readonly<Record<string, Value>> = {},
+): Map<string, Value> {
+  const all = new Map(Object.entries(bundled));
+  for (const module of modules) {
+    for (const [name, value] of Object.entries(of(module) ?? {})) {
+      if (all.has(name))
+        throw new StartupError(`The module "${module.name}" declares the ${kind} "${name}", which is taken.`);
+      all.set(name, value);
+    }
+  }
+  return all;
+}
+
+/** Checks that the modules fit together, and gives the app as data. */
+export function describeApp({
+  modules: own,
+  guards = [],
+  title = "Mortise",
+  version = "1.0.0",
+}: AppParts): AppDescription {
+  const roles = new Roles(
+    gather("role", own, (module) => module.roles),
+    gather("permission", own, (module) => module.permissions),
+  );
+  const given = [...coreModules(roles), ...own];
+  gather("name", given, ({ name }) => ({ [name]: true }));
+  const modules = inOrder(given);
+  const routers = modules.map((module) => module.router?.(builders as never) ?? {});
+  const routes = modules.flatMap((module) => module.routes?.(builders as never) ?? []);
+  return {
+    title,
+    version,
+    modules,
+    roles,
+    errors: gather<ErrorKind>("error code", modules, (module) => module.errors, coreErrors),
+    procedures: collectProcedures(routers, guards, roles),
+    routes: collectRoutes(routes, guards, roles),
+  };
+}
+
+/** The core's settings and every module's, as one schema. */
+export function settingsSchemaOf(modules: readonly AnyModule[]): z.ZodObject {
+  const shape = gather<z.ZodType>("setting", modules, (module) => module.settings?.shape, coreSettings.shape);
+  const checks = modules.flatMap((module) => module.settings?.def.checks ?? []);
+  return withCrossChecks(
+    z.object(Object.fromEntries(shape)).check(...(checks as z.core.$ZodCheck<unknown>[])),
+  );
+}

@@ -1,0 +1,112 @@
+import type { DestinationStream, Logger } from "pino";
+import type { z } from "zod";
+import { type LoadSettingsOptions, loadSettings, type SettingsOverrides } from "../config/load-settings.js";
+import { storedSecretKey } from "../config/secret-key.js";
+import { type CoreSettings, localUrl } from "../config/settings.js";
+import { Vault } from "../config/vault.js";
+import { Database } from "../db/database.js";
+import { migrate } from "../db/migrate.js";
+import { openEngine } from "../db/open.js";
+import { RequestScope } from "../rpc/request-scope.js";
+import type { AppDescription } from "./app-context.js";
+import { Container, type Dependency, type Override } from "./dependencies.js";
+import { createLogger } from "./logger.js";
+import type { ServiceContext } from "./module.js";
+
+export interface OpenOptions<SettingsInput = unknown>
+  extends Pick<LoadSettingsOptions, "env" | "envFile" | "prefix"> {
+  /** Settings that win over the environment and `.env`. */
+  settings?: SettingsOverrides<SettingsInput>;
+  overrides?: readonly Override[];
+  clock?: () => Date;
+  /** Takes the log's JSON lines in place of standard output. */
+  logTo?: DestinationStream;
+  /** Told the text of every statement, without its parameters. */
+  onQuery?: (sql: string) => void;
+}
+
+/** An app with its settings read and its database open. Everything that requests share is here. */
+export class Runtime {
+  readonly app: AppDescription;
+  readonly settings: CoreSettings;
+  readonly log: Logger;
+  readonly database: Database;
+  readonly vault: Vault;
+  readonly now: () => Date;
+  readonly overrides: readonly Override[];
+  readonly services: Container;
+  readonly context: ServiceContext;
+  /** Changes once, when port 0 has become a real port. */
+  publicUrl: string;
+
+  private constructor(
+    parts: Pick<Runtime, "app" | "settings" | "log" | "database" | "vault">,
+    options: OpenOptions,
+  ) {
+    this.app = parts.app;
+    this.settings = parts.settings;
+    this.log = parts.log;
+    this.database = parts.database;
+    this.vault = parts.vault;
+    this.now = options.clock ?? (() => new Date());
+    this.overrides = options.overrides ?? [];
+    this.publicUrl = this.settings.publicUrl ?? localUrl(this.settings.host, this.settings.port);
+    this.services = new Container({
+      overrides: this.overrides,
+      log: this.log,
+      contextWith: (use) => this.#contextWith(use),
+    });
+    this.context = this.#contextWith((wanted) => this.services.use(wanted));
+  }
+
+  /** Reads the settings and opens the database, which it leaves as it is. */
+  static async connect(
+    app: AppDescription,
+    settingsSchema: z.ZodType,
+    options: OpenOptions,
+  ): Promise<Runtime> {
+    const { env, envFile, prefix, settings: overrides } = options;
+    const settings = loadSettings(settingsSchema, { env, envFile, prefix, overrides }) as CoreSettings;
+    const log = await createLogger(settings.logLevel, options.logTo);
+    const secret = settings.secretKey?.reveal() ?? storedSecretKey(settings.dataDir);
+    const vault = new Vault(secret, settings.secretKeyPrevious?.reveal());
+    const database = new Database(await openEngine(settings, log), options.onQuery);
+    return new Runtime({ app, settings, log, database, vault }, options);
+  }
+
+  /** Connects, migrates, and runs the modules' `opened` hooks. */
+  static async open(app: AppDescription, settingsSchema: z.ZodType, options: OpenOptions): Promise<Runtime> {
+    const runtime = await Runtime.connect(app, settingsSchema, options);
+    try {
+      const migrations = await migrate(runtime.database.db, app.modules);
+      if (migrations.length > 0) runtime.log.info({ migrations }, "Migrated the database");
+      for (const module of app.modules) await module.hooks?.opened?.(runtime.context as never);
+      return runtime;
+    } catch (error) {
+      await runtime.close();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.services.close();
+    await this.database.engine.close();
+  }
+
+  #contextWith(use: <Value>(wanted: Dependency<Value>) => Promise<Value>): ServiceContext {
+    const runtime = this;
+    return {
+      app: this.app,
+      db: this.database.db,
+      settings: this.settings,
+      get publicUrl() {
+        return runtime.publicUrl;
+      },
+      vault: this.vault,
+      log: this.log,
+      now: this.now,
+      use,
+      run: (work) => RequestScope.inProcess(this, (scope) => scope.transact(null, async (ctx) => work(ctx))),
+    };
+  }
+}

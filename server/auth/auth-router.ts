@@ -1,0 +1,65 @@
+import { z } from "zod";
+import { accountSchemas as schemas } from "../../shared/api/accounts.js";
+import type { AuthProcedures } from "./context.js";
+import { hashPassword } from "./passwords.js";
+import { DEFAULT_ROLE } from "./roles.js";
+import { endSession } from "./sessions.js";
+import { checkCredentials, clearSessionCookie, startCookieSession } from "./sign-in.js";
+import { refreshTokens, startTokenSession } from "./token-pairs.js";
+import { createUser } from "./users.js";
+
+/** `auth.*`: getting and giving up credentials. */
+export function authRouter(p: AuthProcedures, user: typeof schemas.user) {
+  return {
+    register: p.public
+      .meta({ summary: "Create an account", route: { method: "POST", path: "/auth/register", status: 201 } })
+      .input(schemas.register)
+      .output(user)
+      .mutation(async ({ ctx, input: { password, ...profile } }) =>
+        createUser(ctx, { ...profile, role: DEFAULT_ROLE, passwordHash: await hashPassword(password) }),
+      ),
+
+    login: p.public
+      .meta({
+        summary: "Sign in with a session cookie",
+        route: { method: "POST", path: "/auth/login" },
+        setsCookie: true,
+        givesSecrets: true,
+      })
+      .input(schemas.signIn)
+      .output(user)
+      .mutation(async ({ ctx, input }) => {
+        const found = await checkCredentials(ctx, input);
+        await startCookieSession(ctx, found.id);
+        return found;
+      }),
+
+    token: p.public
+      .meta({
+        summary: "Sign in with tokens",
+        route: { method: "POST", path: "/auth/token" },
+        givesSecrets: true,
+      })
+      .input(schemas.signIn)
+      .output(schemas.tokens)
+      .mutation(async ({ ctx, input }) => startTokenSession(ctx, (await checkCredentials(ctx, input)).id)),
+
+    refresh: p.public
+      .meta({
+        summary: "Exchange a refresh token for a new pair",
+        route: { method: "POST", path: "/auth/refresh" },
+        givesSecrets: true,
+      })
+      .input(schemas.refresh)
+      .output(schemas.tokens)
+      .mutation(({ ctx, input }) => refreshTokens(ctx, input.refreshToken)),
+
+    logout: p.signedIn
+      .meta({ summary: "End this session", route: { method: "POST", path: "/auth/logout" } })
+      .output(z.void())
+      .mutation(async ({ ctx }) => {
+        if (ctx.caller.sessionId) await endSession(ctx.db, ctx.caller.sessionId);
+        clearSessionCookie(ctx);
+      }),
+  };
+}

@@ -1,0 +1,44 @@
+import { AppError } from "../../shared/errors.js";
+import type { RequestScope } from "../rpc/request-scope.js";
+import { accessTokens, invalidToken } from "./access-tokens.js";
+import { type Caller, callerOf } from "./caller.js";
+import { hashSecret } from "./secrets.js";
+import { sessionCookie, sessionCookieName } from "./session-cookie.js";
+import { type Session, validateSession } from "./sessions.js";
+import { findUser } from "./users.js";
+
+function bySession({ runtime }: RequestScope, { user, kind, id }: Session): Caller {
+  return callerOf(runtime.app.roles, { user, credential: kind, sessionId: id, scopes: null });
+}
+
+async function byBearer(scope: RequestScope, token: string): Promise<Caller> {
+  const { database, settings, services } = scope.runtime;
+  const secretHash = await (await services.use(accessTokens)).verify(token);
+  const session = await validateSession(database.db, settings, "token", secretHash);
+  if (!session) throw invalidToken();
+  return bySession(scope, session);
+}
+
+/** A browser keeps sending a cookie whose session has ended, so a dead one counts as none. */
+async function byCookie(scope: RequestScope): Promise<Caller | null> {
+  const { database, settings, publicUrl } = scope.runtime;
+  const secret = scope.request.cookie(sessionCookieName(publicUrl));
+  const session = secret && (await validateSession(database.db, settings, "cookie", hashSecret(secret)));
+  if (!session) return null;
+  if (session.renewed)
+    scope.replyHeaders.push(["set-cookie", sessionCookie(publicUrl, secret, settings.auth.sessionIdleTtl)]);
+  return bySession(scope, session);
+}
+
+async function byUserId({ runtime }: RequestScope, id: string): Promise<Caller> {
+  const user = await findUser(runtime.database.db, id);
+  if (!user?.active) throw new AppError("unauthenticated", "No active user has this id.");
+  return callerOf(runtime.app.roles, { user, credential: "process", sessionId: null, scopes: null });
+}
+
+/** Finds who is calling. A bearer token wins over the cookie; other schemes belong to a proxy, and are passed over. */
+export function identify(scope: RequestScope): Promise<Caller | null> {
+  if (scope.actingUserId !== undefined) return byUserId(scope, scope.actingUserId);
+  const bearer = /^bearer(?: +(.*))?$/i.exec(scope.request.headers.authorization ?? "");
+  return bearer ? byBearer(scope, bearer[1] ?? "") : byCookie(scope);
+}

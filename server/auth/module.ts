@@ -1,0 +1,41 @@
+import { z } from "zod";
+import { accountSchemas } from "../../shared/api/accounts.js";
+import type { AppContext } from "../app/app-context.js";
+import type { AnyModule } from "../app/module.js";
+import type { CoreSettings } from "../config/settings.js";
+import { accountRouter } from "./account-router.js";
+import { authRouter } from "./auth-router.js";
+import type { AuthProcedures } from "./context.js";
+import { createFirstAdmin } from "./first-admin.js";
+import { authMigrations } from "./migrations.js";
+import type { Roles } from "./roles.js";
+import { ensureSigningKey, publicKeys } from "./signing-keys.js";
+import type { AuthTables } from "./tables.js";
+
+/** Accounts, sessions and tokens, for an app with these roles. */
+export function accountsModule(roles: Roles) {
+  // The documents list the roles, but a user whose role has been taken out of the code must still be readable.
+  const role = z.string().meta({ enum: [...roles.names] });
+  const user = accountSchemas.user.extend({ role }).meta({ id: "User" });
+  return {
+    name: "mortise:accounts",
+    migrations: authMigrations,
+    router: (p: AuthProcedures) => ({ auth: authRouter(p, user), account: accountRouter(p, user) }),
+    routes: (p: AuthProcedures) => [
+      p.public
+        .meta({ summary: "The keys that verify access tokens", unguarded: true })
+        .http("GET", "/.well-known/jwks.json", async ({ ctx }) =>
+          Response.json(
+            { keys: await publicKeys(ctx.db) },
+            { headers: { "cache-control": "public, max-age=60" } },
+          ),
+        ),
+    ],
+    hooks: {
+      async opened(ctx: AppContext<AuthTables, CoreSettings>) {
+        await ensureSigningKey(ctx.db, ctx.vault);
+        await ctx.run(createFirstAdmin);
+      },
+    },
+  } satisfies AnyModule;
+}

@@ -1,0 +1,40 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { AppError } from "../../shared/errors.js";
+import type { CoreSettings } from "../config/settings.js";
+
+interface Site {
+  publicUrl: string;
+  settings: CoreSettings;
+}
+
+const LOOPBACK = ["localhost", "127.0.0.1", "[::1]"];
+
+/** The origins whose pages may act with the session cookie. */
+export function trustedOrigins({ publicUrl, settings }: Site): string[] {
+  const { origin, hostname } = new URL(publicUrl);
+  const anyLoopback = !settings.publicUrl && LOOPBACK.includes(hostname);
+  const own = anyLoopback ? LOOPBACK.map((name) => origin.replace(hostname, name)) : [origin];
+  return [...own, ...settings.cors.origins];
+}
+
+function isForeign(
+  { origin, referer, "sec-fetch-site": fetchSite }: IncomingHttpHeaders,
+  site: Site,
+): boolean {
+  if (origin !== undefined) return !trustedOrigins(site).includes(origin);
+  if (fetchSite !== undefined) return fetchSite !== "same-origin" && fetchSite !== "none";
+  // With none of the three headers it is no browser, and so no page can have forged it.
+  return (
+    referer !== undefined &&
+    !(URL.canParse(referer) && trustedOrigins(site).includes(new URL(referer).origin))
+  );
+}
+
+/** Stops a page on another origin from acting with a visitor's cookie, or signing them in as someone else. */
+export function refuseForeignOrigin(headers: IncomingHttpHeaders, site: Site): void {
+  if (!isForeign(headers, site)) return;
+  throw new AppError(
+    "foreign_origin",
+    "The session cookie cannot be used from this origin. Use tokens, or list the origin in CORS__ORIGINS.",
+  );
+}

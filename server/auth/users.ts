@@ -1,0 +1,90 @@
+import { sql } from "kysely";
+import { AppError } from "../../shared/errors.js";
+import { isDatabaseError } from "../db/errors.js";
+import type { AuthContext } from "./context.js";
+import { setPasswordHash } from "./passwords.js";
+import { type AuthDb, USER_COLUMNS, type UserRecord } from "./tables.js";
+
+type Profile = Partial<Pick<UserRecord, "name" | "username">>;
+
+export interface NewUser extends Profile {
+  email: string;
+  role: string;
+  passwordHash?: string;
+}
+
+const UNIQUE_FIELDS = new Map([
+  ["users_email_key", "email"],
+  ["users_username_key", "username"],
+]);
+
+/** Folds letter case and width here, since what the database's `lower` does depends on its locale. */
+export function usernameKey(username: string): string {
+  return username.normalize("NFKC").toLowerCase().toUpperCase().toLowerCase().normalize("NFKC");
+}
+
+function profileColumns({ name, username }: Profile): Profile & { usernameKey?: string | null } {
+  return { name, username, usernameKey: username && usernameKey(username) };
+}
+
+/** The unique index decides, so of two racing registrations exactly one wins. */
+function explainTaken(error: unknown): never {
+  const path =
+    isDatabaseError(error) && error.code === "23505" ? UNIQUE_FIELDS.get(error.constraint ?? "") : undefined;
+  if (!path) throw error;
+  const message = `This ${path} is taken`;
+  throw new AppError("conflict", `${message}. Sign in, or choose another.`, {
+    errors: [{ path, code: "taken", message }],
+  });
+}
+
+export async function createUser(
+  ctx: AuthContext,
+  { email, role, passwordHash, ...profile }: NewUser,
+): Promise<UserRecord> {
+  const user = await ctx.db
+    .insertInto("users")
+    .values({ email, role, ...profileColumns(profile) })
+    .returning(USER_COLUMNS)
+    .executeTakeFirstOrThrow()
+    .catch(explainTaken);
+  if (passwordHash) await setPasswordHash(ctx.db, user.id, passwordHash);
+  for (const module of ctx.app.modules) await module.hooks?.userCreated?.(ctx as never, user);
+  return user;
+}
+
+export function findUser(db: AuthDb, id: string): Promise<UserRecord | undefined> {
+  return db.selectFrom("users").select(USER_COLUMNS).where("id", "=", id).executeTakeFirst();
+}
+
+/** The user whose email address or username `identifier` is, with the hash of their password. */
+export function findByIdentifier(
+  db: AuthDb,
+  identifier: string,
+): Promise<(UserRecord & { hash: string | null }) | undefined> {
+  const users = db
+    .selectFrom("users")
+    .leftJoin("auth_passwords", "userId", "id")
+    .select([...USER_COLUMNS, "hash"]);
+  return (
+    identifier.includes("@")
+      ? users.where("email", "=", identifier.toLowerCase())
+      : users.where("usernameKey", "=", usernameKey(identifier))
+  ).executeTakeFirst();
+}
+
+export function updateProfile(db: AuthDb, id: string, changes: Profile): Promise<UserRecord> {
+  return db
+    .updateTable("users")
+    .set({ ...profileColumns(changes), updatedAt: sql`now()` })
+    .where("id", "=", id)
+    .returning(USER_COLUMNS)
+    .executeTakeFirstOrThrow(() => new AppError("unauthenticated", "This account no longer exists."))
+    .catch(explainTaken);
+}
+
+/** Removes a user. What they own goes with them, by the modules' hooks and foreign keys. */
+export async function deleteUser(ctx: AuthContext, user: UserRecord): Promise<void> {
+  for (const module of ctx.app.modules.toReversed()) await module.hooks?.userDeleting?.(ctx as never, user);
+  await ctx.db.deleteFrom("users").where("id", "=", user.id).execute();
+}

@@ -1,0 +1,33 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { Option } from "commander";
+import { StartupError } from "../app/startup-error.js";
+import type { App } from "../index.js";
+
+/** The `--app FILE` that every command on an app takes. */
+export function appOption(): Option {
+  return new Option(
+    "--app <file>",
+    "a JavaScript or TypeScript file that default-exports the app (default: the bundled app)",
+  );
+}
+
+/** The app in `file`, or the bundled one. */
+export async function loadApp(file: string | undefined): Promise<App> {
+  if (file === undefined) return (await import("../modules/index.js")).createBundledApp() as unknown as App;
+  const path = resolve(file);
+  if (!existsSync(path)) throw new StartupError(`There is no file ${path}. Check --app.`);
+  const { createJiti } = await import("jiti");
+  // The app must share this process's copies of these packages, whether or not its own files are ES modules.
+  const jiti = createJiti(import.meta.url, {
+    nativeModules: ["mortise", "zod", "kysely", "@trpc/server"],
+    fsCache: false,
+  });
+  const app = await jiti.import<Partial<App> | undefined>(path, { default: true });
+  if (typeof app?.start !== "function" || !app.procedures) {
+    throw new StartupError(
+      `${path} does not default-export an app. End it with: export default createApp({ modules });`,
+    );
+  }
+  return app as App;
+}

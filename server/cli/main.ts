@@ -1,0 +1,24 @@
+#!/usr/bin/env node
+// Each command loads what it needs in its action, so that `--help` and small commands start at once.
+import { createRequire } from "node:module";
+import { Command } from "commander";
+import { extractCommand } from "./extract/command.js";
+import { serveCommand } from "./serve.js";
+
+const { version } = createRequire(import.meta.url)("mortise/package.json") as { version: string };
+
+const program = new Command("mortise")
+  .description("An end-to-end typed backend.")
+  .version(version)
+  .addCommand(serveCommand())
+  .addCommand(extractCommand());
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  // These two say all that an operator needs; anything else is a bug, and its stack helps.
+  const explained =
+    error instanceof Error && (error.name === "StartupError" || error.name === "SettingsError");
+  console.error(explained ? error.message : error);
+  process.exit(1);
+}

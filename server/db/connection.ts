@@ -1,0 +1,80 @@
+import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
+import type { EngineConnection } from "./engine.js";
+
+const WRITES = new Set(["INSERT", "UPDATE", "DELETE", "MERGE"]);
+
+/** Kysely's view of a held connection. A transaction begun inside another is a savepoint. */
+export class Connection implements DatabaseConnection {
+  readonly #held: EngineConnection;
+  readonly #onQuery: ((sql: string) => void) | undefined;
+  #depth = 0;
+  #released = false;
+
+  constructor(held: EngineConnection, onQuery?: (sql: string) => void) {
+    this.#held = held;
+    this.#onQuery = onQuery;
+  }
+
+  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+    // Work that outlives its transaction must not land in the next holder's.
+    if (this.#released) throw new Error("This query was made after its transaction had ended.");
+    this.#onQuery?.(sql);
+    const { rows, command, rowCount } = await this.#held.query(sql, parameters);
+    const numAffectedRows = WRITES.has(command ?? "") ? BigInt(rowCount ?? 0) : undefined;
+    return { rows: rows as Row[], numAffectedRows };
+  }
+
+  streamQuery(): never {
+    throw new Error("Queries cannot be streamed. Read a page at a time instead.");
+  }
+
+  async begin({ isolationLevel, accessMode }: TransactionSettings = {}): Promise<void> {
+    const modes = [isolationLevel && `isolation level ${isolationLevel}`, accessMode].filter(Boolean);
+    if (this.#depth > 0 && modes.length > 0) {
+      throw new Error(
+        "A nested transaction cannot set its own mode. Set `isolation` in the procedure's meta.",
+      );
+    }
+    await this.#held.query(
+      this.#depth === 0 ? `begin ${modes.join(" ")}` : `savepoint nested_${this.#depth}`,
+      [],
+    );
+    this.#depth += 1;
+  }
+
+  async commit(): Promise<void> {
+    if (this.#depth > 1) {
+      await this.#held.query(`release savepoint nested_${this.#depth - 1}`, []);
+      this.#depth -= 1;
+      return;
+    }
+    this.#depth = 0;
+    // Postgres answers COMMIT with ROLLBACK, and no error, when a statement has failed before it.
+    if ((await this.#held.query("commit", [])).command === "ROLLBACK") {
+      throw new Error(
+        "The transaction was rolled back, because a statement in it failed and the error was caught. " +
+          "Put a statement that may fail in a nested transaction.",
+      );
+    }
+  }
+
+  async rollback(): Promise<void> {
+    if (this.#depth === 0) return;
+    this.#depth -= 1;
+    if (this.#depth === 0) {
+      await this.#held.query("rollback", []);
+      return;
+    }
+    await this.#held.query(`rollback to savepoint nested_${this.#depth}`, []);
+    await this.#held.query(`release savepoint nested_${this.#depth}`, []);
+  }
+
+  /** Gives the connection back, after rolling back whatever is still open on it. */
+  async release(): Promise<void> {
+    this.#released = true;
+    // A rollback fails only on a lost connection, which the engine then throws away.
+    if (this.#depth > 0) await this.#held.query("rollback", []).catch(() => {});
+    this.#depth = 0;
+    this.#held.release();
+  }
+}

@@ -1,0 +1,28 @@
+import type { StartupError } from "../app/startup-error.js";
+
+export interface Rows {
+  rows: unknown[];
+  /** The command tag's first word, such as `INSERT`. */
+  command: string | undefined;
+  rowCount: number | null | undefined;
+}
+
+/** One connection, held alone until it is released. */
+export interface EngineConnection {
+  query(sql: string, parameters: readonly unknown[]): Promise<Rows>;
+  release(): void;
+}
+
+/**
+ * What the embedded database and PostgreSQL each provide. Opening one throws a {@link StartupError};
+ * after that, a database that cannot be reached shows as an `unavailable` error.
+ */
+export interface Engine {
+  readonly kind: "embedded" | "postgres";
+  /** Names the database for a person, with no password. */
+  readonly description: string;
+  connect(): Promise<EngineConnection>;
+  /** Runs work that may hold a connection, so that an engine can tell when the work would wait for itself. */
+  track<T>(work: () => Promise<T>): Promise<T>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,16 @@
+import { resolve } from "node:path";
+import type { Logger } from "pino";
+import type { CoreSettings } from "../config/settings.js";
+import type { Engine } from "./engine.js";
+import { openPostgres } from "./postgres.js";
+
+/** Opens the database that the settings name. */
+export async function openEngine(
+  { databaseUrl, dataDir, database }: CoreSettings,
+  log: Logger,
+): Promise<Engine> {
+  if (databaseUrl) return openPostgres({ ...database, url: databaseUrl.reveal(), log });
+  // PGlite is large, and a server on PostgreSQL never needs it.
+  const { openEmbedded } = await import("./embedded.js");
+  return openEmbedded(resolve(dataDir), database.connectTimeout);
+}

@@ -1,0 +1,32 @@
+import type { FastifyInstance } from "fastify";
+import type { Runtime } from "../app/runtime.js";
+import { call } from "../rpc/call-path.js";
+import type { HttpInput } from "../rpc/procedure.js";
+import { screenInput } from "../rpc/validation.js";
+import { bodyLimitOf, readBytes } from "./body.js";
+import { inScope, queryOf } from "./exchange.js";
+
+/** Turns `/tasks/{id}` into Fastify's `/tasks/:id`. */
+export function toFastifyPath(path: string): string {
+  return path.replaceAll(":", "::").replace(/\{(\w+)\}/g, ":$1");
+}
+
+/** Serves the modules' plain HTTP routes. */
+export function servePlainRoutes(http: FastifyInstance, runtime: Runtime): void {
+  for (const route of runtime.app.routes) {
+    http.route({
+      method: route.method,
+      url: toFastifyPath(route.path),
+      handler(request, reply) {
+        const read = async (): Promise<HttpInput> => {
+          const params = { ...(request.params as Record<string, string>) };
+          const query = queryOf(request);
+          screenInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
+          return { params, query, body: await readBytes(request.raw, bodyLimitOf(route, runtime.settings)) };
+        };
+        let input: Promise<HttpInput> | undefined;
+        return inScope(runtime, request, reply, (scope) => call(scope, route, () => (input ??= read())));
+      },
+    });
+  }
+}

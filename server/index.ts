@@ -1,0 +1,22 @@
+export { AppError, defineErrors } from "../shared/errors.js";
+export { type App, createApp, type OpenApp, type Server } from "./app/create-app.js";
+export { type Dependency, dependency, service } from "./app/dependencies.js";
+export {
+  type Context,
+  type Db,
+  defineModule,
+  type Module,
+  type Procedures,
+  type ServiceContext,
+  tables,
+} from "./app/module.js";
+export { serve } from "./app/serve.js";
+export type { Caller } from "./auth/caller.js";
+export type { UserRecord } from "./auth/tables.js";
+export { loadSettings, SettingsError } from "./config/load-settings.js";
+export { newId } from "./db/ids.js";
+export type { Migrations } from "./db/migrate.js";
+export { paginate } from "./db/paging.js";
+export { containsText } from "./db/search.js";
+export type { ProcedureBuilder } from "./rpc/builder.js";
+export type { Guard, Procedure, ProcedureInfo } from "./rpc/procedure.js";

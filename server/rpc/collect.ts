@@ -1,0 +1,85 @@
+import { StartupError } from "../app/startup-error.js";
+import type { Roles } from "../auth/roles.js";
+import { withCallPath } from "./call-path.js";
+import {
+  type Callable,
+  type Definition,
+  type Guard,
+  type HttpRoute,
+  isProcedure,
+  type ProcedureInfo,
+  type ProcedureTree,
+  type RouteInfo,
+} from "./procedure.js";
+import { strictInput } from "./strict-input.js";
+
+function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, Definition]> {
+  for (const [name, node] of Object.entries(tree)) {
+    const path = prefix + name;
+    if (!/^[A-Za-z_][\w-]*$/.test(name)) {
+      throw new StartupError(`"${path}" cannot name a procedure: use letters, digits, "_" and "-".`);
+    }
+    if (typeof node !== "object" || typeof Reflect.get(node, "mutation") === "function") {
+      throw new StartupError(
+        `${path} is not a procedure. Start it from a builder, and end it with .query() or .mutation().`,
+      );
+    }
+    if (isProcedure(node)) yield [path, node.definition];
+    else yield* flatten(node, `${path}.`);
+  }
+}
+
+function callable(path: string, definition: Definition, appGuards: readonly Guard[], roles: Roles): Callable {
+  const { type, access, meta, errors } = definition;
+  const unknown =
+    access.kind === "role"
+      ? access.roles.find((role) => !roles.names.includes(role))
+      : access.kind === "permission" && !roles.permissions.includes(access.permission) && access.permission;
+  if (unknown)
+    throw new StartupError(`${path} asks for the ${access.kind} "${unknown}", which no module declares.`);
+  const operation = { path, type, access, meta, errors };
+  const guards = meta.unguarded ? definition.guards : [...appGuards, ...definition.guards];
+  return { ...operation, trpc: withCallPath(operation, { ...definition, guards }) };
+}
+
+/** Lists the procedures of all modules' routers, and refuses one that cannot be served. */
+export function collectProcedures(
+  routers: readonly ProcedureTree[],
+  guards: readonly Guard[],
+  roles: Roles,
+): ProcedureInfo[] {
+  const found = routers.flatMap((router) => [...flatten(router)]);
+  const groups = new Set(
+    found.flatMap(([path]) => [...path.matchAll(/\./g)].map((dot) => path.slice(0, dot.index))),
+  );
+  const taken = new Set<string>();
+  return found.map(([path, definition]) => {
+    if (taken.has(path) || groups.has(path)) throw new StartupError(`Two modules both declare ${path}.`);
+    taken.add(path);
+    const { output } = definition;
+    if (!output) {
+      throw new StartupError(
+        `${path} has no output schema. Add .output(schema), or .output(z.void()) if it gives nothing.`,
+      );
+    }
+    const input = definition.input && strictInput(definition.input);
+    return { ...callable(path, { ...definition, input }, guards, roles), input, output };
+  });
+}
+
+export function collectRoutes(
+  routes: readonly HttpRoute[],
+  guards: readonly Guard[],
+  roles: Roles,
+): RouteInfo[] {
+  const taken = new Set<string>();
+  return routes.map(({ method, path, definition }) => {
+    const key = `${method} ${path.replace(/\{\w+\}/g, "{}")}`;
+    if (taken.has(key)) throw new StartupError(`Two routes both serve ${method} ${path}.`);
+    taken.add(key);
+    if (definition.input || definition.output) {
+      throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
+    }
+    return { ...callable(path, definition, guards, roles), method };
+  });
+}

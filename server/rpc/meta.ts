@@ -1,0 +1,30 @@
+import type { IsolationLevel } from "kysely";
+import type { RestRoute } from "../rest/route.js";
+
+/** How a procedure's request body is read. */
+export interface BodyRule<Settings> {
+  /** The most bytes. Default: `LIMITS__JSON_BODY`. */
+  limit?(settings: Settings): number;
+  /** Reads JSON in place of `JSON.parse`, which rounds large integers. */
+  parse?(text: string): unknown;
+  /** Lets NUL and lone surrogates through. Postgres can store neither as text. */
+  anyText?: boolean;
+}
+
+/** What a procedure says of itself, beside its access rule and its schemas. */
+export interface ProcedureMeta<Settings = never> {
+  summary?: string;
+  description?: string;
+  route?: RestRoute;
+  body?: BodyRule<Settings>;
+  /** Of a mutation's transaction. Default: read committed. */
+  isolation?: Exclude<IsolationLevel, "snapshot">;
+  /** The reply holds a credential, so it is never stored or replayed. */
+  givesSecrets?: boolean;
+  /** It signs the browser in, so a foreign origin is refused even with no cookie yet. */
+  setsCookie?: boolean;
+  /** Keys and narrowed tokens reach it whatever their scopes. */
+  anyScope?: boolean;
+  /** The app's own guards pass over it, as they must for a health check. */
+  unguarded?: boolean;
+}

@@ -1,0 +1,91 @@
+import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
+import type { z } from "zod";
+import type { ErrorKind } from "../../shared/errors.js";
+import type { Access } from "../auth/access.js";
+import type { CoreSettings } from "../config/settings.js";
+import type { HttpMethod } from "../rest/route.js";
+import type { AnyCallContext } from "./context.js";
+import type { ProcedureMeta } from "./meta.js";
+
+export type ProcedureType = "query" | "mutation";
+
+/** What a procedure and a plain route both declare. */
+export interface Operation {
+  /** A procedure's dotted path, or a plain route's URL path. */
+  readonly path: string;
+  readonly type: ProcedureType;
+  readonly access: Access;
+  readonly meta: ProcedureMeta<CoreSettings>;
+  /** The codes that it declares beyond the core's. */
+  readonly errors: readonly ErrorKind[];
+}
+
+/** A check for many procedures at once. It runs after the access rule, and refuses by throwing. */
+export type Guard<Ctx = AnyCallContext> = (call: { ctx: Ctx; procedure: Operation }) => void | Promise<void>;
+
+/** Everything that a builder has been told. */
+export interface Definition extends Omit<Operation, "path"> {
+  readonly guards: readonly Guard[];
+  readonly beforeInput: readonly AnyTRPCMiddlewareFunction[];
+  readonly input?: z.ZodType;
+  readonly afterInput: readonly AnyTRPCMiddlewareFunction[];
+  readonly output?: z.ZodType;
+  readonly handler: (call: {
+    ctx: AnyCallContext;
+    input: unknown;
+    signal: AbortSignal | undefined;
+  }) => unknown;
+}
+
+/** A finished procedure, as a module's router holds it. `types` exists for the compiler alone. */
+export interface Procedure<
+  Type extends ProcedureType = ProcedureType,
+  Input = unknown,
+  Output = unknown,
+  Code extends string = string,
+> {
+  readonly definition: Definition;
+  readonly types?: { type: Type; input: Input; output: Output; code: Code };
+}
+
+export interface ProcedureTree {
+  readonly [name: string]: Procedure | ProcedureTree;
+}
+
+export function isProcedure(node: Procedure | ProcedureTree): node is Procedure {
+  return (
+    node.definition !== undefined &&
+    "handler" in node.definition &&
+    typeof node.definition.handler === "function"
+  );
+}
+
+/** What a plain route's handler is given beside `ctx`. */
+export interface HttpInput {
+  readonly params: Readonly<Record<string, string>>;
+  readonly query: URLSearchParams;
+  /** The bytes as they were sent. */
+  readonly body: Buffer;
+}
+
+export interface HttpRoute {
+  readonly method: HttpMethod;
+  readonly path: string;
+  readonly definition: Definition;
+}
+
+/** A procedure or plain route in its place in an app, with the whole call path around it. */
+export interface Callable extends Operation {
+  /** @internal */
+  readonly trpc: AnyTRPCProcedure;
+}
+
+export interface ProcedureInfo extends Callable {
+  /** As it is enforced: objects refuse unknown keys. Undefined if it takes no input. */
+  readonly input: z.ZodType | undefined;
+  readonly output: z.ZodType;
+}
+
+export interface RouteInfo extends Callable {
+  readonly method: HttpMethod;
+}

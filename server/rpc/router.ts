@@ -1,0 +1,52 @@
+import type {
+  AnyTRPCRouter,
+  TRPCBuiltRouter,
+  TRPCCreateRouterOptions,
+  TRPCMutationProcedure,
+  TRPCQueryProcedure,
+  TRPCRouterRecord,
+} from "@trpc/server";
+import type { ErrorCode } from "../../shared/errors.js";
+import type { ErrorShape } from "./failure.js";
+import type { ProcedureMeta } from "./meta.js";
+import type { Procedure, ProcedureInfo } from "./procedure.js";
+import { trpc } from "./trpc.js";
+
+interface Types<Input, Output, Code extends string> {
+  input: Input;
+  output: Output;
+  meta: ProcedureMeta;
+  errorShape: ErrorShape<ErrorCode | Code>;
+}
+
+type TrpcRecord<Tree> = {
+  [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
+    ? Type extends "query"
+      ? TRPCQueryProcedure<Types<Input, Output, Code>>
+      : TRPCMutationProcedure<Types<Input, Output, Code>>
+    : TrpcRecord<Tree[Name]>;
+};
+
+/** The type of the tRPC router that serves `Tree`. It holds none of the server's context types. */
+export type TrpcRouter<Tree, Code extends string> =
+  TrpcRecord<Tree> extends infer Record extends TRPCRouterRecord
+    ? TRPCBuiltRouter<
+        { ctx: object; meta: ProcedureMeta; errorShape: ErrorShape<Code>; transformer: false },
+        Record
+      >
+    : never;
+
+export function buildRouter(procedures: readonly ProcedureInfo[]): AnyTRPCRouter {
+  const root: TRPCCreateRouterOptions = Object.create(null);
+  for (const { path, trpc: procedure } of procedures) {
+    const groups = path.split(".");
+    const name = groups.pop() as string;
+    let parent = root;
+    for (const group of groups) {
+      parent[group] ??= Object.create(null);
+      parent = parent[group] as TRPCCreateRouterOptions;
+    }
+    parent[name] = procedure;
+  }
+  return trpc.router(root);
+}

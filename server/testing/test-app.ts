@@ -1,0 +1,92 @@
+import { randomUUID } from "node:crypto";
+import type { TRPCClient } from "@trpc/client";
+import { createClient } from "../../client/create-client.js";
+import { memoryTokenStore } from "../../client/token-store.js";
+import type { App, Server, SettingsInputOf } from "../app/create-app.js";
+import type { RoleOf } from "../app/module.js";
+import type { OpenOptions } from "../app/runtime.js";
+import type { AuthContext } from "../auth/context.js";
+import { hashPassword } from "../auth/passwords.js";
+import { type BundledRole, DEFAULT_ROLE } from "../auth/roles.js";
+import type { UserRecord } from "../auth/tables.js";
+import { startTokenSession } from "../auth/token-pairs.js";
+import { createUser } from "../auth/users.js";
+import { createTestDatabase } from "./test-database.js";
+
+export interface TestUser<M> {
+  user: UserRecord;
+  password: string;
+  /** A real client over HTTP, signed in as the user. */
+  client: TRPCClient<App<M>["router"]>;
+  /** The `Authorization` header, for `fetch`. */
+  headers: { authorization: string };
+}
+
+export interface TestApp<M> extends Server<M> {
+  /** A real client over HTTP, signed in as nobody until it calls `auth.token`. */
+  readonly client: TRPCClient<App<M>["router"]>;
+  /** Every line logged so far. */
+  readonly logs: Record<string, unknown>[];
+  /** Makes a new user and signs them in. */
+  signIn(user?: {
+    role?: BundledRole | RoleOf<M>;
+    email?: string;
+    name?: string;
+    username?: string;
+  }): Promise<TestUser<M>>;
+  /** Stops the server and removes its database. */
+  close(): Promise<void>;
+}
+
+export type TestAppOptions<M> = Omit<OpenOptions<SettingsInputOf<M>>, "envFile" | "logTo">;
+
+/**
+ * Serves `app` on a free port with a new, migrated database: an embedded one, or one on the PostgreSQL server
+ * at `TEST_DATABASE_URL`. It reads no other variable and no `.env`, and rate limits are off unless asked for.
+ */
+export async function createTestApp<M>(app: App<M>, options: TestAppOptions<M> = {}): Promise<TestApp<M>> {
+  const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TEST_DATABASE_URL);
+  const logs: Record<string, unknown>[] = [];
+  const server = await app
+    .start({
+      ...options,
+      env: {
+        PORT: "0",
+        DATA_DIR: dataDir,
+        DATABASE_URL: databaseUrl,
+        RATE_LIMIT__ENABLED: "false",
+        ...options.env,
+      },
+      envFile: false,
+      logTo: { write: (line) => logs.push(JSON.parse(line)) },
+    })
+    .catch(async (error) => {
+      await remove();
+      throw error;
+    });
+
+  const password = randomUUID();
+  let passwordHash: Promise<string> | undefined;
+  let closing: Promise<void> | undefined;
+  return {
+    ...server,
+    logs,
+    client: createClient({ url: server.url }),
+    async signIn({ role = DEFAULT_ROLE, email = `${randomUUID()}@example.com`, ...profile } = {}) {
+      passwordHash ??= hashPassword(password);
+      const fields = { ...profile, role, email: email.toLowerCase(), passwordHash: await passwordHash };
+      const { user, tokens } = await server.run(async (context) => {
+        const ctx = context as unknown as AuthContext;
+        const user = await createUser(ctx, fields);
+        return { user, tokens: await startTokenSession(ctx, user.id) };
+      });
+      return {
+        user,
+        password,
+        client: createClient({ url: server.url, tokenStore: memoryTokenStore(tokens) }),
+        headers: { authorization: `Bearer ${tokens.accessToken}` },
+      };
+    },
+    close: () => (closing ??= server.close().finally(remove)),
+  };
+}

@@ -1,0 +1,60 @@
+import { z } from "zod";
+import { text } from "../fields/text.js";
+import { username } from "../fields/username.js";
+import { patch } from "../patch.js";
+import { timestamp } from "../timestamp.js";
+
+export const email = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .max(254, "Must be at most 254 characters")
+  .check(z.email({ pattern: z.regexes.html5Email, error: "Must be an email address", abort: true }))
+  .refine((address) => /@.+\./.test(address), "Must be an email address");
+
+export const newPassword = z
+  .string()
+  .min(12, "Must be at least 12 characters")
+  .max(128, "Must be at most 128 characters")
+  .meta({ format: "password", description: "Any characters. It is never trimmed or cut." });
+
+/** Wider than a new password, since one from another system may have any length. */
+export const givenPassword = z
+  .string()
+  .min(1, "Must not be empty")
+  .max(1024, "Must be at most 1024 characters")
+  .meta({ format: "password" });
+
+const profile = z.strictObject({ name: text({ max: 200 }).nullable(), username: username().nullable() });
+
+const signIn = z.strictObject({
+  identifier: text({ max: 254 }).describe("An email address or a username."),
+  password: givenPassword,
+});
+
+/** The schemas of the account procedures, for a form to check with. */
+export const accountSchemas = {
+  user: z.object({
+    id: z.uuid(),
+    email: z.string(),
+    name: z.string().nullable(),
+    username: z.string().nullable(),
+    role: z.string(),
+    createdAt: timestamp(),
+    updatedAt: timestamp(),
+  }),
+  tokens: z
+    .object({
+      accessToken: z.string().describe("A JWT. Send it as `Authorization: Bearer <token>`."),
+      refreshToken: z.string().describe("Gives the next pair, once."),
+      tokenType: z.literal("Bearer"),
+      expiresIn: z.int().describe("Seconds until the access token expires."),
+    })
+    .meta({ id: "Tokens" }),
+  register: z.strictObject({ email, password: newPassword, ...profile.partial().shape }),
+  signIn,
+  refresh: z.strictObject({ refreshToken: z.string().min(1).max(1024) }),
+  update: patch(profile),
+  changePassword: z.strictObject({ currentPassword: givenPassword, newPassword }),
+  delete: z.strictObject({ password: givenPassword }),
+};

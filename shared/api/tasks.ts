@@ -1,0 +1,41 @@
+import { z } from "zod";
+import { text } from "../fields/text.js";
+import { pageInput } from "../paging.js";
+import { patch } from "../patch.js";
+import { timestamp } from "../timestamp.js";
+
+const id = z.uuid();
+const status = z.enum(["todo", "doing", "done"]);
+
+const create = z.strictObject({
+  title: text({ max: 120, collapse: true }).meta({ examples: ["Water the plants"] }),
+  description: z.string().max(500, "Must be at most 500 characters").nullish(),
+  status: status.default("todo"),
+});
+
+/** The schemas of the `tasks` procedures. */
+export const taskSchemas = {
+  task: z
+    .object({
+      id,
+      title: z.string(),
+      description: z.string().nullable(),
+      status,
+      createdAt: timestamp(),
+      updatedAt: timestamp(),
+    })
+    .meta({ id: "Task" }),
+  byId: z.strictObject({ id }),
+  create,
+  update: patch(create).extend({ id }),
+  list: pageInput().extend({
+    status: status.optional(),
+    q: z
+      .string()
+      .max(500)
+      .optional()
+      .describe("Text to find in the title or description, in any letter case."),
+    sortBy: z.enum(["createdAt", "updatedAt", "title"]).default("createdAt"),
+    order: z.enum(["asc", "desc"]).default("desc"),
+  }),
+};

@@ -1,0 +1,46 @@
+import { z } from "zod";
+
+const pageFields = () => ({
+  limit: z.int().min(1).max(100).default(20).describe("How many items to give at most."),
+  offset: z.int().min(0).optional().describe("How many items to skip. Give this or `cursor`."),
+  cursor: z.string().max(4096).nullish().describe("The `nextCursor` of the page before."),
+  withTotal: z.boolean().default(true).describe("Whether to count all matching items."),
+  direction: z.enum(["forward", "backward"]).optional().describe("Sent by TanStack Query, and ignored."),
+});
+
+type PageFields = ReturnType<typeof pageFields>;
+
+/** The paging keys of a list's input, as the handler gets them. */
+export type PageInput = z.output<z.ZodObject<PageFields>>;
+
+export interface Page<Item> {
+  items: Item[];
+  total: number | null;
+  limit: number;
+  offset: number;
+  nextCursor: string | null;
+}
+
+/** The input of a list: the paging keys. Add filters with `.extend()`. */
+export function pageInput(): z.ZodObject<PageFields, z.core.$strict> {
+  return z.strictObject(pageFields());
+}
+
+/** The output of a list of `item`. */
+export function page<Item extends z.ZodType>(
+  item: Item,
+): z.ZodObject<{
+  items: z.ZodArray<Item>;
+  total: z.ZodNullable<z.ZodInt>;
+  limit: z.ZodInt;
+  offset: z.ZodInt;
+  nextCursor: z.ZodNullable<z.ZodString>;
+}> {
+  return z.object({
+    items: z.array(item),
+    total: z.int().nullable().describe("How many items match, or null if `withTotal` was false."),
+    limit: z.int(),
+    offset: z.int(),
+    nextCursor: z.string().nullable().describe("Gives the next page, or null after the last."),
+  });
+}

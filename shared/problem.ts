@@ -1,0 +1,21 @@
+/** What is wrong with one field. `path` is dotted (`items.0.quantity`), and empty for the whole input. */
+export interface FieldError {
+  path: string;
+  code: string;
+  message: string;
+  /** Where a REST request carried the field. */
+  source?: "path" | "query" | "body" | "header" | "cookie";
+}
+
+/** Every failure on the wire, as RFC 9457 describes it. */
+export interface Problem<Code extends string = string> {
+  type: string;
+  title: string;
+  status: number;
+  detail: string;
+  instance: string;
+  code: Code;
+  requestId: string;
+  /** Present when particular fields are at fault. */
+  errors?: FieldError[];
+}
