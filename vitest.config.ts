@@ -12,7 +12,8 @@ const alias = Object.entries(manifest.exports).flatMap(([entry, target]) => {
 export default defineConfig({
   resolve: { alias },
   test: {
-    include: ["test/**/*.test.ts"],
+    // `npm test` needs only Node. Tests that need a browser or the registry are suites of their own.
+    include: [`test/**/*.${process.env.SUITE ?? "test"}.ts`],
     exclude: ["**/node_modules/**"],
     env: { TZ: "UTC" },
     testTimeout: 60_000,

@@ -13,7 +13,13 @@ const { status } = spawnSync(process.execPath, [tsc], { stdio: "inherit" });
 if (status !== 0) process.exit(status ?? 1);
 
 // Copied, not depended on: the package's install script reports each download.
-for (const file of ["swagger-ui-bundle.js", "swagger-ui.css", "LICENSE", "NOTICE"]) {
+for (const file of [
+  "swagger-ui-bundle.js",
+  "swagger-ui-bundle.js.LICENSE.txt",
+  "swagger-ui.css",
+  "LICENSE",
+  "NOTICE",
+]) {
   cpSync(`node_modules/swagger-ui-dist/${file}`, `dist/assets/swagger-ui/${file}`);
 }
 
