@@ -91,6 +91,8 @@ export function isStackOverflow(error: unknown): boolean {
 export function toJqError(error: unknown): unknown {
   if (error instanceof Raised) return new JqError(error.value(), error.safeMessage, error.deliberate);
   if (isStackOverflow(error)) return fixedError("The program recurses, or a value is nested, too deeply");
+  // The engine compiles a pattern when it is first used, and only then finds it too large.
+  if (error instanceof SyntaxError) return fixedError("The regular expression is too large");
   return error instanceof RangeError ? fixedError("A value has grown too large") : error;
 }
 

@@ -2,7 +2,7 @@ import type { Parameter } from "../syntax/ast.js";
 import type { Draft } from "../values/draft.js";
 import type { Json } from "../values/json.js";
 import { allDirect, product } from "./combination.js";
-import { direct, type Filter, filter, inBothModes, type Run, type Signal } from "./filter.js";
+import { direct, type Filter, filter, inBothModes, type One, type Run, type Signal } from "./filter.js";
 import { type Closure, type Definition, type Env, outerEnv, type Scope, slotAt } from "./scope.js";
 
 /** The scope of a function's body. Its slots are in the order in which `callDefinition` fills them. */
@@ -60,8 +60,15 @@ export function callDefinition(
     if (enterDirectly) return settle(run(input, enterDirectly(mode.value(input), env), emit));
     return combinations(mode.value(input), env, (values) => settle(run(input, enter(env, values), emit)));
   });
+  if (!body) definition.recursion.add(isTail ? "tail" : "inner");
   if (!enterDirectly) return filter(runs);
 
+  if (!body && definition.isAssumedDirect) {
+    return filter({
+      ...runs,
+      one: (input, env) => (compiled().one as One)(input, enterDirectly(input, env)),
+    });
+  }
   if (body?.maybe) {
     const { maybe, edit } = body;
     return filter({

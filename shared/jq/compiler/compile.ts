@@ -30,6 +30,9 @@ export function compile(source: string): Filter {
 }
 
 class Compiler {
+  /** Nested functions are not compiled twice as well, which would take exponential time. */
+  #isRecompiling = false;
+
   constructor(private readonly source: string) {}
 
   /** `isTail`: nothing is left for the enclosing function to do once this node has run. */
@@ -133,9 +136,25 @@ class Compiler {
   }
 
   #define({ name, parameters, body }: NodeOf<"define">, outer: Scope): Scope {
-    const definition: Definition = { parameters, body: undefined };
+    const definition: Definition = {
+      parameters,
+      body: undefined,
+      recursion: new Set(),
+      isAssumedDirect: false,
+    };
     const scope = outer.withDefinition(`${name}/${parameters.length}`, definition);
-    definition.body = this.compile(body, withParameters(scope, parameters), true);
+    const compileBody = (): Filter => this.compile(body, withParameters(scope, parameters), true);
+    let compiled = compileBody();
+    // A body that has one output whenever its recursive calls do always has one, and then runs faster and
+    // on less stack. A tail call is better left as it is, since it takes no stack at all.
+    if (definition.recursion.has("inner") && !definition.recursion.has("tail") && !this.#isRecompiling) {
+      this.#isRecompiling = true;
+      definition.isAssumedDirect = true;
+      const directBody = compileBody();
+      if (directBody.one) compiled = directBody;
+      this.#isRecompiling = false;
+    }
+    definition.body = compiled;
     return scope;
   }
 

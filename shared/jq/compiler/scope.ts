@@ -15,6 +15,10 @@ export interface Definition {
   parameters: Parameter[];
   /** Undefined while the body is being compiled, which is how a recursive call is recognised. */
   body: Filter | undefined;
+  /** Where the recursive calls seen so far stand. */
+  recursion: Set<"tail" | "inner">;
+  /** Recursive calls are compiled as if they gave exactly one output. */
+  isAssumedDirect: boolean;
 }
 
 export interface Binding {
