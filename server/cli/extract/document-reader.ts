@@ -80,7 +80,7 @@ export class DocumentReader {
     if (expecting === "document" && this.each && next === "[") return this.#punctuation("first item", 1);
     if ((expecting === "first item" || expecting === "separator") && next === "]")
       return this.#punctuation("document");
-    if (expecting !== "separator") return this.#readLine(next) || this.#readValue(next);
+    if (expecting !== "separator") return this.#readLine(next) ?? this.#readValue(next);
     if (next === ",") return this.#punctuation("item", (this.#item ?? 0) + 1);
     this.#giveUp(`${this.#explain('Expected "," or "]" after the item', window.offset)}; ${REST_NOT_READ}`);
     return false;
@@ -93,24 +93,27 @@ export class DocumentReader {
     return true;
   }
 
-  /** The fast path for JSON Lines: the rest of the line, given to the native parser unseen. */
-  #readLine(first: string): boolean {
+  /** The fast path for JSON Lines: the rest of the line, given to the native parser. Undefined if it does not apply. */
+  #readLine(first: string): boolean | undefined {
     const { text, offset, line, lineEnd } = this.#window;
-    if (first !== "{" || lineEnd === -1 || this.each || line === this.#lastLineTried) return false;
+    if (first !== "{" || lineEnd === -1 || this.each || line === this.#lastLineTried) return undefined;
     const end = text[lineEnd - 1] === "\r" ? lineEnd - 1 : lineEnd;
-    if (text[end - 1] !== "}") return false;
+    if (text[end - 1] !== "}") return undefined;
     this.#lastLineTried = line;
     const value = parseQuickly(text.slice(offset, end));
-    return value !== undefined && this.#deliver(value, end);
+    return value === undefined ? this.#readExactly(true) : this.#deliver(value, end);
   }
 
   #readValue(first: string): boolean {
-    const { text, offset, isComplete } = this.#window;
+    const { text, offset } = this.#window;
     const isContainer = first === "{" || first === "[";
     const end = isContainer ? findEnd(text, offset) : -1;
     const quick = end === -1 ? undefined : parseQuickly(text.slice(offset, end));
-    if (quick !== undefined) return this.#deliver(quick, end);
+    return quick === undefined ? this.#readExactly(isContainer) : this.#deliver(quick, end);
+  }
 
+  #readExactly(isContainer: boolean): boolean {
+    const { text, offset, isComplete } = this.#window;
     const parser = new JsonParser(text, offset);
     let value: Json;
     try {

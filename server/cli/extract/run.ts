@@ -38,6 +38,7 @@ class Job {
   readonly #records = new Output(process.stdout);
   readonly #tally: Tally = { bytes: 0, records: 0, failed: 0 };
   readonly #progress: Progress | undefined;
+  #mayNeedEach = false;
 
   constructor(
     private readonly model: Model<unknown>,
@@ -61,6 +62,8 @@ class Job {
       throw new BadCall(`Cannot write: ${describeSystemError(failure)}`);
     if (failed === 0) return 0;
     if (!failure && records > 1) this.errors.add(`${failed} of ${records} records failed`);
+    if (!failure && this.#mayNeedEach)
+      this.errors.add("To take each item of an array as a record, add --each");
     return BAD_RECORDS;
   }
 
@@ -93,7 +96,10 @@ class Job {
       document: (value, line, item) => {
         this.#tally.records++;
         const result = this.model.extract(value);
-        if (!result.ok) return fail(result.errors.map(describeFailure), line, item);
+        if (!result.ok) {
+          this.#mayNeedEach ||= !this.each && Array.isArray(value);
+          return fail(result.errors.map(describeFailure), line, item);
+        }
         try {
           this.#records.add(stringifyJson(result.value));
         } catch (error) {

@@ -27,11 +27,14 @@ function sum(source: Filter): Filter {
     one(input, env) {
       const draft = new Draft();
       let total: Json = null;
+      // Joining strings once spares the collector a chain of partial strings.
+      const texts: string[] = [];
       source.each(input, env, (value) => {
-        total = draft.add(total, value);
+        if (total === null && typeof value === "string") checkLength(texts.push(value));
+        else if (value !== null) total = draft.add(texts.length > 0 ? texts.join("") : total, value);
         return false;
       });
-      return total;
+      return texts.length > 0 ? texts.join("") : total;
     },
   });
 }

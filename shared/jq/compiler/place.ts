@@ -14,7 +14,7 @@ export function rootPlace(value: Json): Place {
 }
 
 export function derive(origin: Place, value: Json): Place {
-  return value === origin.value ? origin : { value, parent: undefined, key: null };
+  return Object.is(value, origin.value) ? origin : { value, parent: undefined, key: null };
 }
 
 export function childPlace(parent: Place, key: Json, value: Json): Place {

@@ -42,6 +42,7 @@ export function resolveIndex(key: number | bigint, length: number): number {
 }
 
 export function sliceBounds(key: JsonObject, length: number): [start: number, end: number] | undefined {
+  if (key.start === undefined || key.end === undefined) return undefined;
   const from = key.start ?? 0;
   const to = key.end ?? length;
   if (!isNumber(from) || !isNumber(to)) return undefined;

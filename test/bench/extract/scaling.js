@@ -25,17 +25,26 @@ function makeRows(count) {
   });
 }
 
+function byHand(rows) {
+  const byId = {};
+  for (const { id, n } of rows) byId[id] = n;
+  return byId;
+}
+
 export async function checkScaling() {
   const [small, large] = [makeRows(SMALL), makeRows(10 * SMALL)];
   const rows = [["", `ms for ${SMALL}`, `ms for ${10 * SMALL}`, "ratio"]];
-  for (const source of PROGRAMS) {
-    const program = compileJq(source);
+  const subjects = PROGRAMS.map((source) => [source, compileJq(source).first]);
+  for (const [name, run] of [
+    ["Plain JavaScript filling an object, for the cost of a larger heap", byHand],
+    ...subjects,
+  ]) {
     const repeating = (input, times) => () => {
-      for (let run = 0; run < times; run++) program.first(input);
+      for (let done = 0; done < times; done++) run(input);
       return times;
     };
     const [one, ten] = await interleave([repeating(small, 3), repeating(large, 1)], ROUNDS);
-    rows.push([source, one.toFixed(1), ten.toFixed(1), (ten / one).toFixed(1)]);
+    rows.push([name, one.toFixed(1), ten.toFixed(1), (ten / one).toFixed(1)]);
   }
   printTable("Ten times the input (linear is 10, a sort about 13, quadratic 100)", rows);
 }

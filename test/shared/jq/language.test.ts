@@ -69,6 +69,8 @@ describe("builtins", () => {
     [1 | erf, j0, y1, lgamma] + [30 | j1] | map(. * 1e8 | round) => [84270079,76519769,-78121282,0,-11875106]
     9007199254740993 | . + 1, . * 2, floor, tostring, . == 9007199254740992 => 9007199254740994 18014398509481986 9007199254740993 "9007199254740993" false
     try (9007199254740993 + 0.5) catch . => "The result would round an integer past 2^53"
+    [nan] | [paths], del(.[] | select(isnan)), [.[{}]?] => [[0]] [] []
+    ["a", null, "b"] | add, (try add(.[], 1) catch .) => "ab" "string (\"ab\") and number (1) cannot be added"
     [nan, infinite], (1, halt, 2) => [null,1.7976931348623157e+308] 1
   `;
 });

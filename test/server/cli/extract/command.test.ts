@@ -38,6 +38,13 @@ mixed.jsonl:4: Byte 0xE9 is not valid UTF-8 (convert the text to UTF-8) at line 
   });
 });
 
+test("suggests --each when an array fails", () => {
+  expect(extract(["spec.json"], '[{"id":1}]')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("add --each"),
+  });
+});
+
 test("--each streams an array that is larger than its memory", () => {
   const item = JSON.stringify({ id: 1, padding: "x".repeat(1000) });
   const input = `[${Array(60_000).fill(item).join(",")}]`;
