@@ -10,11 +10,13 @@ interface Options {
   env?: Record<string, string | undefined>;
   cwd?: string;
   input?: string;
+  /** Another copy of the command, such as an installed one. */
+  main?: string;
 }
 
 /** Starts the built `mortise` command. */
-export function startCommand(args: string[], { env, cwd = tmpdir(), input }: Options = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], { env: { ...env }, cwd });
+export function startCommand(args: string[], { env, cwd = tmpdir(), input, main = MAIN }: Options = {}) {
+  const child = spawn(process.execPath, [main, ...args], { env: { ...env }, cwd });
   const output = { stdout: "", stderr: "" };
   child.stdout.setEncoding("utf8").on("data", (text) => {
     output.stdout += text;

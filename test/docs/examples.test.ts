@@ -1,0 +1,39 @@
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, it } from "vitest";
+import { createTestDatabase } from "../../server/testing/test-database.js";
+import { startServer } from "../support/command.js";
+import { compile, ROOT, run, runReadmeClient, writeExamples } from "../support/examples.js";
+
+// Inside the package, so that "mortise/..." resolves to the build.
+const FOLDER = join(ROOT, ".examples");
+rmSync(FOLDER, { recursive: true, force: true });
+afterAll(() => rmSync(FOLDER, { recursive: true, force: true }));
+
+writeExamples("README.md", join(FOLDER, "README"));
+const examples = readdirSync(join(ROOT, "docs"))
+  .filter((page) => page.endsWith(".md"))
+  .flatMap((page) => writeExamples(`docs/${page}`, join(FOLDER, page)).map((name) => `${page}/${name}`));
+
+beforeAll(() => compile(FOLDER), 300_000);
+
+it("serves the README's app, and its client keeps a note there", async () => {
+  const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TEST_DATABASE_URL);
+  const cwd = join(FOLDER, "README");
+  const server = await startServer({ cwd, env: { DATA_DIR: dataDir, DATABASE_URL: databaseUrl } }, [
+    "--app",
+    "app.ts",
+  ]);
+  try {
+    const printed = await runReadmeClient(cwd, server.url);
+    expect(printed).toContain("Typed from end to end");
+    expect(printed).not.toContain("ownerId");
+  } finally {
+    await server.stop();
+    await remove();
+  }
+});
+
+it.each(examples)("runs %s", async (example) => {
+  await expect(run(ROOT, process.execPath, join(FOLDER, `${example}.js`))).resolves.not.toContain("Warning");
+});

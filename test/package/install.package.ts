@@ -1,0 +1,90 @@
+// Installs the package as users do, into empty folders outside the checkout.
+import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { afterAll, expect, it } from "vitest";
+import { startServer } from "../support/command.js";
+import { compile, ROOT, run, runReadmeClient, writeExamples } from "../support/examples.js";
+
+const scratch = mkdtempSync(join(tmpdir(), "mortise-package-"));
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+/** A repository of the files as they are now, committed or not. Building there leaves this checkout's build alone. */
+async function copyRepository(name: string): Promise<string> {
+  const copy = join(scratch, name);
+  const files = await run(ROOT, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard");
+  for (const file of files.split("\0").filter((path) => path && existsSync(join(ROOT, path)))) {
+    mkdirSync(dirname(join(copy, file)), { recursive: true });
+    copyFileSync(join(ROOT, file), join(copy, file));
+  }
+  await run(copy, "git", "init", "--quiet");
+  await run(copy, "git", "add", "--all");
+  await run(
+    copy,
+    "git",
+    "-c",
+    "user.name=Test",
+    "-c",
+    "user.email=test@example.com",
+    "commit",
+    "--quiet",
+    "--message=Copy",
+  );
+  return copy;
+}
+
+const sources = {
+  async tarball() {
+    const copy = await copyRepository("to-pack");
+    await run(copy, "npm", "ci", "--ignore-scripts", "--prefer-offline");
+    await run(copy, "npm", "pack", "--pack-destination", scratch);
+    return join(scratch, `mortise-${JSON.parse(await run(copy, "npm", "pkg", "get", "version"))}.tgz`);
+  },
+  git: async () => `git+${pathToFileURL(await copyRepository("to-clone"))}`,
+};
+
+const ENTRY_POINTS = ["server", "modules", "client", "shared", "extract", "testing"];
+
+it.each(["tarball", "git"] as const)(
+  "works when installed from a %s",
+  { timeout: 600_000 },
+  async (source) => {
+    const cwd = join(scratch, source);
+    mkdirSync(cwd);
+    writeFileSync(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module" }));
+    const installing = await run(
+      cwd,
+      "npm",
+      "install",
+      "--loglevel=warn",
+      "--prefer-offline",
+      await sources[source](),
+      "@types/node@20",
+    );
+    expect(installing).not.toContain("EBADENGINE");
+
+    const main = join(cwd, "node_modules/.bin/mortise");
+    const bundled = await startServer({ cwd, main });
+    try {
+      expect((await fetch(`${bundled.url}/readyz`)).status).toBe(200);
+    } finally {
+      expect((await bundled.stop()).status).toBe(0);
+    }
+
+    // The consumer adds its module to the database that the bundled server has just made.
+    writeExamples("README.md", cwd);
+    writeFileSync(
+      join(cwd, "entries.ts"),
+      ENTRY_POINTS.map((entry) => `export * as ${entry} from "mortise/${entry}";\n`).join(""),
+    );
+    await compile(cwd);
+    await run(cwd, process.execPath, "entries.js");
+    const own = await startServer({ cwd, main }, ["--app", "app.ts"]);
+    try {
+      expect(await runReadmeClient(cwd, own.url)).toContain("Typed from end to end");
+    } finally {
+      await own.stop();
+    }
+  },
+);
