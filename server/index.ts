@@ -13,7 +13,7 @@ export {
 export { serve } from "./app/serve.js";
 export type { Caller } from "./auth/caller.js";
 export type { UserRecord } from "./auth/tables.js";
-export { loadSettings, SettingsError } from "./config/load-settings.js";
+export { describeSettings, loadSettings, SettingsError } from "./config/load-settings.js";
 export { newId } from "./db/ids.js";
 export type { Migrations } from "./db/migrate.js";
 export { paginate } from "./db/paging.js";

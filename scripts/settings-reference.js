@@ -1,0 +1,24 @@
+// Prints docs/settings.md from the bundled app's schema: node scripts/settings-reference.js > docs/settings.md
+
+import { describeSettings } from "../dist/server/index.js";
+import { createBundledApp } from "../dist/server/modules/index.js";
+
+const rows = describeSettings(createBundledApp().settingsSchema).map(
+  ({ name, default: value, description = "" }) => {
+    const shown = value === undefined || String(value) === "" ? "" : `\`${value}\``;
+    return `| \`${name}\` | ${shown} | ${description} |`;
+  },
+);
+
+console.log(`# Settings
+
+Settings come from the environment, and then from \`.env\` in the working folder. An empty value counts as unset, \`__\` nests,
+and a list is comma-separated or JSON. Start-up lists every mistake at once, a mistyped name in a known group among them. A
+\`.env\` may have a byte-order mark, UTF-16, CRLF, quotes, \`export\`, comments and names in any letter case.
+
+A module adds its own with \`settings\`, and \`loadSettings(schema, { prefix })\` reads any zod object the same way. A \`secret()\`
+is masked wherever it is printed; \`.reveal()\` gives its value.
+
+| Name | Default | |
+|---|---|---|
+${rows.join("\n")}`);
