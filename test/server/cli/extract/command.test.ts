@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterAll, expect, test } from "vitest";
 
-const COMMAND = [join(import.meta.dirname, "program.js"), "extract"];
+const COMMAND = [join(import.meta.dirname, "../../../../dist/server/cli/main.js"), "extract"];
 const cwd = mkdtempSync(join(tmpdir(), "extract-"));
 afterAll(() => rmSync(cwd, { recursive: true }));
 
