@@ -17,9 +17,13 @@ function fieldErrorsOf(issue: z.core.$ZodIssue): FieldError[] {
       .slice(0, MOST_ERRORS)
       .map((key) => ({ path: fieldPath([...issue.path, key]), code: issue.code, message: "Unknown key" }));
   }
-  const ownCode = issue.code === "custom" ? issue.params?.code : undefined;
-  const code = typeof ownCode === "string" ? ownCode : issue.code;
-  return [{ path: fieldPath(issue.path), code, message: issue.message }];
+  const { code, stage, expression } = (issue.code === "custom" && issue.params) || {};
+  const error = {
+    path: fieldPath(issue.path),
+    code: typeof code === "string" ? code : issue.code,
+    message: issue.message,
+  };
+  return [stage ? { ...error, code: "extraction_failed", stage, expression } : error];
 }
 
 export function fromIssues(issues: readonly z.core.$ZodIssue[]): FieldError[] {

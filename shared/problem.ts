@@ -3,8 +3,9 @@ export interface FieldError {
   path: string;
   code: string;
   message: string;
-  /** Where a REST request carried the field. */
-  source?: "path" | "query" | "body" | "header" | "cookie";
+  /** For a field of an extraction: the stage that failed, and the field's expression. */
+  stage?: "resolve" | "transform" | "validate";
+  expression?: string;
 }
 
 /** Every failure on the wire, as RFC 9457 describes it. */

@@ -78,7 +78,7 @@ export function parseJson(
   } catch (error) {
     if (error instanceof AppError) throw error;
     // The parser's own message quotes the text, which may hold a password.
-    const place = /at position \d+/.exec(String(error))?.[0];
+    const place = /at (position|line \d+, column) \d+/.exec(String(error))?.[0];
     throw new AppError("invalid_json", `${what} is not valid JSON${place ? ` (${place})` : ""}.`);
   }
 }

@@ -1,7 +1,8 @@
 import { type App, createApp } from "../index.js";
+import { extractors } from "./extractors/module.js";
 import { tasks } from "./tasks/module.js";
 
-const BUNDLED = [tasks] as const;
+const BUNDLED = [tasks, extractors] as const;
 
 type BundledModule = (typeof BUNDLED)[number];
 

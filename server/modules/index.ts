@@ -1,2 +1,3 @@
 export { type AppRouter, createBundledApp } from "./bundled-app.js";
+export { extractors } from "./extractors/module.js";
 export { tasks } from "./tasks/module.js";

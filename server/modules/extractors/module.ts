@@ -1,0 +1,127 @@
+import { z } from "zod";
+import { parseJson } from "../../../shared/extract/index.js";
+import { page, extractorSchemas as schemas } from "../../../shared/index.js";
+import { defineModule } from "../../index.js";
+import { declaration, errors } from "./declaration.js";
+import { extractOrThrow } from "./extraction.js";
+import {
+  createExtractor,
+  deleteExtractor,
+  getExtractor,
+  listExtractors,
+  rotateSecret,
+  updateExtractor,
+} from "./extractors.js";
+import { getRecord, listRecords, rerunRecords } from "./records.js";
+import { receiveDelivery } from "./webhook.js";
+
+/** JSON extraction as a service: one-off runs, and named specs that take webhook deliveries. */
+export const extractors = defineModule({
+  ...declaration,
+  router(p) {
+    const read = p.permission("extractors:read");
+    const write = p.permission("extractors:write");
+    const writeSpec = write.meta({ body: { parse: parseJson } }).errors(errors.extraction_limit);
+    return {
+      extract: {
+        run: p
+          .permission("extract:run")
+          .meta({
+            summary: "Extract a record from a document",
+            route: { method: "POST", path: "/extract" },
+            body: { parse: parseJson, anyText: true, limit: (settings) => settings.extract.body },
+          })
+          .errors(errors.extraction_limit)
+          .input(schemas.run)
+          .output(schemas.values)
+          .mutation(({ ctx, input }) =>
+            extractOrThrow(ctx, ctx.caller.user.id, { spec: input.spec, document: { value: input.input } }),
+          ),
+      },
+
+      extractors: {
+        create: writeSpec
+          .meta({
+            summary: "Save a spec",
+            route: { method: "POST", path: "/extractors", status: 201, location: "/extractors/{id}" },
+          })
+          .input(schemas.create)
+          .output(schemas.extractor)
+          .mutation(({ ctx, input }) => createExtractor(ctx, ctx.caller.user.id, input)),
+
+        get: read
+          .meta({ summary: "Get an extractor", route: { method: "GET", path: "/extractors/{id}" } })
+          .input(schemas.get)
+          .output(schemas.extractor)
+          .query(({ ctx, input }) => getExtractor(ctx, ctx.caller.user.id, input)),
+
+        list: read
+          .meta({ summary: "List the caller's extractors", route: { method: "GET", path: "/extractors" } })
+          .input(schemas.list)
+          .output(page(schemas.extractor))
+          .query(({ ctx, input }) => listExtractors(ctx, ctx.caller.user.id, input)),
+
+        update: writeSpec
+          .meta({ summary: "Change an extractor", route: { method: "PATCH", path: "/extractors/{id}" } })
+          .input(schemas.update)
+          .output(schemas.extractor)
+          .mutation(({ ctx, input }) => updateExtractor(ctx, ctx.caller.user.id, input)),
+
+        rotateSecret: write
+          .meta({
+            summary: "Replace the webhook's secret",
+            route: { method: "POST", path: "/extractors/{id}/secret" },
+            givesSecrets: true,
+          })
+          .input(schemas.byId)
+          .output(schemas.extractor)
+          .mutation(({ ctx, input }) => rotateSecret(ctx, ctx.caller.user.id, input.id)),
+
+        delete: write
+          .meta({
+            summary: "Delete an extractor and its records",
+            route: { method: "DELETE", path: "/extractors/{id}" },
+          })
+          .input(schemas.byId)
+          .output(z.void())
+          .mutation(({ ctx, input }) => deleteExtractor(ctx.db, ctx.caller.user.id, input.id)),
+
+        records: {
+          list: read
+            .meta({
+              summary: "List an extractor's results",
+              route: { method: "GET", path: "/extractors/{extractorId}/records" },
+            })
+            .input(schemas.listRecords)
+            .output(page(schemas.record))
+            .query(({ ctx, input }) => listRecords(ctx.db, ctx.caller.user.id, input)),
+
+          get: read
+            .meta({
+              summary: "Get a result with its delivery's bytes",
+              route: { method: "GET", path: "/extractor-records/{id}" },
+            })
+            .input(schemas.byId)
+            .output(schemas.recordWithBody)
+            .query(({ ctx, input }) => getRecord(ctx.db, ctx.caller.user.id, input.id)),
+
+          rerun: write
+            .meta({
+              summary: "Run failed deliveries again",
+              route: { method: "POST", path: "/extractors/{extractorId}/rerun" },
+            })
+            .input(schemas.rerun)
+            .output(schemas.rerunResult)
+            .mutation(({ ctx, input }) => rerunRecords(ctx, ctx.caller.user.id, input)),
+        },
+      },
+    };
+  },
+  routes: (p) => [
+    p.public
+      .meta({ summary: "Receive a webhook delivery", body: { limit: (settings) => settings.extract.body } })
+      .http("POST", "/hooks/extractors/{id}", ({ ctx, params, query, body }) =>
+        receiveDelivery(ctx, params.id ?? "", query.get("secret") ?? "", body),
+      ),
+  ],
+});
