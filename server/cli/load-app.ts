@@ -1,7 +1,6 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { Option } from "commander";
-import { StartupError } from "../app/startup-error.js";
 import type { App } from "../index.js";
 
 /** The `--app FILE` that every command on an app takes. */
@@ -15,6 +14,7 @@ export function appOption(): Option {
 /** The app in `file`, or the bundled one. */
 export async function loadApp(file: string | undefined): Promise<App> {
   if (file === undefined) return (await import("../modules/index.js")).createBundledApp() as unknown as App;
+  const { StartupError } = await import("../app/startup-error.js");
   const path = resolve(file);
   if (!existsSync(path)) throw new StartupError(`There is no file ${path}. Check --app.`);
   const { createJiti } = await import("jiti");

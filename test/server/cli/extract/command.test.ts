@@ -38,6 +38,17 @@ mixed.jsonl:4: Byte 0xE9 is not valid UTF-8 (convert the text to UTF-8) at line 
   });
 });
 
+test("loads no server code", () => {
+  const hooks = `import { writeSync } from "node:fs";
+    export function load(url, context, next) { writeSync(2, url + "\\n"); return next(url, context); }`;
+  const asUrl = (code: string) => `data:text/javascript,${encodeURIComponent(code)}`;
+  const register = `import { register } from "node:module"; register(${JSON.stringify(asUrl(hooks))});`;
+  const { status, stderr } = extract(["spec.json"], '{"id":1}', ["--import", asUrl(register)]);
+  expect(status).toBe(0);
+  expect(stderr).toContain("/dist/shared/jq/program.js");
+  expect(stderr).not.toMatch(/\/dist\/server\/(?!cli\/)|\/node_modules\/(?!commander\/|zod\/)/);
+});
+
 test("suggests --each when an array fails", () => {
   expect(extract(["spec.json"], '[{"id":1}]')).toMatchObject({
     status: 1,
