@@ -1,9 +1,11 @@
 import { z } from "zod";
 import { accountSchemas as schemas } from "../../shared/api/accounts.js";
+import { confirmIdentity } from "./confirm-identity.js";
 import type { AuthProcedures } from "./context.js";
-import { hashPassword, setPasswordHash } from "./passwords.js";
+import { CONFIRM_ERRORS } from "./errors.js";
+import { hashNewPassword, setPasswordHash } from "./passwords.js";
 import { endOtherSessions } from "./sessions.js";
-import { clearSessionCookie, confirmPassword } from "./sign-in.js";
+import { clearSessionCookie } from "./sign-in.js";
 import { deleteUser, updateProfile } from "./users.js";
 
 /** `account.*`: the caller's own account. */
@@ -25,6 +27,7 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
         summary: "Change the password and end every other session",
         route: { method: "POST", path: "/account/password" },
       })
+      .errors(...CONFIRM_ERRORS)
       .input(schemas.changePassword)
       .output(z.void())
       .mutation(async ({ ctx, input }) => {
@@ -33,7 +36,9 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
           sessionId,
         } = ctx.caller;
         const given = { path: "currentPassword", password: input.currentPassword };
-        const hash = await confirmPassword(ctx, id, given, () => hashPassword(input.newPassword));
+        const hash = await confirmIdentity(ctx, given, () =>
+          hashNewPassword(ctx, input.newPassword, "newPassword"),
+        );
         await setPasswordHash(ctx.db, id, hash);
         await endOtherSessions(ctx.db, id, sessionId);
       }),
@@ -44,10 +49,11 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
         summary: "Delete the account and all that it owns",
         route: { method: "POST", path: "/account/delete" },
       })
+      .errors(...CONFIRM_ERRORS)
       .input(schemas.delete)
       .output(z.void())
       .mutation(async ({ ctx, input }) => {
-        await confirmPassword(ctx, ctx.caller.user.id, { path: "password", password: input.password });
+        await confirmIdentity(ctx, { path: "password", password: input.password });
         await deleteUser(ctx, ctx.caller.user);
         clearSessionCookie(ctx);
       }),

@@ -1,23 +1,33 @@
 import { z } from "zod";
 import { accountSchemas as schemas } from "../../shared/api/accounts.js";
+import { AppError } from "../../shared/errors.js";
 import type { AuthProcedures } from "./context.js";
-import { hashPassword } from "./passwords.js";
+import { authErrors, SIGN_IN_ERRORS } from "./errors.js";
+import { hashNewPassword } from "./passwords.js";
 import { DEFAULT_ROLE } from "./roles.js";
+import type { ScopeSchemas } from "./scopes.js";
 import { endSession } from "./sessions.js";
 import { checkCredentials, clearSessionCookie, startCookieSession } from "./sign-in.js";
 import { refreshTokens, startTokenSession } from "./token-pairs.js";
 import { createUser } from "./users.js";
 
 /** `auth.*`: getting and giving up credentials. */
-export function authRouter(p: AuthProcedures, user: typeof schemas.user) {
+export function authRouter(p: AuthProcedures, user: typeof schemas.user, scopes: ScopeSchemas) {
   return {
     register: p.public
       .meta({ summary: "Create an account", route: { method: "POST", path: "/auth/register", status: 201 } })
+      .errors(authErrors.registration_closed)
       .input(schemas.register)
       .output(user)
-      .mutation(async ({ ctx, input: { password, ...profile } }) =>
-        createUser(ctx, { ...profile, role: DEFAULT_ROLE, passwordHash: await hashPassword(password) }),
-      ),
+      .mutation(async ({ ctx, input: { password, ...profile } }) => {
+        if (ctx.settings.auth.registration === "closed")
+          throw new AppError(
+            authErrors.registration_closed,
+            "Registration is closed. Ask an admin to invite you.",
+          );
+        const passwordHash = await hashNewPassword(ctx, password);
+        return createUser(ctx, { ...profile, role: DEFAULT_ROLE, passwordHash });
+      }),
 
     login: p.public
       .meta({
@@ -26,6 +36,7 @@ export function authRouter(p: AuthProcedures, user: typeof schemas.user) {
         setsCookie: true,
         givesSecrets: true,
       })
+      .errors(...SIGN_IN_ERRORS)
       .input(schemas.signIn)
       .output(user)
       .mutation(async ({ ctx, input }) => {
@@ -40,9 +51,12 @@ export function authRouter(p: AuthProcedures, user: typeof schemas.user) {
         route: { method: "POST", path: "/auth/token" },
         givesSecrets: true,
       })
-      .input(schemas.signIn)
+      .errors(...SIGN_IN_ERRORS)
+      .input(schemas.signIn.extend({ scopes: scopes.asked.optional() }))
       .output(schemas.tokens)
-      .mutation(async ({ ctx, input }) => startTokenSession(ctx, (await checkCredentials(ctx, input)).id)),
+      .mutation(async ({ ctx, input }) =>
+        startTokenSession(ctx, (await checkCredentials(ctx, input)).id, input.scopes),
+      ),
 
     refresh: p.public
       .meta({

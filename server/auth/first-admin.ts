@@ -24,6 +24,6 @@ export async function createFirstAdmin(ctx: AuthContext): Promise<void> {
     ctx.log.warn("ADMIN_EMAIL belongs to an existing account, which is not promoted. No admin was created.");
     return;
   }
-  const { id } = await createUser(ctx, { email, passwordHash, role: "admin" });
+  const { id } = await createUser(ctx, { email, passwordHash, role: "admin", emailVerifiedAt: ctx.now() });
   ctx.afterCommit(() => ctx.log.info({ userId: id }, "Created the admin of ADMIN_EMAIL"));
 }

@@ -14,6 +14,8 @@ export const authMigrations: Migrations = {
           "usernameKey" text constraint users_username_key unique,
           role text not null,
           active boolean not null default true,
+          "emailVerifiedAt" timestamptz(3),
+          "lastSeenAt" timestamptz(3),
           "createdAt" timestamptz(3) not null default now(),
           "updatedAt" timestamptz(3) not null default now(),
           check ((username is null) = ("usernameKey" is null))
@@ -32,10 +34,47 @@ export const authMigrations: Migrations = {
           generation integer not null default 0,
           "refreshHash" text,
           "refreshedAt" timestamptz(3),
+          scopes text[],
+          "userAgent" text,
+          ip text,
+          "lastUsedAt" timestamptz(3) not null default now(),
           "createdAt" timestamptz(3) not null default now(),
           "expiresAt" timestamptz(3) not null
         )`.execute(db);
       await sql`create index on auth_sessions ("userId")`.execute(db);
+      await sql`
+        create table auth_api_keys (
+          id uuid primary key,
+          "userId" uuid not null references users on delete cascade,
+          "keyHash" text not null unique,
+          prefix text not null,
+          name text not null check (char_length(name) between 1 and 100),
+          scopes text[] not null,
+          "createdAt" timestamptz(3) not null,
+          "lastUsedAt" timestamptz(3),
+          "expiresAt" timestamptz(3)
+        )`.execute(db);
+      await sql`create index on auth_api_keys ("userId")`.execute(db);
+      await sql`
+        create table auth_second_factors (
+          "userId" uuid primary key references users on delete cascade,
+          secret text not null,
+          "lastStep" integer not null default 0,
+          "confirmedAt" timestamptz(3)
+        )`.execute(db);
+      await sql`
+        create table auth_recovery_codes (
+          "userId" uuid references auth_second_factors on delete cascade,
+          "codeHash" text,
+          primary key ("userId", "codeHash")
+        )`.execute(db);
+      await sql`
+        create table auth_known_addresses (
+          "userId" uuid references users on delete cascade,
+          "addressHash" text,
+          "lastUsedAt" timestamptz(3) not null,
+          primary key ("userId", "addressHash")
+        )`.execute(db);
       await sql`
         create table auth_signing_keys (
           kid text primary key,

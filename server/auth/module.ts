@@ -4,11 +4,15 @@ import type { AppContext } from "../app/app-context.js";
 import type { AnyModule } from "../app/module.js";
 import type { CoreSettings } from "../config/settings.js";
 import { accountRouter } from "./account-router.js";
+import { apiKeysRouter } from "./api-keys/router.js";
 import { authRouter } from "./auth-router.js";
 import type { AuthProcedures } from "./context.js";
+import { authErrors } from "./errors.js";
 import { createFirstAdmin } from "./first-admin.js";
 import { authMigrations } from "./migrations.js";
 import type { Roles } from "./roles.js";
+import { scopeSchemas } from "./scopes.js";
+import { sessionsRouter } from "./sessions-router.js";
 import { ensureSigningKey, publicKeys } from "./signing-keys.js";
 import type { AuthTables } from "./tables.js";
 
@@ -17,10 +21,16 @@ export function accountsModule(roles: Roles) {
   // The documents list the roles, but a user whose role has been taken out of the code must still be readable.
   const role = z.string().meta({ enum: [...roles.names] });
   const user = accountSchemas.user.extend({ role }).meta({ id: "User" });
+  const scopes = scopeSchemas(roles);
   return {
     name: "mortise:accounts",
     migrations: authMigrations,
-    router: (p: AuthProcedures) => ({ auth: authRouter(p, user), account: accountRouter(p, user) }),
+    errors: authErrors,
+    router: (p: AuthProcedures) => ({
+      auth: authRouter(p, user, scopes),
+      account: { ...accountRouter(p, user), sessions: sessionsRouter(p, scopes.shown) },
+      apiKeys: apiKeysRouter(p, scopes),
+    }),
     routes: (p: AuthProcedures) => [
       p.public
         .meta({ summary: "The keys that verify access tokens", unguarded: true })

@@ -1,19 +1,61 @@
-import { hash, verify } from "@node-rs/argon2";
+import { hash } from "@node-rs/argon2";
+import type { AuthContext } from "./context.js";
+import { hashQueue } from "./hash-queue.js";
+import { matchesHash } from "./password-formats.js";
+import { checkPasswordPolicy } from "./password-policy.js";
 import type { AuthDb } from "./tables.js";
 
 // OWASP's cost for Argon2id, which is the library's default variant.
 const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
 
-// A well-formed hash of the same cost that no password has, to check against when there is no user.
-const NOBODYS_HASH = `$argon2id$v=19$m=${COST.memoryCost},t=${COST.timeCost},p=${COST.parallelism}$${"A".repeat(22)}$${"A".repeat(43)}`;
+const OUR_PREFIX = `$argon2id$v=19$m=${COST.memoryCost},t=${COST.timeCost},p=${COST.parallelism}$`;
 
+// A well-formed hash of the same cost that no password has, to check against when there is no user.
+const NOBODYS_HASH = `${OUR_PREFIX}${"A".repeat(22)}$${"A".repeat(43)}`;
+
+/** Hashes with no policy and no queue. For a password that a caller chose, use `hashNewPassword`. */
 export function hashPassword(password: string): Promise<string> {
   return hash(password, COST);
 }
 
+/** Applies the password policy, and hashes. Call it with no transaction open. `path` names the field in errors. */
+export async function hashNewPassword(
+  ctx: AuthContext,
+  password: string,
+  path = "password",
+): Promise<string> {
+  await checkPasswordPolicy(ctx, password, path);
+  return (await ctx.use(hashQueue))(() => hashPassword(password));
+}
+
 /** Does the same work whether or not there is a hash to check against. */
-export async function verifyPassword(stored: string | null | undefined, password: string): Promise<boolean> {
-  return (await verify(stored ?? NOBODYS_HASH, password)) && Boolean(stored);
+export async function verifyPassword(
+  ctx: AuthContext,
+  stored: string | null | undefined,
+  password: string,
+): Promise<boolean> {
+  const enqueue = await ctx.use(hashQueue);
+  return (await enqueue(() => matchesHash(stored ?? NOBODYS_HASH, password))) && Boolean(stored);
+}
+
+/** Replaces a checked hash of another kind or cost with ours. Gives the hash that the password now has, if any. */
+export async function upgradeHash(
+  ctx: AuthContext,
+  userId: string,
+  checkedHash: string,
+  password: string,
+): Promise<string | undefined> {
+  if (checkedHash.startsWith(OUR_PREFIX)) return checkedHash;
+  const upgraded = await (await ctx.use(hashQueue))(() => hashPassword(password));
+  await ctx.directDb
+    .updateTable("auth_passwords")
+    .set({ hash: upgraded })
+    .where("userId", "=", userId)
+    .where("hash", "=", checkedHash)
+    .execute();
+  // Another sign-in may have upgraded it first, or the password may have changed.
+  const stored = await passwordHashOf(ctx.directDb, userId);
+  return stored === upgraded || (await verifyPassword(ctx, stored, password)) ? stored : undefined;
 }
 
 export async function passwordHashOf(db: AuthDb, userId: string): Promise<string | undefined> {
@@ -26,7 +68,11 @@ export async function passwordHashOf(db: AuthDb, userId: string): Promise<string
  * Whether the hash that was checked is still the user's, which it then stays until the commit. Checking takes
  * a while and holds no lock, so without this an old password could start a session just after a change.
  */
-export async function holdPassword(db: AuthDb, userId: string, checkedHash: string): Promise<boolean> {
+export async function holdPassword(
+  db: AuthDb,
+  userId: string,
+  checkedHash: string | undefined,
+): Promise<boolean> {
   // The user first, in the order in which deleting one takes the rows.
   await db.selectFrom("users").select("id").where("id", "=", userId).forNoKeyUpdate().execute();
   return (await passwordHashOf(db, userId)) === checkedHash;

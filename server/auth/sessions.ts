@@ -2,12 +2,25 @@
 import type { Selectable } from "kysely";
 import { type Adapter, type DatabaseSession, Lucia, TimeSpan } from "lucia";
 import type { CoreSettings } from "../config/settings.js";
+import type { AuthContext } from "./context.js";
+import { isStale, noteUse } from "./last-use.js";
 import { hashSecret, newSecret } from "./secrets.js";
-import { type AuthDb, type SessionsTable, USER_COLUMNS, type UserRecord } from "./tables.js";
+import { type AuthDb, JOINED_USER_COLUMNS, type SessionsTable, type UserRecord } from "./tables.js";
 
-type SessionAttributes = Pick<Selectable<SessionsTable>, "kind">;
+const LONGEST_USER_AGENT = 300;
 
-export interface Session extends SessionAttributes {
+type SessionRow = Selectable<SessionsTable>;
+type SessionAttributes = Pick<
+  SessionRow,
+  "kind" | "scopes" | "userAgent" | "ip" | "createdAt" | "lastUsedAt"
+>;
+
+interface Clocked {
+  settings: CoreSettings;
+  now(): Date;
+}
+
+export interface Session extends Omit<SessionAttributes, "userAgent" | "ip"> {
   id: string;
   secretHash: string;
   user: UserRecord;
@@ -26,14 +39,22 @@ function adapterOn(db: AuthDb): Adapter {
       const row = await db
         .selectFrom("auth_sessions as session")
         .innerJoin("users", "users.id", "session.userId")
-        .select(["session.id as sessionId", "session.kind", "session.expiresAt"])
-        .select(USER_COLUMNS.map((column) => `users.${column}` as const))
+        .select(["session.id as sessionId", "session.kind", "session.scopes", "session.expiresAt"])
+        .select(["session.createdAt as startedAt", "session.lastUsedAt", ...JOINED_USER_COLUMNS])
         .where("session.secretHash", "=", secretHash)
         .where("users.active", "=", true)
         .executeTakeFirst();
       if (!row) return [null, null];
-      const { sessionId, kind, expiresAt, ...user } = row;
-      const found: Found = { id: sessionId, secretHash, kind, user };
+      const { sessionId, kind, scopes, expiresAt, startedAt, lastUsedAt, ...user } = row;
+      const found: Found = {
+        id: sessionId,
+        secretHash,
+        kind,
+        scopes,
+        createdAt: startedAt,
+        lastUsedAt,
+        user,
+      };
       return [
         { id: secretHash, userId: user.id, expiresAt, attributes: found },
         { id: user.id, attributes: {} },
@@ -65,29 +86,55 @@ function luciaOn(db: AuthDb, { auth }: CoreSettings): Lucia {
   });
 }
 
+/** A session that began at or before this time is past its absolute lifetime. */
+export function oldestLiveStart({ settings, now }: Clocked): Date {
+  return new Date(now().getTime() - settings.auth.sessionMaxTtl * 1000);
+}
+
 /** Starts a session, and gives its secret. Only the secret's hash is stored. */
 export async function createSession(
-  db: AuthDb,
-  settings: CoreSettings,
+  { db, settings, request, now }: AuthContext,
   userId: string,
-  attributes: SessionAttributes,
+  { kind, scopes }: Pick<SessionRow, "kind" | "scopes">,
 ): Promise<string> {
   const secret = newSecret();
+  const userAgent = request.headers["user-agent"]?.slice(0, LONGEST_USER_AGENT) ?? null;
+  const createdAt = now();
+  const attributes: SessionAttributes = {
+    kind,
+    scopes,
+    userAgent,
+    ip: request.ip,
+    createdAt,
+    lastUsedAt: createdAt,
+  };
   await luciaOn(db, settings).createSession(userId, attributes, { sessionId: hashSecret(secret) });
   return secret;
 }
 
-/** The session, in one query, if it still stands and its user is active. Using it extends its life. */
+/** The session, in one query, if it still stands and its user is active. Using it extends its idle lifetime. */
 export async function validateSession(
   db: AuthDb,
-  settings: CoreSettings,
+  app: Clocked,
   kind: Session["kind"],
   secretHash: string,
 ): Promise<Session | undefined> {
-  const { session } = await luciaOn(db, settings).validateSession(secretHash);
+  const { session } = await luciaOn(db, app.settings).validateSession(secretHash);
   if (!session) return undefined;
   const { found } = session as unknown as { found: Found };
-  return found.kind === kind ? { ...found, renewed: session.fresh } : undefined;
+  if (found.kind !== kind || found.createdAt <= oldestLiveStart(app)) return undefined;
+  const lastUsedAt = app.now();
+  if (!isStale(found.lastUsedAt, lastUsedAt)) return { ...found, renewed: session.fresh };
+
+  // Lucia alone extends a session only in the second half of its life. It goes by the system's clock.
+  const expiresAt = new Date(Date.now() + app.settings.auth.sessionIdleTtl * 1000);
+  await noteUse(db, "auth_sessions", { id: found.id, userId: found.user.id }, { lastUsedAt, expiresAt });
+  return { ...found, renewed: true };
+}
+
+export async function sweepSessions(db: AuthDb, app: Clocked): Promise<void> {
+  await luciaOn(db, app.settings).deleteExpiredSessions();
+  await db.deleteFrom("auth_sessions").where("createdAt", "<=", oldestLiveStart(app)).execute();
 }
 
 export async function endSession(db: AuthDb, id: string): Promise<void> {

@@ -14,5 +14,18 @@ export const authSettings = z.object({
     .min(1)
     .default(30 * DAY)
     .describe("Seconds that a session lasts without use."),
+  sessionMaxTtl: z
+    .int()
+    .min(1)
+    .max(3650 * DAY)
+    .default(90 * DAY)
+    .describe("Seconds that a session lasts at most, however much it is used."),
+  registration: z.enum(["open", "closed"]).default("open").describe("Whether anyone may make an account."),
+  requireVerifiedEmail: z.boolean().default(false).describe("Whether signing in needs a verified email."),
+  passwordRules: z
+    .array(z.enum(["upper", "lower", "digit", "symbol"]))
+    .default([])
+    .describe("Kinds of character that a new password must hold."),
+  hashQueue: z.int().min(0).default(100).describe("How many passwords may wait to be hashed."),
   audience: z.string().default("mortise").describe("The `aud` of access tokens."),
 });

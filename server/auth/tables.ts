@@ -9,6 +9,9 @@ export interface UsersTable {
   username: string | null;
   role: string;
   active: Generated<boolean>;
+  emailVerifiedAt: Date | null;
+  /** The last sign-in, or use of a session or key, to the minute. */
+  lastSeenAt: Date | null;
   createdAt: Generated<Date>;
   updatedAt: Generated<Date>;
 }
@@ -27,9 +30,13 @@ export const USER_COLUMNS = [
   "username",
   "role",
   "active",
+  "emailVerifiedAt",
+  "lastSeenAt",
   "createdAt",
   "updatedAt",
 ] as const;
+
+export const JOINED_USER_COLUMNS = USER_COLUMNS.map((column) => `users.${column}` as const);
 
 export interface SessionsTable {
   id: Generated<string>;
@@ -43,8 +50,24 @@ export interface SessionsTable {
   /** The SHA-256 of the refresh token now in force. */
   refreshHash: string | null;
   refreshedAt: Date | null;
-  createdAt: Generated<Date>;
+  /** The permissions that it is narrowed to, if it is. */
+  scopes: string[] | null;
+  userAgent: string | null;
+  ip: string | null;
+  createdAt: Date;
+  lastUsedAt: Date;
+  /** When it ends if it is not used again. */
   expiresAt: Date;
+}
+
+export interface ApiKeyRecord {
+  id: string;
+  name: string;
+  prefix: string;
+  scopes: string[];
+  createdAt: Date;
+  lastUsedAt: Date | null;
+  expiresAt: Date | null;
 }
 
 export interface AuthTables {
@@ -55,6 +78,18 @@ export interface AuthTables {
   /** Apart from the users, so that no `select *` or join on a user can leak a hash. */
   auth_passwords: { userId: string; hash: string };
   auth_sessions: SessionsTable;
+  auth_api_keys: ApiKeyRecord & { userId: string; keyHash: string };
+  auth_second_factors: {
+    userId: string;
+    /** Base32, encrypted. */
+    secret: string;
+    /** The time step of the last code used. Only later ones work. */
+    lastStep: Generated<number>;
+    confirmedAt: Date | null;
+  };
+  auth_recovery_codes: { userId: string; codeHash: string };
+  /** Where a user has signed in from, as keyed hashes of addresses. */
+  auth_known_addresses: { userId: string; addressHash: string; lastUsedAt: Date };
   auth_signing_keys: {
     kid: string;
     publicKey: JWK;

@@ -32,15 +32,28 @@ async function issue(
   return { accessToken, refreshToken, tokenType: "Bearer", expiresIn: ctx.settings.auth.accessTokenTtl };
 }
 
-export async function startTokenSession(ctx: AuthContext, userId: string): Promise<TokenPair> {
-  const secret = await createSession(ctx.db, ctx.settings, userId, { kind: "token" });
+/** The scopes belong to the session, so no refresh can widen them. */
+export async function startTokenSession(
+  ctx: AuthContext,
+  userId: string,
+  scopes: string[] | null = null,
+): Promise<TokenPair> {
+  const secret = await createSession(ctx, userId, { kind: "token", scopes });
   return issue(ctx, userId, secret, 0, null);
 }
 
-/** Replaces a refresh token. One that was replaced before the grace period has been copied, and ends its session. */
-export async function refreshTokens(ctx: AuthContext, token: string): Promise<TokenPair> {
+interface RefreshToken {
+  secret: string;
+  secretHash: string;
+  /** How often it has been replaced. */
+  behind: number;
+  stored: { generation: number; refreshedAt: Date | null };
+}
+
+/** Reads a refresh token that we gave out, of any generation, and locks its session. */
+export async function readRefreshToken(ctx: AuthContext, token: string): Promise<RefreshToken | undefined> {
   const { signed, secret, generation, signature } = SHAPE.exec(token)?.groups ?? {};
-  if (!signed || !secret || !signature) throw invalidToken();
+  if (!signed || !secret || !signature) return undefined;
   const secretHash = hashSecret(secret);
   const stored = await ctx.db
     .selectFrom("auth_sessions")
@@ -50,11 +63,18 @@ export async function refreshTokens(ctx: AuthContext, token: string): Promise<To
     .executeTakeFirst();
   // The stored hash keeps the token in force good after a change of SECRET_KEY.
   const genuine = stored?.refreshHash === hashSecret(token) || ctx.vault.verify(PURPOSE, signed, signature);
-  const session = stored && genuine && (await validateSession(ctx.db, ctx.settings, "token", secretHash));
-  if (!stored || !session) throw invalidToken();
+  if (!stored || !genuine) return undefined;
+  return { secret, secretHash, behind: stored.generation - Number(generation), stored };
+}
 
+/** Replaces a refresh token. One that was replaced before the grace period has been copied, and ends its session. */
+export async function refreshTokens(ctx: AuthContext, token: string): Promise<TokenPair> {
+  const read = await readRefreshToken(ctx, token);
+  const session = read && (await validateSession(ctx.db, ctx, "token", read.secretHash));
+  if (!read || !session) throw invalidToken();
+
+  const { secret, behind, stored } = read;
   const now = ctx.now();
-  const behind = stored.generation - Number(generation);
   if (behind === 0) return issue(ctx, session.user.id, secret, stored.generation + 1, now);
   const graceEnd = (stored.refreshedAt?.getTime() ?? 0) + ctx.settings.auth.refreshGrace * 1000;
   if (behind === 1 && now.getTime() < graceEnd)

@@ -11,6 +11,7 @@ export interface NewUser extends Profile {
   email: string;
   role: string;
   passwordHash?: string;
+  emailVerifiedAt?: Date | null;
 }
 
 const UNIQUE_FIELDS = new Map([
@@ -40,11 +41,11 @@ function explainTaken(error: unknown): never {
 
 export async function createUser(
   ctx: AuthContext,
-  { email, role, passwordHash, ...profile }: NewUser,
+  { email, role, passwordHash, emailVerifiedAt, ...profile }: NewUser,
 ): Promise<UserRecord> {
   const user = await ctx.db
     .insertInto("users")
-    .values({ email, role, ...profileColumns(profile) })
+    .values({ email, role, emailVerifiedAt, ...profileColumns(profile) })
     .returning(USER_COLUMNS)
     .executeTakeFirstOrThrow()
     .catch(explainTaken);
@@ -55,6 +56,11 @@ export async function createUser(
 
 export function findUser(db: AuthDb, id: string): Promise<UserRecord | undefined> {
   return db.selectFrom("users").select(USER_COLUMNS).where("id", "=", id).executeTakeFirst();
+}
+
+/** Changes to a user's credentials take this lock first, so they happen one after another. */
+export function lockUser(db: AuthDb, id: string): Promise<UserRecord | undefined> {
+  return db.selectFrom("users").select(USER_COLUMNS).where("id", "=", id).forNoKeyUpdate().executeTakeFirst();
 }
 
 /** The user whose email address or username `identifier` is, with the hash of their password. */

@@ -25,11 +25,22 @@ export const givenPassword = z
   .max(1024, "Must be at most 1024 characters")
   .meta({ format: "password" });
 
+export const confirmingPassword = givenPassword
+  .optional()
+  .describe("Left out only by a user who has no password and has just signed in.");
+
+export const secondFactorCode = z
+  .string()
+  .min(1, "Must not be empty")
+  .max(64, "Must be at most 64 characters")
+  .describe("A code from the authenticator, or a recovery code.");
+
 const profile = z.strictObject({ name: text({ max: 200 }).nullable(), username: username().nullable() });
 
 const signIn = z.strictObject({
   identifier: text({ max: 254 }).describe("An email address or a username."),
   password: givenPassword,
+  code: secondFactorCode.optional(),
 });
 
 /** The schemas of the account procedures, for a form to check with. */
@@ -40,6 +51,7 @@ export const accountSchemas = {
     name: z.string().nullable(),
     username: z.string().nullable(),
     role: z.string(),
+    emailVerifiedAt: timestamp().nullable(),
     createdAt: timestamp(),
     updatedAt: timestamp(),
   }),
@@ -55,6 +67,6 @@ export const accountSchemas = {
   signIn,
   refresh: z.strictObject({ refreshToken: z.string().min(1).max(1024) }),
   update: patch(profile),
-  changePassword: z.strictObject({ currentPassword: givenPassword, newPassword }),
-  delete: z.strictObject({ password: givenPassword }),
+  changePassword: z.strictObject({ currentPassword: confirmingPassword, newPassword }),
+  delete: z.strictObject({ password: confirmingPassword }),
 };

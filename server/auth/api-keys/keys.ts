@@ -1,0 +1,80 @@
+import { AppError } from "../../../shared/errors.js";
+import { invalidInput } from "../../../shared/invalid-input.js";
+import { newId } from "../../db/ids.js";
+import { holdCaller } from "../confirm-identity.js";
+import type { AuthContext } from "../context.js";
+import { isStale, noteUse } from "../last-use.js";
+import { hashSecret, newSecret } from "../secrets.js";
+import { type ApiKeyRecord, type AuthDb, JOINED_USER_COLUMNS, type UserRecord } from "../tables.js";
+
+/** Tells a key from an access token, and lets a secret scanner find one that has leaked. */
+export const KEY_MARK = "mortise_";
+
+export const KEY_COLUMNS = [
+  "id",
+  "name",
+  "prefix",
+  "scopes",
+  "createdAt",
+  "lastUsedAt",
+  "expiresAt",
+] as const;
+
+const PREFIX_LENGTH = KEY_MARK.length + 6;
+const MOST_KEYS = 100;
+
+interface NewKey {
+  name: string;
+  scopes: string[];
+  expiresAt?: string | null | undefined;
+}
+
+export async function createKey(
+  ctx: AuthContext,
+  owner: UserRecord,
+  { name, scopes, expiresAt: expiry }: NewKey,
+): Promise<ApiKeyRecord & { key: string }> {
+  const createdAt = ctx.now();
+  const expiresAt = expiry ? new Date(expiry) : null;
+  if (expiresAt && expiresAt <= createdAt)
+    throw invalidInput([{ path: "expiresAt", code: "too_small", message: "Must be in the future" }]);
+  if (expiresAt && expiresAt.getUTCFullYear() > 9999)
+    throw invalidInput([{ path: "expiresAt", code: "too_big", message: "Must be before the year 10000" }]);
+  const beyond = scopes.find((scope) => !ctx.app.roles.permissionsOf(owner.role).has(scope));
+  if (beyond) throw new AppError("forbidden", `Your role lacks ${beyond}, so your key cannot have it.`);
+
+  await holdCaller(ctx);
+  const held = await ctx.db.selectFrom("auth_api_keys").select("id").where("userId", "=", owner.id).execute();
+  if (held.length >= MOST_KEYS)
+    throw new AppError("conflict", `You have ${MOST_KEYS} keys. Revoke one first.`);
+
+  const key = KEY_MARK + newSecret();
+  const stored = { keyHash: hashSecret(key), prefix: key.slice(0, PREFIX_LENGTH) };
+  const created = await ctx.db
+    .insertInto("auth_api_keys")
+    .values({ id: newId(), userId: owner.id, name, scopes, createdAt, expiresAt, ...stored })
+    .returning(KEY_COLUMNS)
+    .executeTakeFirstOrThrow();
+  return { ...created, key };
+}
+
+/** The key's owner and scopes, in one query, if it still stands and its owner is active. */
+export async function validateKey(
+  db: AuthDb,
+  key: string,
+  now: Date,
+): Promise<{ user: UserRecord; scopes: string[] } | undefined> {
+  const row = await db
+    .selectFrom("auth_api_keys as key")
+    .innerJoin("users", "users.id", "key.userId")
+    .select(["key.id as keyId", "key.scopes", "key.expiresAt", "key.lastUsedAt", ...JOINED_USER_COLUMNS])
+    .where("key.keyHash", "=", hashSecret(key))
+    .where("users.active", "=", true)
+    .executeTakeFirst();
+  if (!row) return undefined;
+  const { keyId, scopes, expiresAt, lastUsedAt, ...user } = row;
+  if (expiresAt && expiresAt <= now) return undefined;
+  if (isStale(lastUsedAt, now))
+    await noteUse(db, "auth_api_keys", { id: keyId, userId: user.id }, { lastUsedAt: now });
+  return { user, scopes };
+}

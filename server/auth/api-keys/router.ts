@@ -1,0 +1,49 @@
+import { z } from "zod";
+import { apiKeySchemas as schemas } from "../../../shared/api/credentials.js";
+import { AppError } from "../../../shared/errors.js";
+import { page } from "../../../shared/paging.js";
+import { paginate } from "../../db/paging.js";
+import type { AuthProcedures } from "../context.js";
+import type { ScopeSchemas } from "../scopes.js";
+import { createKey, KEY_COLUMNS } from "./keys.js";
+
+/** `apiKeys.*`: the caller's keys for services. */
+export function apiKeysRouter(p: AuthProcedures, scopes: ScopeSchemas) {
+  const apiKey = schemas.apiKey.extend({ scopes: scopes.shown }).meta({ id: "ApiKey" });
+  return {
+    create: p.signedIn
+      .meta({
+        summary: "Make an API key",
+        route: { method: "POST", path: "/api-keys", status: 201 },
+        givesSecrets: true,
+      })
+      .input(schemas.create.extend({ scopes: scopes.asked }))
+      .output(apiKey.extend({ key: z.string().describe("Shown only here. Send it as `X-API-Key`.") }))
+      .mutation(({ ctx, input }) => createKey(ctx, ctx.caller.user, input)),
+
+    list: p.signedIn
+      .meta({ summary: "List the caller's API keys", route: { method: "GET", path: "/api-keys" } })
+      .input(schemas.list)
+      .output(page(apiKey))
+      .query(({ ctx, input }) => {
+        const own = ctx.db
+          .selectFrom("auth_api_keys")
+          .select(KEY_COLUMNS)
+          .where("userId", "=", ctx.caller.user.id);
+        return paginate(ctx.db, own, input, { by: "createdAt" });
+      }),
+
+    revoke: p.signedIn
+      .meta({ summary: "Revoke an API key", route: { method: "DELETE", path: "/api-keys/{id}" } })
+      .input(schemas.revoke)
+      .output(z.void())
+      .mutation(async ({ ctx, input }) => {
+        await ctx.db
+          .deleteFrom("auth_api_keys")
+          .where("id", "=", input.id)
+          .where("userId", "=", ctx.caller.user.id)
+          .returning("id")
+          .executeTakeFirstOrThrow(() => new AppError("not_found", "You have no API key with this id."));
+      }),
+  };
+}

@@ -1,0 +1,30 @@
+import { AppError } from "../../shared/errors.js";
+import { accessTokens } from "./access-tokens.js";
+import type { AuthContext } from "./context.js";
+import { endOtherSessions } from "./sessions.js";
+import type { AuthDb } from "./tables.js";
+import { readRefreshToken } from "./token-pairs.js";
+import { lockUser } from "./users.js";
+
+/** Ends every session and API key of a user. */
+export async function endAllCredentials(db: AuthDb, userId: string): Promise<void> {
+  // A sign-in or a new key that is under way finishes first, and so is ended too.
+  await lockUser(db, userId);
+  await endOtherSessions(db, userId, null);
+  await db.deleteFrom("auth_api_keys").where("userId", "=", userId).execute();
+}
+
+function noneIfRefused(error: unknown): undefined {
+  if (error instanceof AppError && error.status === 401) return undefined;
+  throw error;
+}
+
+/** Ends the session of a refresh or access token. As RFC 7009 asks, any other text is passed over in silence. */
+export async function revokeToken(ctx: AuthContext, token: string): Promise<void> {
+  // The access token first: checking one may read a key outside the transaction.
+  const secretHash =
+    (await (await ctx.use(accessTokens)).verify(token).catch(noneIfRefused)) ??
+    (await readRefreshToken(ctx, token))?.secretHash;
+  if (!secretHash) return;
+  await ctx.db.deleteFrom("auth_sessions").where("secretHash", "=", secretHash).execute();
+}
