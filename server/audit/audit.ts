@@ -1,0 +1,36 @@
+import { newId } from "../db/ids.js";
+import { bareAddress } from "../limits/address.js";
+import type { AnyCallContext } from "../rpc/context.js";
+import type { AuditDb, AuditDetails } from "./table.js";
+
+export interface AuditEvent {
+  /** Whose account it concerns. Default: the actor's. */
+  userId?: string | null;
+  /** Who did it. Default: the caller. */
+  actorId?: string | null;
+  /** Stored as given and shown to admins, so keep secrets out. */
+  details?: AuditDetails;
+  /** Keeps the entry even if the call fails. */
+  evenOnFailure?: boolean;
+}
+
+export type AuditContext = Pick<AnyCallContext, "db" | "caller" | "request" | "now" | "evenOnFailure">;
+
+/** Records an event, such as `invoice.voided`, in the call's transaction, so it stands only if the change does. */
+export async function audit(ctx: AuditContext, action: string, event: AuditEvent = {}): Promise<void> {
+  const { actorId = ctx.caller?.user.id ?? null, userId = actorId, details = {} } = event;
+  const entry = {
+    id: newId(),
+    createdAt: ctx.now(),
+    action,
+    actorId,
+    credential: ctx.caller?.credential ?? null,
+    userId,
+    ip: bareAddress(ctx.request.ip) ?? null,
+    requestId: ctx.request.id,
+    details: JSON.stringify(details),
+  };
+  const write = (db: AuditDb): Promise<unknown> => db.insertInto("mortise_audit").values(entry).execute();
+  if (event.evenOnFailure) ctx.evenOnFailure(write);
+  else await write(ctx.db);
+}

@@ -1,0 +1,51 @@
+import { z } from "zod";
+import { text } from "../fields/text.js";
+import { pageInput } from "../paging.js";
+import { timestamp } from "../timestamp.js";
+import { accountSchemas } from "./accounts.js";
+
+const byId = z.strictObject({ id: z.uuid() });
+const order = z.enum(["asc", "desc"]).default("desc");
+const time = z.iso.datetime({ offset: true });
+
+/** The schemas of the admin procedures. The server narrows each `role` to the app's own. */
+export const adminSchemas = {
+  user: accountSchemas.user.extend({
+    active: z.boolean(),
+    lastSeenAt: timestamp().nullable().describe("Null if the user has never signed in."),
+  }),
+  byId,
+  listUsers: pageInput().extend({
+    q: text({ max: 254 }).optional().describe("Text to find in the email, name or username."),
+    role: z.string().optional(),
+    active: z.boolean().optional(),
+    sortBy: z.enum(["createdAt", "email"]).default("createdAt"),
+    order,
+  }),
+  setRole: byId.extend({ role: z.string() }),
+  setActive: byId.extend({ active: z.boolean() }),
+  deactivateIdle: z.strictObject({
+    days: z.int().min(1).max(36_500).describe("How long a user must have been away."),
+    dryRun: z.boolean().default(false).describe("Counts the users and changes nothing."),
+  }),
+  auditEntry: z
+    .object({
+      id: z.uuid(),
+      createdAt: timestamp(),
+      action: z.string(),
+      actorId: z.uuid().nullable().describe("Who did it."),
+      credential: z.string().nullable().describe("How the actor was signed in."),
+      userId: z.uuid().nullable().describe("Whose account it concerns."),
+      ip: z.string().nullable(),
+      requestId: z.string(),
+      details: z.record(z.string(), z.unknown()),
+    })
+    .meta({ id: "AuditEntry" }),
+  listAudit: pageInput().extend({
+    userId: z.uuid().optional().describe("Entries by or about this user."),
+    action: text({ max: 200 }).optional(),
+    from: time.optional().describe("Entries at or after this time."),
+    to: time.optional().describe("Entries before this time."),
+    order,
+  }),
+};
