@@ -20,6 +20,15 @@ const publicUrl = z
   .url({ protocol: /^https?$/, error: "Expected an address such as https://api.example.com" })
   .transform((text) => new URL(text).href.replace(/\/+$/, ""));
 
+const network = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
+
+const proxies = z
+  .string()
+  .refine(
+    (list) => list.split(",").every((item) => network.safeParse(item.trim()).success),
+    "Expected true, false, a number of proxies, or a list of their addresses",
+  );
+
 /** The settings of the core. A module's own are added beside them. */
 export const coreSettings = z.object({
   nodeEnv: z
@@ -42,7 +51,7 @@ export const coreSettings = z.object({
   adminEmail: email.optional().describe("Creates this admin at start if there is no admin yet."),
   adminPassword: secret(newPassword).optional().describe("The password of that admin."),
   trustProxy: z
-    .union([z.boolean(), z.int().min(1), z.string()])
+    .union([z.boolean(), z.int().min(1), proxies])
     .default(false)
     .describe("Whether X-Forwarded-For counts: true for one proxy, a number of proxies, or their addresses."),
   logLevel: z

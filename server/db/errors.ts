@@ -33,5 +33,7 @@ export function explainDatabaseError(error: DatabaseError): AppError | undefined
     });
   }
   if (error.code === "23505") return new AppError("conflict", "A record with that value exists already.");
+  if (error.code === "23503")
+    return new AppError("conflict", "A related record is missing, or still needs this one.");
   return undefined;
 }

@@ -59,8 +59,14 @@ async function checkOut(pool: pg.Pool): Promise<EngineConnection> {
 }
 
 function describe(url: string): string {
-  const { host, port, database } = new pg.Client(url);
-  return `PostgreSQL at ${host}:${port}/${database}`;
+  try {
+    const { host, port, database } = new pg.Client(url);
+    return `PostgreSQL at ${host}:${port}/${database}`;
+  } catch (cause) {
+    throw new StartupError(
+      `DATABASE_URL cannot be read (${reasonOf(cause)}). Percent-encode any of / ? # in its password.`,
+    );
+  }
 }
 
 function reasonOf(error: unknown): string {

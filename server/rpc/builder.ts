@@ -29,11 +29,7 @@ type Sent<Input> = Input extends z.ZodType
 type Received<Input> = Input extends z.ZodType ? z.output<Input> : undefined;
 
 type Handler<Ctx, Input, Output> = Output extends z.ZodType
-  ? (call: {
-      ctx: Ctx;
-      input: Received<Input>;
-      signal: AbortSignal | undefined;
-    }) => Awaitable<z.input<Output>>
+  ? (call: { ctx: Ctx; input: Received<Input> }) => Awaitable<z.input<Output>>
   : "Declare .output(schema) first";
 
 type SettingsIn<Ctx> = Ctx extends { settings: infer Settings } ? Settings : never;

@@ -50,8 +50,8 @@ export function withCallPath(operation: Operation, definition: Definition): AnyT
     (built, middleware) => built.use(middleware) as never,
     trpc.procedure.meta(operation.meta),
   );
-  return builder[operation.type](async ({ ctx, input, signal }) =>
-    parseOutput(await handler({ ctx: ctx as unknown as AnyCallContext, input, signal })),
+  return builder[operation.type](async ({ ctx, input }) =>
+    parseOutput(await handler({ ctx: ctx as unknown as AnyCallContext, input })),
   );
 }
 

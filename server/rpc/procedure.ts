@@ -30,11 +30,7 @@ export interface Definition extends Omit<Operation, "path"> {
   readonly input?: z.ZodType;
   readonly afterInput: readonly AnyTRPCMiddlewareFunction[];
   readonly output?: z.ZodType;
-  readonly handler: (call: {
-    ctx: AnyCallContext;
-    input: unknown;
-    signal: AbortSignal | undefined;
-  }) => unknown;
+  readonly handler: (call: { ctx: AnyCallContext; input: unknown }) => unknown;
 }
 
 /** A finished procedure, as a module's router holds it. `types` exists for the compiler alone. */

@@ -81,6 +81,7 @@ it("lists every mistake in the settings at once, a module's too", async () => {
     CORS__ORIGINS: "*",
     ADMIN_PASSWORD: "hunter2",
     MINE__SIZE: "1.5",
+    TRUST_PROXY: "my proxy",
   };
   const error = await createApp({ modules: [mine] })
     .open({ env, envFile: false })
@@ -91,6 +92,7 @@ it("lists every mistake in the settings at once, a module's too", async () => {
     "ADMIN_EMAIL",
     "ADMIN_PASSWORD",
     "MINE__SIZE",
+    "TRUST_PROXY",
     "PUBLIC_URL",
     "SECRET_KEY",
   ];

@@ -94,6 +94,12 @@ describe("a start that cannot work gives one line", () => {
     expect(said).not.toContain("hunter2");
   });
 
+  it("for a database address that cannot be read, without its password", async () => {
+    const said = await refusal({ DATABASE_URL: "postgres://me:hunter2/x@127.0.0.1/db" });
+    expect(said).toMatch("DATABASE_URL cannot be read");
+    expect(said).not.toContain("hunter2");
+  });
+
   it("for an app file that is not there", async () => {
     expect(await refusal({}, ["--app", "missing.ts"])).toMatch(/no file .*missing\.ts/);
   });

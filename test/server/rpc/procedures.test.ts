@@ -36,6 +36,7 @@ const probe = defineModule({
   permissions: { "ink:use": "editor" },
   roles: { printer: { permissions: ["ink:use"] } },
   router: (p) => ({
+    address: p.public.output(who).query(({ ctx }) => ctx.request.ip),
     open: p.public.output(who).query(({ ctx }) => ctx.caller?.user.role ?? null),
     optional: p.optional.output(who).query(({ ctx }) => ctx.caller?.user.role ?? null),
     signedIn: p.signedIn.output(who).query(({ ctx }) => ctx.caller.user.role),
@@ -99,6 +100,7 @@ const server = await serveForFile(
       () => (closed ? Promise.reject(new AppError("unavailable", "Closed for the night.")) : undefined),
     ],
   }),
+  { env: { TRUST_PROXY: "true" } },
 );
 const { client } = server;
 
@@ -218,4 +220,11 @@ it("serves a plain route behind its access rule, with the bytes as sent", async 
   expect((await send("123456789")).status).toBe(413);
   expect((await send("1", headers, "a%00")).status).toBe(422);
   expect((await send("1", {} as never)).status).toBe(401);
+});
+
+it("believes only the address that its own proxy added", async () => {
+  const reply = await fetch(`${server.url}/trpc/address`, {
+    headers: { "x-forwarded-for": "192.0.2.1, 192.0.2.2" },
+  });
+  expect((await reply.json()).result.data).toBe("192.0.2.2");
 });

@@ -41,6 +41,7 @@ beforeEach(async () => {
 describe("a mutation's transaction", () => {
   it.each<[string, (ctx: Ctx) => unknown, number]>([
     ["an AppError", () => Promise.reject(new AppError("conflict")), 409],
+    ["a foreign key that no longer holds", (ctx) => raise(ctx.db, "23503"), 409],
     ["any other error", () => Promise.reject(new Error("boom")), 500],
     ["an output that does not fit", () => 42, 500],
     ["a failed statement that the handler swallowed", (ctx) => write(ctx.db, "first").catch(() => {}), 500],
