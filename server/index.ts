@@ -18,5 +18,7 @@ export { newId } from "./db/ids.js";
 export type { Migrations } from "./db/migrate.js";
 export { paginate } from "./db/paging.js";
 export { containsText } from "./db/search.js";
+export { enqueue } from "./jobs/enqueue.js";
+export { type Job, job, type ScheduledJob, scheduledJob } from "./jobs/job.js";
 export type { ProcedureBuilder } from "./rpc/builder.js";
 export type { Guard, Procedure, ProcedureInfo } from "./rpc/procedure.js";

@@ -1,11 +1,12 @@
 import { accountsModule } from "../auth/module.js";
 import type { Roles } from "../auth/roles.js";
+import { jobsModule } from "../jobs/module.js";
 import type { AnyModule } from "./module.js";
 import { system } from "./system.js";
 
 /** The modules that every app has. Their schemas list the app's own roles. */
 export function coreModules(roles: Roles) {
-  return [system, accountsModule(roles)] as const satisfies readonly AnyModule[];
+  return [system, jobsModule, accountsModule(roles)] as const satisfies readonly AnyModule[];
 }
 
 export type CoreModule = ReturnType<typeof coreModules>[number];

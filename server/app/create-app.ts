@@ -4,6 +4,7 @@ import type { ErrorCode } from "../../shared/errors.js";
 import type { BundledRole, WithAppNames } from "../auth/roles.js";
 import type { coreSettings } from "../config/settings.js";
 import { listen } from "../http/server.js";
+import { jobWorker } from "../jobs/worker.js";
 import { type CallerOf, inProcessCaller } from "../rpc/in-process.js";
 import { buildRouter, type TrpcRouter } from "../rpc/router.js";
 import type { AppContext, AppDescription } from "./app-context.js";
@@ -36,13 +37,15 @@ export interface OpenApp<M>
   readonly database: string;
   /** Calls procedures in this process, through the whole call path, as a user or as nobody. */
   caller(as?: { userId: string }): CallerOf<TreeOf<M>>;
+  /** Runs the jobs that are due, and those that they enqueue, and waits for them. */
+  runJobs(): Promise<void>;
   close(): Promise<void>;
 }
 
 export interface Server<M> extends OpenApp<M> {
   /** The address that it listens on. */
   readonly url: string;
-  /** Finishes running requests, stops the services and closes the database. */
+  /** Finishes running requests and jobs, stops the services and closes the database. */
   close(): Promise<void>;
 }
 
@@ -64,7 +67,7 @@ function openApp<M>(runtime: Runtime, stopServing?: () => Promise<void>): OpenAp
   >;
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
-    await stopServing?.();
+    await Promise.all([stopServing?.(), use(jobWorker).then((worker) => worker.stop())]);
     await runtime.close();
   };
   return {
@@ -75,6 +78,7 @@ function openApp<M>(runtime: Runtime, stopServing?: () => Promise<void>): OpenAp
     use,
     database: runtime.database.engine.description,
     caller: (as) => inProcessCaller(runtime, as?.userId),
+    runJobs: async () => (await use(jobWorker)).runDue(),
     close: () => (closing ??= close()),
   };
 }

@@ -69,8 +69,10 @@ export function describeApp({
     gather("role", own, (module) => module.roles),
     gather("permission", own, (module) => module.permissions),
   );
-  const given = [...coreModules(roles), ...own];
+  const given: AnyModule[] = [...coreModules(roles), ...own];
   gather("name", given, ({ name }) => ({ [name]: true }));
+  const jobs = given.flatMap((module) => (module.jobs ?? []).map((job) => ({ ...module, jobs: [job] })));
+  gather("job", jobs, (module) => Object.fromEntries(module.jobs?.map((job) => [job.name, job]) ?? []));
   const modules = inOrder(given);
   const routers = modules.map((module) => module.router?.(builders as never) ?? {});
   const routes = modules.flatMap((module) => module.routes?.(builders as never) ?? []);

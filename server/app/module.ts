@@ -5,6 +5,7 @@ import type { BundledRole, RoleDefinition } from "../auth/roles.js";
 import type { CoreTables, UserRecord } from "../auth/tables.js";
 import type { CoreSettings } from "../config/settings.js";
 import type { Migrations } from "../db/migrate.js";
+import type { AnyJob } from "../jobs/job.js";
 import type { Builders } from "../rpc/builder.js";
 import type { AnyCallContext, CallContext } from "../rpc/context.js";
 import type { HttpRoute, ProcedureTree } from "../rpc/procedure.js";
@@ -58,6 +59,8 @@ interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
   /** Plain HTTP routes, each made with a builder's `.http()`. */
   readonly routes?: (procedure: Build) => readonly HttpRoute[];
   readonly hooks?: Hooks<Ctx, AppCtx>;
+  /** Background and scheduled work, each made with `job` or `scheduledJob`. */
+  readonly jobs?: readonly AnyJob[];
   /** Services that run for as long as the app serves. Commands do not start them. */
   readonly background?: readonly Dependency<unknown>[];
 }
