@@ -11,6 +11,7 @@ export {
   tables,
 } from "./app/module.js";
 export { serve } from "./app/serve.js";
+export { audit } from "./audit/audit.js";
 export type { Caller } from "./auth/caller.js";
 export type { UserRecord } from "./auth/tables.js";
 export { describeSettings, loadSettings, SettingsError } from "./config/load-settings.js";

@@ -1,4 +1,5 @@
 export { accountSchemas } from "./api/accounts.js";
+export { adminSchemas } from "./api/admin.js";
 export { extractorSchemas } from "./api/extractors.js";
 export { taskSchemas } from "./api/tasks.js";
 export { AppError, defineErrors, type ErrorCode, type ErrorKind } from "./errors.js";

@@ -1,12 +1,20 @@
+import { auditModule } from "../audit/module.js";
 import { accountsModule } from "../auth/module.js";
 import type { Roles } from "../auth/roles.js";
 import { jobsModule } from "../jobs/module.js";
+import { limitsModule } from "../limits/module.js";
 import type { AnyModule } from "./module.js";
 import { system } from "./system.js";
 
 /** The modules that every app has. Their schemas list the app's own roles. */
 export function coreModules(roles: Roles) {
-  return [system, jobsModule, accountsModule(roles)] as const satisfies readonly AnyModule[];
+  return [
+    system,
+    jobsModule,
+    limitsModule,
+    auditModule,
+    accountsModule(roles),
+  ] as const satisfies readonly AnyModule[];
 }
 
 export type CoreModule = ReturnType<typeof coreModules>[number];

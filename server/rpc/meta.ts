@@ -1,4 +1,5 @@
 import type { IsolationLevel } from "kysely";
+import type { RateLimit } from "../limits/call-limit.js";
 import type { RestRoute } from "../rest/route.js";
 
 /** How a procedure's request body is read. */
@@ -17,6 +18,8 @@ export interface ProcedureMeta<Settings = never> {
   description?: string;
   route?: RestRoute;
   body?: BodyRule<Settings>;
+  /** Counted before the access rule, for each call of a batch. Default: no limit. */
+  rateLimit?: RateLimit;
   /** Of a mutation's transaction. Default: read committed. */
   isolation?: Exclude<IsolationLevel, "snapshot">;
   /** The reply holds a credential, so it is never stored or replayed. */
