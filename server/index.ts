@@ -21,5 +21,8 @@ export { paginate } from "./db/paging.js";
 export { containsText } from "./db/search.js";
 export { enqueue } from "./jobs/enqueue.js";
 export { type Job, job, type ScheduledJob, scheduledJob } from "./jobs/job.js";
+export { html } from "./mail/html.js";
+export type { Mail } from "./mail/message.js";
+export { sendMail } from "./mail/send-mail.js";
 export type { ProcedureBuilder } from "./rpc/builder.js";
 export type { Guard, Procedure, ProcedureInfo } from "./rpc/procedure.js";

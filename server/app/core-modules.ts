@@ -3,6 +3,7 @@ import { accountsModule } from "../auth/module.js";
 import type { Roles } from "../auth/roles.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
+import { mailModule } from "../mail/module.js";
 import type { AnyModule } from "./module.js";
 import { system } from "./system.js";
 
@@ -11,6 +12,7 @@ export function coreModules(roles: Roles) {
   return [
     system,
     jobsModule,
+    mailModule,
     limitsModule,
     auditModule,
     accountsModule(roles),

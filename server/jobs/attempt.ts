@@ -1,7 +1,7 @@
 import type { AppContext } from "../app/app-context.js";
 import type { CoreSettings } from "../config/settings.js";
 import { newId } from "../db/ids.js";
-import type { AnyJob } from "./job.js";
+import { type AnyJob, PermanentFailure } from "./job.js";
 import { after, deleteClaimed, updateClaimed } from "./queries.js";
 import type { JobSettings } from "./settings.js";
 import { type JobRow, type JobTables, PAYLOAD_PURPOSE } from "./table.js";
@@ -49,7 +49,7 @@ function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSig
 
 async function recordFailure(app: WorkerContext, job: AnyJob, row: JobRow, err: unknown): Promise<void> {
   const facts = { err, job: job.name, jobId: row.id, attempt: row.attempts };
-  if ("attempts" in job && row.attempts >= job.attempts) {
+  if ("attempts" in job && (row.attempts >= job.attempts || err instanceof PermanentFailure)) {
     app.log.error(facts, "A job failed and is given up");
     await updateClaimed(app.db, row, { lease: null, failedAt: app.now() });
     return;

@@ -30,6 +30,7 @@ export async function enqueue<Payload extends z.ZodType>(
     .insertInto("mortise_jobs")
     .values({ id, name: job.name, payload: ctx.vault.encrypt(PAYLOAD_PURPOSE, json), runAt })
     .execute();
-  ctx.afterCommit(() => worker.wake());
+  // A turn later, so that the reply leaves first: the embedded database blocks the process while it works.
+  ctx.afterCommit(() => setImmediate(() => worker.wake()));
   return id;
 }

@@ -31,6 +31,11 @@ export interface ScheduledJob {
 
 export type AnyJob = Job | ScheduledJob;
 
+/** Thrown by a job that no further attempt can help. It is given up at once. */
+export class PermanentFailure extends Error {
+  override readonly name = "PermanentFailure";
+}
+
 function checkCount(name: string, option: string, value: number): void {
   if (Number.isInteger(value) && value >= 1) return;
   throw new StartupError(`The job "${name}" needs a whole number of at least 1 for \`${option}\`.`);
