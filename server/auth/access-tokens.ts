@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { errors, jwtVerify, SignJWT } from "jose";
+import { decodeJwt, errors, jwtVerify, SignJWT } from "jose";
 import { AppError } from "../../shared/errors.js";
 import { type Dependency, service } from "../app/dependencies.js";
 import type { ServiceContext } from "../app/module.js";
@@ -60,13 +60,22 @@ class AccessTokens {
     return sid;
   }
 
+  /** A client that slept through a rotation must still be told to refresh. Either way the token is refused. */
+  #ofUnknownKey(token: string): AppError {
+    const { exp } = decodeJwt(token);
+    return typeof exp === "number" && exp * 1000 <= this.#app.now().getTime()
+      ? expiredToken()
+      : invalidToken();
+  }
+
   async #verifySignature(token: string): Promise<Claims> {
     if (!SHAPE.test(token)) throw invalidToken();
     const { db, settings, now } = this.#app;
     const { payload } = await jwtVerify<Claims>(
       token,
       async ({ kid = "" }) =>
-        (await this.#keys.verifyingKey(db as AnyDb, kid)) ?? Promise.reject(invalidToken()),
+        (await this.#keys.verifyingKey(db as AnyDb, this.#app, kid)) ??
+        Promise.reject(this.#ofUnknownKey(token)),
       {
         algorithms: [ALGORITHM],
         typ: TYPE,

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { accountSchemas as schemas } from "../../shared/api/accounts.js";
+import { audit } from "../audit/audit.js";
 import { confirmIdentity } from "./confirm-identity.js";
 import type { AuthProcedures } from "./context.js";
 import { CONFIRM_ERRORS } from "./errors.js";
@@ -41,6 +42,7 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
         );
         await setPasswordHash(ctx.db, id, hash);
         await endOtherSessions(ctx.db, id, sessionId);
+        await audit(ctx, "password.changed");
       }),
 
     // POST, since a DELETE has no body to keep the password out of the URL.

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { accountSchemas as schemas } from "../../shared/api/accounts.js";
 import { AppError } from "../../shared/errors.js";
+import { audit } from "../audit/audit.js";
 import type { AuthProcedures } from "./context.js";
 import { authErrors, SIGN_IN_ERRORS } from "./errors.js";
 import { hashNewPassword } from "./passwords.js";
@@ -15,7 +16,11 @@ import { createUser } from "./users.js";
 export function authRouter(p: AuthProcedures, user: typeof schemas.user, scopes: ScopeSchemas) {
   return {
     register: p.public
-      .meta({ summary: "Create an account", route: { method: "POST", path: "/auth/register", status: 201 } })
+      .meta({
+        summary: "Create an account",
+        route: { method: "POST", path: "/auth/register", status: 201 },
+        rateLimit: { max: 20, seconds: 3600, by: "address" },
+      })
       .errors(authErrors.registration_closed)
       .input(schemas.register)
       .output(user)
@@ -73,6 +78,7 @@ export function authRouter(p: AuthProcedures, user: typeof schemas.user, scopes:
       .output(z.void())
       .mutation(async ({ ctx }) => {
         if (ctx.caller.sessionId) await endSession(ctx.db, ctx.caller.sessionId);
+        await audit(ctx, "auth.signed_out");
         clearSessionCookie(ctx);
       }),
   };

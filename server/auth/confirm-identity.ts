@@ -2,7 +2,8 @@ import { AppError } from "../../shared/errors.js";
 import { invalidInput } from "../../shared/invalid-input.js";
 import type { AuthContext } from "./context.js";
 import { authErrors } from "./errors.js";
-import { holdPassword, passwordHashOf, verifyPassword } from "./passwords.js";
+import { tryPassword } from "./guesses.js";
+import { holdPassword, passwordHashOf } from "./passwords.js";
 import type { AuthDb } from "./tables.js";
 import { lockUser } from "./users.js";
 
@@ -49,7 +50,7 @@ export async function confirmIdentity<T>(
   if (!hash) await requireRecentSignIn(ctx);
   else if (password === undefined)
     throw invalidInput([{ path, code: "invalid_type", message: "Give your password to confirm this" }]);
-  else if (!(await verifyPassword(ctx, hash, password))) throw wrongPassword(path);
+  else if (!(await tryPassword(ctx, { userId, hash }, password))) throw wrongPassword(path);
 
   const result = await meanwhile?.();
   await holdCaller(ctx);

@@ -7,3 +7,6 @@ import type { AuthTables } from "./tables.js";
 export type AuthContext = CallContext<AuthTables, CoreSettings>;
 
 export type AuthProcedures = Builders<AuthTables, CoreSettings, BundledRole, never>;
+
+/** What a call, a service and the runtime all have. */
+export type Clocked = Pick<AuthContext, "settings" | "now">;

@@ -71,9 +71,9 @@ export const authMigrations: Migrations = {
       await sql`
         create table auth_known_addresses (
           "userId" uuid references users on delete cascade,
-          "addressHash" text,
+          address text,
           "lastUsedAt" timestamptz(3) not null,
-          primary key ("userId", "addressHash")
+          primary key ("userId", address)
         )`.execute(db);
       await sql`
         create table auth_signing_keys (

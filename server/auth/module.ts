@@ -12,8 +12,10 @@ import { createFirstAdmin } from "./first-admin.js";
 import { authMigrations } from "./migrations.js";
 import type { Roles } from "./roles.js";
 import { scopeSchemas } from "./scopes.js";
+import { secondFactorRouter } from "./second-factor/router.js";
 import { sessionsRouter } from "./sessions-router.js";
 import { ensureSigningKey, publicKeys } from "./signing-keys.js";
+import { sweep } from "./sweep.js";
 import type { AuthTables } from "./tables.js";
 
 /** Accounts, sessions and tokens, for an app with these roles. */
@@ -26,9 +28,14 @@ export function accountsModule(roles: Roles) {
     name: "mortise:accounts",
     migrations: authMigrations,
     errors: authErrors,
+    jobs: [sweep],
     router: (p: AuthProcedures) => ({
       auth: authRouter(p, user, scopes),
-      account: { ...accountRouter(p, user), sessions: sessionsRouter(p, scopes.shown) },
+      account: {
+        ...accountRouter(p, user),
+        sessions: sessionsRouter(p, scopes.shown),
+        secondFactor: secondFactorRouter(p),
+      },
       apiKeys: apiKeysRouter(p, scopes),
     }),
     routes: (p: AuthProcedures) => [
@@ -36,7 +43,7 @@ export function accountsModule(roles: Roles) {
         .meta({ summary: "The keys that verify access tokens", unguarded: true })
         .http("GET", "/.well-known/jwks.json", async ({ ctx }) =>
           Response.json(
-            { keys: await publicKeys(ctx.db) },
+            { keys: await publicKeys(ctx.db, ctx) },
             { headers: { "cache-control": "public, max-age=60" } },
           ),
         ),

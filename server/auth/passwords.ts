@@ -28,14 +28,9 @@ export async function hashNewPassword(
   return (await ctx.use(hashQueue))(() => hashPassword(password));
 }
 
-/** Does the same work whether or not there is a hash to check against. */
-export async function verifyPassword(
-  ctx: AuthContext,
-  stored: string | null | undefined,
-  password: string,
-): Promise<boolean> {
-  const enqueue = await ctx.use(hashQueue);
-  return (await enqueue(() => matchesHash(stored ?? NOBODYS_HASH, password))) && Boolean(stored);
+/** Does the same work whether or not there is a hash. For a password that a caller gave, use `tryPassword`. */
+export async function verifyPassword(stored: string | null | undefined, password: string): Promise<boolean> {
+  return (await matchesHash(stored ?? NOBODYS_HASH, password)) && Boolean(stored);
 }
 
 /** Replaces a checked hash of another kind or cost with ours. Gives the hash that the password now has, if any. */
@@ -46,7 +41,8 @@ export async function upgradeHash(
   password: string,
 ): Promise<string | undefined> {
   if (checkedHash.startsWith(OUR_PREFIX)) return checkedHash;
-  const upgraded = await (await ctx.use(hashQueue))(() => hashPassword(password));
+  const enqueue = await ctx.use(hashQueue);
+  const upgraded = await enqueue(() => hashPassword(password));
   await ctx.directDb
     .updateTable("auth_passwords")
     .set({ hash: upgraded })
@@ -55,7 +51,7 @@ export async function upgradeHash(
     .execute();
   // Another sign-in may have upgraded it first, or the password may have changed.
   const stored = await passwordHashOf(ctx.directDb, userId);
-  return stored === upgraded || (await verifyPassword(ctx, stored, password)) ? stored : undefined;
+  return stored === upgraded || (await enqueue(() => verifyPassword(stored, password))) ? stored : undefined;
 }
 
 export async function passwordHashOf(db: AuthDb, userId: string): Promise<string | undefined> {

@@ -1,4 +1,5 @@
 import { AppError } from "../../shared/errors.js";
+import { audit } from "../audit/audit.js";
 import { accessTokens } from "./access-tokens.js";
 import type { AuthContext } from "./context.js";
 import { endOtherSessions } from "./sessions.js";
@@ -26,5 +27,10 @@ export async function revokeToken(ctx: AuthContext, token: string): Promise<void
     (await (await ctx.use(accessTokens)).verify(token).catch(noneIfRefused)) ??
     (await readRefreshToken(ctx, token))?.secretHash;
   if (!secretHash) return;
-  await ctx.db.deleteFrom("auth_sessions").where("secretHash", "=", secretHash).execute();
+  const ended = await ctx.db
+    .deleteFrom("auth_sessions")
+    .where("secretHash", "=", secretHash)
+    .returning(["id", "userId"])
+    .executeTakeFirst();
+  if (ended) await audit(ctx, "session.revoked", { actorId: ended.userId, details: { sessionId: ended.id } });
 }

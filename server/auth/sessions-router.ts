@@ -2,6 +2,7 @@ import { z } from "zod";
 import { sessionSchemas as schemas } from "../../shared/api/credentials.js";
 import { AppError } from "../../shared/errors.js";
 import { page } from "../../shared/paging.js";
+import { audit } from "../audit/audit.js";
 import { paginate } from "../db/paging.js";
 import type { AuthProcedures } from "./context.js";
 import { describeDevice } from "./device.js";
@@ -42,6 +43,7 @@ export function sessionsRouter(p: AuthProcedures, scopes: z.ZodArray<z.ZodString
           .where("userId", "=", ctx.caller.user.id)
           .returning("id")
           .executeTakeFirstOrThrow(() => new AppError("not_found", "You have no session with this id."));
+        await audit(ctx, "session.revoked", { details: { sessionId: id } });
         if (id === ctx.caller.sessionId) clearSessionCookie(ctx);
       }),
 
@@ -53,6 +55,7 @@ export function sessionsRouter(p: AuthProcedures, scopes: z.ZodArray<z.ZodString
       .output(z.void())
       .mutation(async ({ ctx }) => {
         await endOtherSessions(ctx.db, ctx.caller.user.id, ctx.caller.sessionId);
+        await audit(ctx, "session.others_revoked");
       }),
   };
 }

@@ -2,7 +2,7 @@
 import type { Selectable } from "kysely";
 import { type Adapter, type DatabaseSession, Lucia, TimeSpan } from "lucia";
 import type { CoreSettings } from "../config/settings.js";
-import type { AuthContext } from "./context.js";
+import type { AuthContext, Clocked } from "./context.js";
 import { isStale, noteUse } from "./last-use.js";
 import { hashSecret, newSecret } from "./secrets.js";
 import { type AuthDb, JOINED_USER_COLUMNS, type SessionsTable, type UserRecord } from "./tables.js";
@@ -14,11 +14,6 @@ type SessionAttributes = Pick<
   SessionRow,
   "kind" | "scopes" | "userAgent" | "ip" | "createdAt" | "lastUsedAt"
 >;
-
-interface Clocked {
-  settings: CoreSettings;
-  now(): Date;
-}
 
 export interface Session extends Omit<SessionAttributes, "userAgent" | "ip"> {
   id: string;

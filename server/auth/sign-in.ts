@@ -1,13 +1,15 @@
 import { AppError } from "../../shared/errors.js";
+import { audit } from "../audit/audit.js";
 import type { AuthContext } from "./context.js";
 import { authErrors } from "./errors.js";
-import { holdPassword, upgradeHash, verifyPassword } from "./passwords.js";
-import { hasSecondFactor, spendCode } from "./second-factor/factors.js";
+import { rememberAddress, tryPassword } from "./guesses.js";
+import { holdPassword, upgradeHash } from "./passwords.js";
+import { hasSecondFactor, reserveCode, WRONG_CODE } from "./second-factor/factors.js";
 import { hashSecret } from "./secrets.js";
 import { sessionCookie, sessionCookieName } from "./session-cookie.js";
 import { createSession } from "./sessions.js";
 import type { UserRecord } from "./tables.js";
-import { findByIdentifier, lockUser } from "./users.js";
+import { findByIdentifier, lockUser, usernameKey } from "./users.js";
 
 interface Proof {
   /** How the user proved who they are, for the audit log: "password", or a provider's name. */
@@ -21,29 +23,50 @@ function invalidCredentials(): AppError {
   return new AppError("invalid_credentials", "The email, username or password is wrong.");
 }
 
+/** The identifier is not recorded, since people type their password there. */
+async function refuseSignIn(
+  ctx: AuthContext,
+  userId: string | null,
+  details: { method: string; reason: string },
+  error: AppError,
+): Promise<never> {
+  await audit(ctx, "auth.sign_in_failed", { userId, details, evenOnFailure: true });
+  throw error;
+}
+
 /**
  * Every way of signing in passes here before it starts a session: the user must be active, verified if that is
  * required, and give a code if they have a second factor. With a code, call it with no transaction open.
  */
 export async function admitSignIn(ctx: AuthContext, userId: string, proof: Proof): Promise<UserRecord> {
-  const { code, passwordHash } = proof;
+  const { method, code, passwordHash } = proof;
+  const refuse = (reason: string, error: AppError): Promise<never> =>
+    refuseSignIn(ctx, userId, { method, reason }, error);
+  const spend =
+    code && (await hasSecondFactor(ctx.directDb, userId)) && (await reserveCode(ctx, userId, code));
+
   const user = await lockUser(ctx.db, userId);
-  if (!user?.active || (passwordHash && !(await holdPassword(ctx.db, userId, passwordHash))))
-    throw invalidCredentials();
-  if (ctx.settings.auth.requireVerifiedEmail && !user.emailVerifiedAt)
-    throw new AppError(
-      authErrors.email_not_verified,
-      "Verify your email first, by the link that was sent to it.",
-    );
+  if (!user?.active) return refuse("inactive", invalidCredentials());
+  if (passwordHash && !(await holdPassword(ctx.db, userId, passwordHash)))
+    return refuse("wrong_password", invalidCredentials());
+  if (ctx.settings.auth.requireVerifiedEmail && !user.emailVerifiedAt) {
+    const detail = "Verify your email first, by the link that was sent to it.";
+    return refuse("email_not_verified", new AppError(authErrors.email_not_verified, detail));
+  }
   if (await hasSecondFactor(ctx.db, userId)) {
-    if (code === undefined)
-      throw new AppError(
-        authErrors.second_factor_required,
-        "Send `code` too: one from your authenticator, or a recovery code.",
+    if (!spend) {
+      const detail = "Send `code` too: one from your authenticator, or a recovery code.";
+      return refuse("second_factor_required", new AppError(authErrors.second_factor_required, detail));
+    }
+    if (!(await spend()))
+      return refuse(
+        "wrong_code",
+        new AppError("invalid_credentials", `${WRONG_CODE.message}.`, { errors: [WRONG_CODE] }),
       );
-    if (!(await spendCode(ctx, userId, code))) throw invalidCredentials();
   }
   await ctx.db.updateTable("users").set({ lastSeenAt: ctx.now() }).where("id", "=", userId).execute();
+  await rememberAddress(ctx, userId);
+  await audit(ctx, "auth.signed_in", { actorId: userId, details: { method } });
   return user;
 }
 
@@ -53,11 +76,15 @@ export async function checkCredentials(
   { identifier, password, code }: { identifier: string; password: string; code?: string | undefined },
 ): Promise<UserRecord> {
   const found = await findByIdentifier(ctx.directDb, identifier);
-  const matches = await verifyPassword(ctx, found?.hash, password);
-  const passwordHash =
-    matches && found?.hash && found.active && (await upgradeHash(ctx, found.id, found.hash, password));
-  if (!found || !passwordHash) throw invalidCredentials();
-  return admitSignIn(ctx, found.id, { method: "password", code, passwordHash });
+  const method = "password";
+  // Folded as the look-up folds it, so that spellings share a count whether or not the account exists.
+  const folded = identifier.includes("@") ? identifier.toLowerCase() : usernameKey(identifier);
+  const hash = found?.active ? found.hash : undefined;
+  const matches = await tryPassword(ctx, { userId: found?.id, identifier: folded, hash }, password);
+  const passwordHash = matches && found && hash && (await upgradeHash(ctx, found.id, hash, password));
+  if (found && passwordHash) return admitSignIn(ctx, found.id, { method, code, passwordHash });
+  const reason = !found ? "unknown_user" : found.active ? "wrong_password" : "inactive";
+  return refuseSignIn(ctx, found?.id ?? null, { method, reason }, invalidCredentials());
 }
 
 /** Signs the browser in, and ends the session that its cookie held before. */

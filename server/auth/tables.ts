@@ -88,8 +88,8 @@ export interface AuthTables {
     confirmedAt: Date | null;
   };
   auth_recovery_codes: { userId: string; codeHash: string };
-  /** Where a user has signed in from, as keyed hashes of addresses. */
-  auth_known_addresses: { userId: string; addressHash: string; lastUsedAt: Date };
+  /** Where a user has signed in from. */
+  auth_known_addresses: { userId: string; address: string; lastUsedAt: Date };
   auth_signing_keys: {
     kid: string;
     publicKey: JWK;

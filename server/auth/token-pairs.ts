@@ -2,6 +2,7 @@
 // tabs can be given the same one, and any older token is recognised with no list of used ones.
 import type { z } from "zod";
 import type { accountSchemas } from "../../shared/api/accounts.js";
+import { audit } from "../audit/audit.js";
 import { accessTokens, invalidToken } from "./access-tokens.js";
 import type { AuthContext } from "./context.js";
 import { hashSecret } from "./secrets.js";
@@ -81,6 +82,11 @@ export async function refreshTokens(ctx: AuthContext, token: string): Promise<To
     return issue(ctx, session.user.id, secret, stored.generation, stored.refreshedAt);
 
   ctx.evenOnFailure((db) => endSession(db, session.id));
+  await audit(ctx, "auth.refresh_reused", {
+    userId: session.user.id,
+    details: { sessionId: session.id },
+    evenOnFailure: true,
+  });
   ctx.log.warn(
     { userId: session.user.id, sessionId: session.id },
     "A replaced refresh token was used; its session is ended",

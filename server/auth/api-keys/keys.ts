@@ -1,5 +1,6 @@
 import { AppError } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
+import { audit } from "../../audit/audit.js";
 import { newId } from "../../db/ids.js";
 import { holdCaller } from "../confirm-identity.js";
 import type { AuthContext } from "../context.js";
@@ -55,6 +56,7 @@ export async function createKey(
     .values({ id: newId(), userId: owner.id, name, scopes, createdAt, expiresAt, ...stored })
     .returning(KEY_COLUMNS)
     .executeTakeFirstOrThrow();
+  await audit(ctx, "api_key.created", { details: { keyId: created.id, scopes } });
   return { ...created, key };
 }
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { apiKeySchemas as schemas } from "../../../shared/api/credentials.js";
 import { AppError } from "../../../shared/errors.js";
 import { page } from "../../../shared/paging.js";
+import { audit } from "../../audit/audit.js";
 import { paginate } from "../../db/paging.js";
 import type { AuthProcedures } from "../context.js";
 import type { ScopeSchemas } from "../scopes.js";
@@ -44,6 +45,7 @@ export function apiKeysRouter(p: AuthProcedures, scopes: ScopeSchemas) {
           .where("userId", "=", ctx.caller.user.id)
           .returning("id")
           .executeTakeFirstOrThrow(() => new AppError("not_found", "You have no API key with this id."));
+        await audit(ctx, "api_key.revoked", { details: { keyId: input.id } });
       }),
   };
 }

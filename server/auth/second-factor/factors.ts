@@ -1,14 +1,19 @@
 import { randomBytes } from "node:crypto";
 import { AppError } from "../../../shared/errors.js";
+import { audit } from "../../audit/audit.js";
 import type { AuthContext } from "../context.js";
+import { countCodeTry } from "../guesses.js";
 import { hashSecret } from "../secrets.js";
 import type { AuthDb, UserRecord } from "../tables.js";
 
 export const TOTP_PURPOSE = "auth.totpSecret";
 
+export const WRONG_CODE = { path: "code", code: "wrong_code", message: "The code is wrong or has been used" };
+
 const RECOVERY_CODES = 10;
 // Enough that a fast hash of a code cannot be searched.
 const RECOVERY_CODE_BYTES = 15;
+const RECOVERY_CODE = /^[A-Z2-7]{24}$/;
 const STEP_SECONDS = 30;
 
 /** Whether the user has confirmed a second factor, and so must give a code to sign in. */
@@ -90,15 +95,33 @@ async function spendTotp(ctx: AuthContext, userId: string, token: string): Promi
   return true;
 }
 
-/** Uses up an authenticator's code or a recovery code, and says whether it was good. */
-export async function spendCode(ctx: AuthContext, userId: string, given: string): Promise<boolean> {
-  const code = plain(given);
-  if (/^\d{6}$/.test(code)) return spendTotp(ctx, userId, code);
+async function spendRecoveryCode(ctx: AuthContext, userId: string, code: string): Promise<boolean> {
   const spent = await ctx.db
     .deleteFrom("auth_recovery_codes")
     .where("userId", "=", userId)
     .where("codeHash", "=", hashSecret(code))
     .returning("userId")
     .executeTakeFirst();
+  if (spent) await audit(ctx, "second_factor.recovery_code_used", { actorId: userId });
   return Boolean(spent);
+}
+
+/**
+ * Counts a try at a code, which must happen before the transaction opens. The function that it gives then uses the
+ * code up in the transaction, and says whether it was good.
+ */
+export async function reserveCode(
+  ctx: AuthContext,
+  userId: string,
+  given: string,
+): Promise<() => Promise<boolean>> {
+  const code = plain(given);
+  // These cannot be guessed, and must still work when someone with the password has used up the tries.
+  if (RECOVERY_CODE.test(code)) return () => spendRecoveryCode(ctx, userId, code);
+  const takeBack = await countCodeTry(ctx, userId);
+  return async () => {
+    const good = /^\d{6}$/.test(code) && (await spendTotp(ctx, userId, code));
+    if (good) await takeBack();
+    return good;
+  };
 }

@@ -1,0 +1,26 @@
+import { type ScheduledJob, scheduledJob } from "../jobs/job.js";
+import type { AuthContext } from "./context.js";
+import { sweepSessions } from "./sessions.js";
+import { oldestPublished } from "./signing-keys.js";
+
+const DAY_MS = 86_400_000;
+// An expired key stays in its owner's list for a while, to explain why a service has stopped.
+const EXPIRED_KEY_DAYS = 30;
+const KNOWN_ADDRESS_DAYS = 180;
+
+/** Only tidies up: nothing that has expired works meanwhile. Each statement commits alone, to hold no lock long. */
+export const sweep: ScheduledJob = scheduledJob({
+  name: "mortise:accounts.sweep",
+  every: 3600,
+  async run(ctx: AuthContext) {
+    const db = ctx.directDb;
+    const daysAgo = (days: number): Date => new Date(ctx.now().getTime() - days * DAY_MS);
+    await sweepSessions(db, ctx);
+    await db.deleteFrom("auth_api_keys").where("expiresAt", "<", daysAgo(EXPIRED_KEY_DAYS)).execute();
+    await db
+      .deleteFrom("auth_known_addresses")
+      .where("lastUsedAt", "<", daysAgo(KNOWN_ADDRESS_DAYS))
+      .execute();
+    await db.deleteFrom("auth_signing_keys").where("retiredAt", "<=", oldestPublished(ctx)).execute();
+  },
+});

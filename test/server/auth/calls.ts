@@ -1,0 +1,28 @@
+import { createTRPCClient, httpBatchLink } from "@trpc/client";
+import { sql } from "kysely";
+import { tasks } from "mortise/modules";
+import { createApp } from "mortise/server";
+
+export const app = createApp({ modules: [tasks] });
+
+/** The stock client, sending these headers and no others. */
+export function clientWith(server: { url: string }, headers: Record<string, string> = {}) {
+  return createTRPCClient<typeof app.router>({
+    links: [httpBatchLink({ url: `${server.url}/trpc`, headers })],
+  });
+}
+
+export const bearer = (token: string) => ({ authorization: `Bearer ${token}` });
+
+/** A user's audit entries, each as its action and any reason. */
+export async function auditOf(
+  server: { db: Parameters<ReturnType<typeof sql>["execute"]>[0] },
+  userId: string,
+) {
+  const { rows } = await sql<{ entry: string }>`
+    select concat_ws(' ', action, details->>'reason') as entry from mortise_audit
+    where "userId" = ${userId} and action not in ('user.created', 'call.refused') order by id`.execute(
+    server.db,
+  );
+  return rows.map((row) => row.entry);
+}

@@ -1,0 +1,66 @@
+import { expect, it } from "vitest";
+import { hashQueue } from "../../../server/auth/hash-queue.js";
+import { failure, serveForFile } from "../../support/apps.js";
+import { app, auditOf, clientWith } from "./calls.js";
+
+const admin = { identifier: "root@example.com", password: "Seven tall herons, 7" };
+const server = await serveForFile(app, {
+  env: {
+    ADMIN_EMAIL: admin.identifier,
+    ADMIN_PASSWORD: admin.password,
+    AUTH__REGISTRATION: "closed",
+    AUTH__REQUIRE_VERIFIED_EMAIL: "true",
+    AUTH__PASSWORD_RULES: "upper,digit,symbol",
+    AUTH__HASH_QUEUE: "2",
+  },
+});
+const anyone = clientWith(server);
+
+it("refuses to register when registration is closed", async () => {
+  const problem = await failure(
+    anyone.auth.register.mutate({ email: "a@example.com", password: admin.password }),
+  );
+  expect(problem).toMatchObject({ status: 403, code: "registration_closed" });
+});
+
+it("asks for a verified email, only of someone who has the password", async () => {
+  const { user, password } = await server.signIn();
+  const given = { identifier: user.email, password };
+  expect((await failure(anyone.auth.token.mutate({ ...given, password: "x" }))).code).toBe(
+    "invalid_credentials",
+  );
+  expect((await failure(anyone.auth.token.mutate(given))).code).toBe("email_not_verified");
+  await server.db
+    .updateTable("users")
+    .set({ emailVerifiedAt: new Date() })
+    .where("id", "=", user.id)
+    .execute();
+  expect((await anyone.auth.login.mutate(given)).id).toBe(user.id);
+  expect((await anyone.auth.login.mutate(admin)).role).toBe("admin");
+});
+
+it("names every composition rule that a new password breaks", async () => {
+  const { user, client, password: currentPassword } = await server.signIn();
+  const change = (newPassword: string) =>
+    client.account.changePassword.mutate({ currentPassword, newPassword });
+  expect((await failure(change("seven tall herons"))).errors).toMatchObject(
+    ["missing_upper", "missing_digit", "missing_symbol"].map((code) => ({ path: "newPassword", code })),
+  );
+  await change("Семь высоких цапель, 7");
+  expect(await auditOf(server, user.id)).toEqual(["password.changed"]);
+});
+
+it("refuses a sign-in while the hashing queue is full, and answers other calls", async () => {
+  const { client } = await server.signIn();
+  const enqueue = await server.use(hashQueue);
+  let release = () => {};
+  const held = new Promise<void>((resolve) => {
+    release = resolve;
+  });
+  const filling = Promise.allSettled(Array.from({ length: 6 }, () => enqueue(() => held)));
+  expect((await failure(anyone.auth.token.mutate(admin))).status).toBe(503);
+  expect((await client.tasks.create.mutate({ title: "still served" })).title).toBe("still served");
+  release();
+  await filling;
+  expect((await anyone.auth.login.mutate(admin)).role).toBe("admin");
+});
