@@ -38,11 +38,12 @@ class AccessTokens {
     this.#keys = new KeyRing(app.vault);
   }
 
-  async sign(db: AuthDb, userId: string, sid: string): Promise<string> {
+  async sign(db: AuthDb, userId: string, sid: string, scopes: string[] | null): Promise<string> {
     const { settings, publicUrl, now } = this.#app;
     const { kid, key } = await this.#keys.signingKey(db);
     const issuedAt = Math.floor(now().getTime() / 1000);
-    return new SignJWT({ sid })
+    // `scope` is for other services. Here the session's row decides.
+    return new SignJWT({ sid, scope: scopes?.join(" ") })
       .setProtectedHeader({ alg: ALGORITHM, typ: TYPE, kid })
       .setSubject(userId)
       .setIssuer(publicUrl)

@@ -13,6 +13,7 @@ import { authMigrations } from "./migrations.js";
 import type { Roles } from "./roles.js";
 import { scopeSchemas } from "./scopes.js";
 import { secondFactorRouter } from "./second-factor/router.js";
+import { reencryptSecrets } from "./secret-change.js";
 import { sessionsRouter } from "./sessions-router.js";
 import { ensureSigningKey, publicKeys } from "./signing-keys.js";
 import { sweep } from "./sweep.js";
@@ -51,6 +52,7 @@ export function accountsModule(roles: Roles) {
     hooks: {
       async opened(ctx: AppContext<AuthTables, CoreSettings>) {
         await ensureSigningKey(ctx.db, ctx.vault);
+        if (ctx.settings.secretKeyPrevious) await ctx.run(reencryptSecrets);
         await ctx.run(createFirstAdmin);
       },
     },

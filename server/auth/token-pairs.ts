@@ -24,12 +24,13 @@ async function issue(
   const secretHash = hashSecret(secret);
   const signed = `${secret}.${generation}`;
   const refreshToken = `${signed}.${ctx.vault.sign(PURPOSE, signed)}`;
-  await ctx.db
+  const { scopes } = await ctx.db
     .updateTable("auth_sessions")
     .set({ generation, refreshedAt, refreshHash: hashSecret(refreshToken) })
     .where("secretHash", "=", secretHash)
-    .execute();
-  const accessToken = await (await ctx.use(accessTokens)).sign(ctx.db, userId, secretHash);
+    .returning("scopes")
+    .executeTakeFirstOrThrow();
+  const accessToken = await (await ctx.use(accessTokens)).sign(ctx.db, userId, secretHash, scopes);
   return { accessToken, refreshToken, tokenType: "Bearer", expiresIn: ctx.settings.auth.accessTokenTtl };
 }
 

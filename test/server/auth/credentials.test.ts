@@ -1,4 +1,4 @@
-import { decodeProtectedHeader } from "jose";
+import { decodeJwt, decodeProtectedHeader } from "jose";
 import { sql } from "kysely";
 import { describe, expect, it } from "vitest";
 import { endAllCredentials, revokeToken } from "../../../server/auth/revocation.js";
@@ -122,10 +122,9 @@ describe("a session", () => {
   it("keeps narrower scopes through a refresh", async () => {
     const { given } = await withTokens();
     const { refreshToken } = await anyone.auth.token.mutate({ ...given, scopes: ["tasks:read"] });
-    const narrowed = clientWith(
-      server,
-      bearer((await anyone.auth.refresh.mutate({ refreshToken })).accessToken),
-    );
+    const { accessToken } = await anyone.auth.refresh.mutate({ refreshToken });
+    expect(decodeJwt(accessToken).scope).toBe("tasks:read");
+    const narrowed = clientWith(server, bearer(accessToken));
     expect((await narrowed.tasks.list.query()).total).toBe(0);
     expect((await failure(narrowed.tasks.create.mutate({ title: "a" }))).status).toBe(403);
     expect((await failure(narrowed.apiKeys.list.query())).status).toBe(403);
