@@ -1,5 +1,6 @@
 export { accountSchemas } from "./api/accounts.js";
 export { adminSchemas } from "./api/admin.js";
+export { apiKeySchemas, secondFactorSchemas, sessionSchemas } from "./api/credentials.js";
 export { extractorSchemas } from "./api/extractors.js";
 export { taskSchemas } from "./api/tasks.js";
 export { AppError, defineErrors, type ErrorCode, type ErrorKind } from "./errors.js";

@@ -3,6 +3,7 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { extractCommand } from "./extract/command.js";
+import { keysCommand } from "./keys.js";
 import { serveCommand } from "./serve.js";
 
 const { version } = createRequire(import.meta.url)("mortise/package.json") as { version: string };
@@ -11,6 +12,7 @@ const program = new Command("mortise")
   .description("An end-to-end typed backend.")
   .version(version)
   .addCommand(serveCommand())
+  .addCommand(keysCommand())
   .addCommand(extractCommand());
 
 try {
