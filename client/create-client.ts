@@ -20,6 +20,8 @@ export interface ClientOptions {
   url: string;
   /** Takes the tokens that `auth.token` gives. Default: one in memory. */
   tokenStore?: TokenStore;
+  /** For a service. It is sent as `X-API-Key`, and wins over any token. */
+  apiKey?: string;
   /** Sent with every request. */
   headers?: Headers | (() => Headers | Promise<Headers>);
   /** The most calls in one request. Default: 50, the server's own default. */
@@ -41,11 +43,15 @@ function goesAlone({ type, input, context }: Operation): boolean {
  * the tokens of `auth.token` anywhere.
  */
 export function createClient<Router extends AnyTRPCRouter>(options: ClientOptions): TRPCClient<Router> {
-  const { headers, tokenStore = memoryTokenStore(), maxBatch = 50 } = options;
+  const { apiKey, headers, tokenStore = memoryTokenStore(), maxBatch = 50 } = options;
   const headersFor = async (op: Operation): Promise<Headers> => {
     const accessToken = accessTokenOf(op);
     const own = typeof headers === "function" ? await headers() : headers;
-    return { ...own, ...(accessToken && { authorization: `Bearer ${accessToken}` }) };
+    return {
+      ...own,
+      ...(apiKey && { "x-api-key": apiKey }),
+      ...(accessToken && { authorization: `Bearer ${accessToken}` }),
+    };
   };
   const transport = {
     url: `${options.url.replace(/\/+$/, "")}/trpc`,

@@ -4,6 +4,7 @@ import type { ErrorKinds } from "../../shared/errors.js";
 import type { BundledRole, RoleDefinition } from "../auth/roles.js";
 import type { CoreTables, UserRecord } from "../auth/tables.js";
 import type { CoreSettings } from "../config/settings.js";
+import type { EncryptedColumn } from "../db/encrypted-columns.js";
 import type { Migrations } from "../db/migrate.js";
 import type { AnyJob } from "../jobs/job.js";
 import type { Builders } from "../rpc/builder.js";
@@ -53,6 +54,8 @@ export interface Hooks<Ctx, AppCtx> {
 
 interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
   readonly migrations?: Migrations;
+  /** Columns that are encrypted anew at start when SECRET_KEY has changed. */
+  readonly encrypted?: readonly EncryptedColumn[];
   readonly errors?: ErrorKinds<Code>;
   /** The module's procedures, by their full paths: `{ tasks: { create } }` serves `tasks.create`. */
   readonly router?: (procedure: Build) => Router;

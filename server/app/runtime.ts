@@ -5,6 +5,7 @@ import { storedSecretKey } from "../config/secret-key.js";
 import { type CoreSettings, localUrl } from "../config/settings.js";
 import { Vault } from "../config/vault.js";
 import { Database } from "../db/database.js";
+import { encryptAnew } from "../db/encrypted-columns.js";
 import { migrate } from "../db/migrate.js";
 import { openEngine } from "../db/open.js";
 import { RequestScope } from "../rpc/request-scope.js";
@@ -81,6 +82,10 @@ export class Runtime {
       const migrations = await migrate(runtime.database.db, app.modules);
       if (migrations.length > 0) runtime.log.info({ migrations }, "Migrated the database");
       for (const module of app.modules) await module.hooks?.opened?.(runtime.context as never);
+      const encrypted = runtime.settings.secretKeyPrevious
+        ? app.modules.flatMap((module) => module.encrypted ?? [])
+        : [];
+      for (const column of encrypted) await encryptAnew(runtime.database.db, runtime.vault, column);
       return runtime;
     } catch (error) {
       await runtime.close();

@@ -12,10 +12,10 @@ import { createFirstAdmin } from "./first-admin.js";
 import { authMigrations } from "./migrations.js";
 import type { Roles } from "./roles.js";
 import { scopeSchemas } from "./scopes.js";
+import { TOTP_PURPOSE } from "./second-factor/factors.js";
 import { secondFactorRouter } from "./second-factor/router.js";
-import { reencryptSecrets } from "./secret-change.js";
 import { sessionsRouter } from "./sessions-router.js";
-import { ensureSigningKey, publicKeys } from "./signing-keys.js";
+import { ensureSigningKey, publicKeys, SIGNING_KEY_PURPOSE } from "./signing-keys.js";
 import { sweep } from "./sweep.js";
 import type { AuthTables } from "./tables.js";
 
@@ -28,6 +28,10 @@ export function accountsModule(roles: Roles) {
   return {
     name: "mortise:accounts",
     migrations: authMigrations,
+    encrypted: [
+      { table: "auth_second_factors", key: "userId", column: "secret", purpose: TOTP_PURPOSE },
+      { table: "auth_signing_keys", key: "kid", column: "privateKey", purpose: SIGNING_KEY_PURPOSE },
+    ],
     errors: authErrors,
     jobs: [sweep],
     router: (p: AuthProcedures) => ({
@@ -52,7 +56,6 @@ export function accountsModule(roles: Roles) {
     hooks: {
       async opened(ctx: AppContext<AuthTables, CoreSettings>) {
         await ensureSigningKey(ctx.db, ctx.vault);
-        if (ctx.settings.secretKeyPrevious) await ctx.run(reencryptSecrets);
         await ctx.run(createFirstAdmin);
       },
     },

@@ -5,7 +5,7 @@ import type { WorkerContext } from "./attempt.js";
 import { scheduledJob } from "./job.js";
 import { addSchedules, after } from "./queries.js";
 import { type JobSettings, jobSettings } from "./settings.js";
-import { type JobTables, jobMigrations } from "./table.js";
+import { type JobTables, jobMigrations, PAYLOAD_PURPOSE } from "./table.js";
 import { jobWorker } from "./worker.js";
 
 const DAY = 24 * 60 * 60;
@@ -30,6 +30,7 @@ const working = service(async (app: WorkerContext) => {
 /** The queue behind every module's `jobs`. */
 export const jobsModule = {
   name: "mortise:jobs",
+  encrypted: [{ table: "mortise_jobs", key: "id", column: "payload", purpose: PAYLOAD_PURPOSE }],
   migrations: jobMigrations,
   settings: jobSettings,
   jobs: [sweepFailed],

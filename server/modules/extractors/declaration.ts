@@ -4,12 +4,18 @@ import { type ExtractorTables, migrations } from "./table.js";
 
 const MIB = 1024 * 1024;
 
+export const SECRET_PURPOSE = "extractors.secret";
+
 export const errors = defineErrors({ extraction_limit: { status: 422, title: "Extraction past a limit" } });
 
 export const declaration = defineModule({
   name: "extractors",
   tables: tables<ExtractorTables>(),
   migrations,
+  encrypted: [
+    { table: "extractors", key: "id", column: "webhookSecret", purpose: SECRET_PURPOSE },
+    { table: "extractors", key: "id", column: "signatureSecret", purpose: SECRET_PURPOSE },
+  ],
   errors,
   permissions: { "extract:run": "viewer", "extractors:read": "viewer", "extractors:write": "user" },
   settings: z.object({

@@ -3,11 +3,9 @@ import { type Selectable, sql, type Updateable } from "kysely";
 import type { Spec } from "../../../shared/extract/index.js";
 import { invalidInput, type Page, type PageInput } from "../../../shared/index.js";
 import { AppError, newId, paginate } from "../../index.js";
-import type { Ctx } from "./declaration.js";
+import { type Ctx, SECRET_PURPOSE } from "./declaration.js";
 import { deliveryIdSpec, extractOrThrow } from "./extraction.js";
 import type { ExtractorTables, Input } from "./table.js";
-
-export const SECRET_PURPOSE = "extractors.secret";
 
 export type Extractor = Selectable<ExtractorTables["extractors"]> & { spec: Spec };
 

@@ -1,9 +1,9 @@
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { z } from "zod";
 import { AppError, newId } from "../../index.js";
-import type { Ctx } from "./declaration.js";
+import { type Ctx, SECRET_PURPOSE } from "./declaration.js";
 import { deliveryIdSpec, extractToStore } from "./extraction.js";
-import { type Extractor, noSuchExtractor, SECRET_PURPOSE, selectExtractors } from "./extractors.js";
+import { type Extractor, noSuchExtractor, selectExtractors } from "./extractors.js";
 
 const sha256 = (text: string): Buffer => createHash("sha256").update(text).digest();
 

@@ -1,0 +1,50 @@
+import { sql } from "kysely";
+import { UnknownSecretError, type Vault } from "../config/vault.js";
+import type { AnyDb } from "./database.js";
+
+/** A text column whose values come from `ctx.vault.encrypt(purpose, …)`. */
+export interface EncryptedColumn {
+  readonly table: string;
+  /** A unique column, by which rows are found. */
+  readonly key: string;
+  readonly column: string;
+  readonly purpose: string;
+}
+
+const BATCH = 500;
+
+/**
+ * Encrypts anew what the previous secret encrypted, so that it can be dropped. It holds no lock, and leaves a
+ * value alone that has changed since it was read, so instances can run it together and beside requests.
+ */
+export async function encryptAnew(
+  db: AnyDb,
+  vault: Vault,
+  { table, key, column, purpose }: EncryptedColumn,
+): Promise<void> {
+  const outdated = db
+    .selectFrom(table)
+    .select([sql.id(key).as("key"), sql.id<string>(column).as("value")])
+    .where(sql<boolean>`not starts_with(${sql.id(column)}, ${vault.currentPrefix})`)
+    .orderBy(sql.id(key))
+    .limit(BATCH);
+  for (let rows = await outdated.execute(); rows.length > 0; ) {
+    for (const row of rows) {
+      let text: string;
+      try {
+        text = vault.decrypt(purpose, row.value);
+      } catch (error) {
+        // A value of a still older secret stays as it is, for the day that someone finds that secret.
+        if (error instanceof UnknownSecretError) continue;
+        throw error;
+      }
+      await db
+        .updateTable(table)
+        .set(column, vault.encrypt(purpose, text))
+        .where(key, "=", row.key)
+        .where(column, "=", row.value)
+        .execute();
+    }
+    rows = await outdated.where(key, ">", rows.at(-1)?.key).execute();
+  }
+}
