@@ -1,3 +1,4 @@
+import { adminModule } from "../admin/module.js";
 import { auditModule } from "../audit/module.js";
 import { accountsModule } from "../auth/module.js";
 import type { Roles } from "../auth/roles.js";
@@ -16,6 +17,7 @@ export function coreModules(roles: Roles) {
     limitsModule,
     auditModule,
     accountsModule(roles),
+    adminModule(roles),
   ] as const satisfies readonly AnyModule[];
 }
 

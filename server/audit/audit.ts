@@ -1,7 +1,8 @@
+import type { Insertable } from "kysely";
 import { newId } from "../db/ids.js";
 import { bareAddress } from "../limits/address.js";
 import type { AnyCallContext } from "../rpc/context.js";
-import type { AuditDb, AuditDetails } from "./table.js";
+import type { AuditDb, AuditDetails, AuditTables } from "./table.js";
 
 export interface AuditEvent {
   /** Whose account it concerns. Default: the actor's. */
@@ -16,10 +17,16 @@ export interface AuditEvent {
 
 export type AuditContext = Pick<AnyCallContext, "db" | "caller" | "request" | "now" | "evenOnFailure">;
 
-/** Records an event, such as `invoice.voided`, in the call's transaction, so it stands only if the change does. */
-export async function audit(ctx: AuditContext, action: string, event: AuditEvent = {}): Promise<void> {
+// A statement takes at most 65,535 parameters.
+const ROWS_PER_INSERT = 1000;
+
+function entryOf(
+  ctx: AuditContext,
+  action: string,
+  event: AuditEvent,
+): Insertable<AuditTables["mortise_audit"]> {
   const { actorId = ctx.caller?.user.id ?? null, userId = actorId, details = {} } = event;
-  const entry = {
+  return {
     id: newId(),
     createdAt: ctx.now(),
     action,
@@ -30,7 +37,27 @@ export async function audit(ctx: AuditContext, action: string, event: AuditEvent
     requestId: ctx.request.id,
     details: JSON.stringify(details),
   };
+}
+
+/** Records an event, such as `invoice.voided`, in the call's transaction, so it stands only if the change does. */
+export async function audit(ctx: AuditContext, action: string, event: AuditEvent = {}): Promise<void> {
+  const entry = entryOf(ctx, action, event);
   const write = (db: AuditDb): Promise<unknown> => db.insertInto("mortise_audit").values(entry).execute();
   if (event.evenOnFailure) ctx.evenOnFailure(write);
   else await write(ctx.db);
+}
+
+/** Records the same event for many users. */
+export async function auditEach(
+  ctx: AuditContext,
+  action: string,
+  userIds: readonly string[],
+  details: AuditDetails,
+): Promise<void> {
+  for (let start = 0; start < userIds.length; start += ROWS_PER_INSERT) {
+    const entries = userIds
+      .slice(start, start + ROWS_PER_INSERT)
+      .map((userId) => entryOf(ctx, action, { userId, details }));
+    await (ctx.db as AuditDb).insertInto("mortise_audit").values(entries).execute();
+  }
 }

@@ -5,6 +5,7 @@ import { Command } from "commander";
 import { extractCommand } from "./extract/command.js";
 import { keysCommand } from "./keys.js";
 import { serveCommand } from "./serve.js";
+import { usersCommand } from "./users/command.js";
 
 const { version } = createRequire(import.meta.url)("mortise/package.json") as { version: string };
 
@@ -13,6 +14,7 @@ const program = new Command("mortise")
   .version(version)
   .addCommand(serveCommand())
   .addCommand(keysCommand())
+  .addCommand(usersCommand())
   .addCommand(extractCommand());
 
 try {

@@ -3,6 +3,7 @@ import { email, newPassword } from "../../shared/api/accounts.js";
 import { secret } from "../../shared/secret.js";
 import { authSettings } from "../auth/settings.js";
 import { databaseSettings } from "../db/settings.js";
+import { httpsSettings } from "../http/https-settings.js";
 
 const MIB = 1024 * 1024;
 
@@ -60,6 +61,7 @@ export const coreSettings = z.object({
     .describe("The least level that is logged."),
   auth: authSettings,
   database: databaseSettings,
+  https: httpsSettings,
   cors: z.object({
     origins: z
       .array(origin)

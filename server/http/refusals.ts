@@ -21,7 +21,12 @@ export function fromFramework(error: unknown): unknown {
 }
 
 /** Answers a request that Node's HTTP parser gave up on, for which there is a socket and nothing else. */
-export function refuseUnreadable(cause: Error & { code?: string }, socket: Socket, log: Logger): void {
+export function refuseUnreadable(
+  cause: Error & { code?: string },
+  socket: Socket,
+  log: Logger,
+  headers: Readonly<Record<string, string>>,
+): void {
   if (cause.code === "ECONNRESET" || !socket.writable) {
     socket.destroy();
     return;
@@ -43,6 +48,7 @@ export function refuseUnreadable(cause: Error & { code?: string }, socket: Socke
     `content-type: ${PROBLEM_TYPE}`,
     `content-length: ${Buffer.byteLength(body)}`,
     `x-request-id: ${requestId}`,
+    ...Object.entries(headers).map(([name, value]) => `${name}: ${value}`),
     "connection: close",
   ];
   socket.end(`${head.join("\r\n")}\r\n\r\n${body}`, () => socket.destroy());

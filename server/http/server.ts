@@ -10,6 +10,7 @@ import { localUrl } from "../config/settings.js";
 import { pathOf, sendFailure } from "./exchange.js";
 import { servePlainRoutes } from "./plain-routes.js";
 import { fromFramework, refuseUnreadable, serveRefusals } from "./refusals.js";
+import { securityHeaders, serveSecurely } from "./security-headers.js";
 import { serveTrpc } from "./trpc-transport.js";
 
 export interface HttpServer {
@@ -26,6 +27,7 @@ function requestIdOf({ headers }: IncomingMessage): string {
 async function createHttp(runtime: Runtime, isClosing: () => boolean): Promise<FastifyInstance> {
   const { settings, log } = runtime;
   const hops = settings.trustProxy === true ? 1 : settings.trustProxy;
+  const headers = securityHeaders(settings);
   const http = fastify({
     loggerInstance: log as FastifyBaseLogger,
     logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: "requestId" }),
@@ -35,14 +37,16 @@ async function createHttp(runtime: Runtime, isClosing: () => boolean): Promise<F
     requestTimeout: settings.limits.requestTime * 1000,
     return503OnClosing: false,
     routerOptions: { maxParamLength: 16_384, querystringParser: () => ({}) },
-    frameworkErrors: (error, request, reply) => void sendFailure(request, reply, fromFramework(error)),
-    clientErrorHandler: (error, socket) => refuseUnreadable(error, socket, log),
+    frameworkErrors: (error, request, reply) =>
+      void sendFailure(request, reply.headers(headers), fromFramework(error)),
+    clientErrorHandler: (error, socket) => refuseUnreadable(error, socket, log, headers),
   });
 
   // Each transport reads the body itself, with the limit of the procedure and after its access rule.
   http.removeAllContentTypeParsers();
   http.addContentTypeParser("*", (_request, _body, done) => done(null));
 
+  serveSecurely(http, settings, headers);
   http.addHook("onRequest", (request, reply, done) => {
     reply.header("x-request-id", request.id);
     done(

@@ -1,0 +1,94 @@
+import { sql } from "kysely";
+import type { z } from "zod";
+import type { adminSchemas } from "../../shared/api/admin.js";
+import { AppError } from "../../shared/errors.js";
+import type { Page } from "../../shared/paging.js";
+import { audit, auditEach } from "../audit/audit.js";
+import type { AuthContext } from "../auth/context.js";
+import { endAllCredentials } from "../auth/revocation.js";
+import { type AuthDb, USER_COLUMNS, type UserRecord } from "../auth/tables.js";
+import { lockUser } from "../auth/users.js";
+import { paginate } from "../db/paging.js";
+import { containsText } from "../db/search.js";
+import { adminRoles, keepAnAdmin } from "./last-admin.js";
+
+type Input<Name extends keyof typeof adminSchemas> = z.output<(typeof adminSchemas)[Name]>;
+
+const DAY_MS = 86_400_000;
+
+export function existing(user: UserRecord | undefined): UserRecord {
+  if (!user) throw new AppError("not_found", "There is no such user.");
+  return user;
+}
+
+export function listUsers(db: AuthDb, input: Input<"listUsers">): Promise<Page<UserRecord>> {
+  const { q, role, active, sortBy, order } = input;
+  let query = db.selectFrom("users").select(USER_COLUMNS);
+  if (q) query = query.where(containsText(["email", "name", "username"], q));
+  if (role !== undefined) query = query.where("role", "=", role);
+  if (active !== undefined) query = query.where("active", "=", active);
+  return paginate(db, query, input, { by: sortBy, order });
+}
+
+function update(
+  db: AuthDb,
+  id: string,
+  changes: { role: string } | { active: boolean },
+): Promise<UserRecord> {
+  return db
+    .updateTable("users")
+    .set({ ...changes, updatedAt: sql`now()` })
+    .where("id", "=", id)
+    .returning(USER_COLUMNS)
+    .executeTakeFirstOrThrow();
+}
+
+export async function setRole(ctx: AuthContext, { id, role }: Input<"setRole">): Promise<UserRecord> {
+  const user = existing(await lockUser(ctx.db, id));
+  if (user.role === role) return user;
+  if (!ctx.app.roles.includes(role, "admin")) await keepAnAdmin(ctx, user);
+  await audit(ctx, "user.role_changed", { userId: id, details: { from: user.role, to: role } });
+  return update(ctx.db, id, { role });
+}
+
+export async function setActive(ctx: AuthContext, { id, active }: Input<"setActive">): Promise<UserRecord> {
+  const user = existing(await lockUser(ctx.db, id));
+  if (user.active === active) return user;
+  if (!active) {
+    await keepAnAdmin(ctx, user);
+    // Otherwise a stolen session or key would come back with the account.
+    await endAllCredentials(ctx.db, id);
+  }
+  await audit(ctx, active ? "user.activated" : "user.deactivated", { userId: id });
+  return update(ctx.db, id, { active });
+}
+
+/** Deactivates the users, admins apart, who have been away for `days`. */
+export async function deactivateIdle(
+  ctx: AuthContext,
+  { days, dryRun }: Input<"deactivateIdle">,
+): Promise<{ count: number }> {
+  const idle = ctx.db
+    .selectFrom("users")
+    .select("id")
+    .where("active", "=", true)
+    .where("role", "not in", adminRoles(ctx.app.roles))
+    .where(
+      (eb) => eb.fn.coalesce("lastSeenAt", "createdAt"),
+      "<",
+      new Date(ctx.now().getTime() - days * DAY_MS),
+    );
+  const ids = (await (dryRun ? idle : idle.orderBy("id").forNoKeyUpdate()).execute()).map(({ id }) => id);
+  if (!dryRun) {
+    const anyIdle = sql<string>`any(${ids}::uuid[])`;
+    await ctx.db
+      .updateTable("users")
+      .set({ active: false, updatedAt: sql`now()` })
+      .where("id", "=", anyIdle)
+      .execute();
+    await ctx.db.deleteFrom("auth_sessions").where("userId", "=", anyIdle).execute();
+    await ctx.db.deleteFrom("auth_api_keys").where("userId", "=", anyIdle).execute();
+    await auditEach(ctx, "user.deactivated", ids, { idleDays: days });
+  }
+  return { count: ids.length };
+}

@@ -1,0 +1,95 @@
+import { z } from "zod";
+import { accountSchemas } from "../../../shared/api/accounts.js";
+import { StartupError } from "../../app/startup-error.js";
+import { isImportableHash } from "../../auth/password-formats.js";
+import { DEFAULT_ROLE } from "../../auth/roles.js";
+import type { Row } from "./read-rows.js";
+
+/** Each field's column names, in lower case and with only their letters and digits. */
+const COLUMNS = {
+  email: ["email", "emailaddress"],
+  password_hash: ["passwordhash", "hashedpassword", "hash", "password"],
+  name: ["name", "fullname"],
+  username: ["username"],
+  role: ["role"],
+  active: ["active", "isactive"],
+  email_verified: ["emailverified", "isverified", "verified"],
+};
+const FIELDS = new Map(
+  Object.entries(COLUMNS).flatMap(([field, names]) => names.map((name) => [name, field])),
+);
+
+const flag = z.preprocess(
+  String,
+  z.stringbool({
+    truthy: ["true", "t", "yes", "y", "1"],
+    falsy: ["false", "f", "no", "n", "0"],
+    error: "Must be true or false",
+  }),
+);
+
+function rowSchema(roles: readonly string[]) {
+  const spelledByApp = (given: unknown): unknown =>
+    roles.find((role) => role === given) ??
+    roles.find((role) => role.toLowerCase() === String(given).toLowerCase()) ??
+    given;
+  return accountSchemas.register.omit({ password: true }).extend({
+    password_hash: z
+      .string()
+      .refine(isImportableHash, "Not a bcrypt or Argon2 hash of a cost that can be checked")
+      .optional(),
+    role: z.preprocess(spelledByApp, z.enum(roles)).default(DEFAULT_ROLE),
+    active: flag.default(true),
+    email_verified: flag.default(false),
+  });
+}
+
+export type ImportedUser = z.output<ReturnType<typeof rowSchema>> & { line: number };
+
+export interface Fault {
+  line: number;
+  message: string;
+}
+
+/** Reads rows as users. No fault repeats a value, since a misplaced one may be a password. */
+export function checkRows(
+  rows: readonly Row[],
+  roles: readonly string[],
+): { users: ImportedUser[]; faults: Fault[]; ignored: string[] } {
+  const schema = rowSchema(roles);
+  const users: ImportedUser[] = [];
+  const faults: Fault[] = [];
+  const ignored = new Set<string>();
+  let hasHashes = false;
+  for (const row of rows) {
+    const { line } = row;
+    if ("fault" in row) {
+      faults.push({ line, message: row.fault });
+      continue;
+    }
+    const given: Record<string, unknown> = {};
+    for (const [column, cell] of row.cells) {
+      const field = FIELDS.get(column.toLowerCase().replace(/[^\p{L}\d]/gu, ""));
+      const value = typeof cell === "string" ? cell.trim() : cell;
+      if (field === undefined) ignored.add(column);
+      else if (field in given) throw new StartupError(`Two columns both give the ${field}. Remove one.`);
+      else given[field] = value === "" || value === null ? undefined : value;
+    }
+    hasHashes ||= "password_hash" in given;
+    const { data, error } = schema.safeParse(given, {
+      error: ({ input }) => (input === undefined ? "Required" : undefined),
+    });
+    if (data) users.push({ ...data, line });
+    else
+      faults.push(
+        ...error.issues.map(({ path, message }) => ({ line, message: `${path.join(".")}: ${message}` })),
+      );
+  }
+  // A misnamed column would otherwise leave everyone without a password.
+  if (users.length > 0 && !hasHashes) {
+    throw new StartupError(
+      "The file has no password_hash column. Add it, and leave it empty for users who have none.",
+    );
+  }
+  return { users, faults, ignored: [...ignored] };
+}

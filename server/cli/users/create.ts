@@ -1,0 +1,54 @@
+import { createInterface } from "node:readline";
+import { text } from "node:stream/consumers";
+import { z } from "zod";
+import { accountSchemas } from "../../../shared/api/accounts.js";
+import { StartupError } from "../../app/startup-error.js";
+import { hashNewPassword } from "../../auth/passwords.js";
+import { createUser } from "../../auth/users.js";
+import { loadApp } from "../load-app.js";
+import { mutate } from "./mutate.js";
+
+async function readPassword(): Promise<string> {
+  if (!process.stdin.isTTY) return (await text(process.stdin)).replace(/\r?\n$/, "");
+  // With no output, the terminal shows nothing of what is typed.
+  const terminal = createInterface({ input: process.stdin, terminal: true, historySize: 0 });
+  const lines = terminal[Symbol.asyncIterator]();
+  const ask = async (question: string): Promise<string> => {
+    process.stderr.write(question);
+    const { done, value } = await lines.next();
+    process.stderr.write("\n");
+    if (done) throw new StartupError("Cancelled.");
+    return value;
+  };
+  try {
+    const password = await ask("Password: ");
+    if (password !== (await ask("Again: "))) throw new StartupError("The two passwords differ.");
+    return password;
+  } finally {
+    terminal.close();
+  }
+}
+
+function checked<Schema extends z.ZodType>(schema: Schema, given: object): z.output<Schema> {
+  const { data, error } = schema.safeParse(given);
+  if (error)
+    throw new StartupError(
+      error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`).join("\n"),
+    );
+  return data;
+}
+
+export async function createFromTerminal({ app: file, ...given }: { app?: string }): Promise<void> {
+  const app = await loadApp(file);
+  const { register } = accountSchemas;
+  const fields = checked(register.omit({ password: true }).extend({ role: z.enum(app.roles.names) }), given);
+  const { password } = checked(register.pick({ password: true }), { password: await readPassword() });
+  const user = await mutate(app, async (ctx) =>
+    createUser(ctx, {
+      ...fields,
+      emailVerifiedAt: ctx.now(),
+      passwordHash: await hashNewPassword(ctx, password),
+    }),
+  );
+  console.log(`Created ${user.email} (${user.role}) with the id ${user.id}`);
+}

@@ -1,0 +1,88 @@
+import { readFile } from "node:fs/promises";
+import { sql } from "kysely";
+import { AppError } from "../../../shared/errors.js";
+import { StartupError } from "../../app/startup-error.js";
+import type { AuthContext } from "../../auth/context.js";
+import type { AuthDb } from "../../auth/tables.js";
+import { createUser, usernameKey } from "../../auth/users.js";
+import { loadApp } from "../load-app.js";
+import { checkRows, type Fault, type ImportedUser } from "./check-rows.js";
+import { explain, mutate } from "./mutate.js";
+import { readRows } from "./read-rows.js";
+
+const MOST_FAULTS_SHOWN = 100;
+
+const UNIQUE = [
+  { field: "email", column: "email", keyOf: (user: ImportedUser) => user.email },
+  {
+    field: "username",
+    column: "usernameKey",
+    keyOf: ({ username }: ImportedUser) => username && usernameKey(username),
+  },
+] as const;
+
+function refusal(faults: readonly Fault[]): StartupError {
+  const lines = faults
+    .toSorted((a, b) => a.line - b.line)
+    .map(({ line, message }) => `Line ${line}: ${message}`);
+  const more = lines.length > MOST_FAULTS_SHOWN ? [`And ${lines.length - MOST_FAULTS_SHOWN} more.`] : [];
+  return new StartupError(
+    [...lines.slice(0, MOST_FAULTS_SHOWN), ...more, "Nothing was imported."].join("\n"),
+  );
+}
+
+/** Emails and usernames that an account or an earlier row has already. */
+async function duplicates(db: AuthDb, users: readonly ImportedUser[]): Promise<Fault[]> {
+  const faults: Fault[] = [];
+  for (const { field, column, keyOf } of UNIQUE) {
+    const keys = users.flatMap((user) => keyOf(user) ?? []);
+    const taken = await db
+      .selectFrom("users")
+      .select(column)
+      .where(column, "=", sql<string>`any(${keys}::text[])`)
+      .execute();
+    const holders = new Map(taken.map((row) => [row[column], "an existing account"]));
+    for (const user of users) {
+      const key = keyOf(user);
+      if (!key) continue;
+      const holder = holders.get(key);
+      if (holder) faults.push({ line: user.line, message: `${field}: Taken by ${holder}` });
+      else holders.set(key, `line ${user.line}`);
+    }
+  }
+  return faults;
+}
+
+async function importUser(ctx: AuthContext, user: ImportedUser): Promise<void> {
+  const { line, active, password_hash: passwordHash, email_verified: verified, ...fields } = user;
+  const { id } = await createUser(ctx, {
+    ...fields,
+    passwordHash,
+    emailVerifiedAt: verified ? ctx.now() : null,
+  }).catch((error: unknown) => {
+    throw error instanceof AppError ? refusal([{ line, message: explain(error) }]) : error;
+  });
+  if (!active) await ctx.db.updateTable("users").set({ active }).where("id", "=", id).execute();
+}
+
+export async function importFile(
+  file: string,
+  options: { app?: string; dryRun?: boolean; encoding?: string },
+): Promise<void> {
+  const bytes = await readFile(file).catch(({ code }: NodeJS.ErrnoException) => {
+    throw new StartupError(`Cannot read ${file} (${code}).`);
+  });
+  const rows = readRows(bytes, options.encoding);
+  if (rows.length === 0) throw new StartupError(`${file} holds no users.`);
+  const app = await loadApp(options.app);
+  const { users, faults, ignored } = checkRows(rows, app.roles.names);
+  if (ignored.length > 0) console.error(`These columns are not imported: ${ignored.join(", ")}`);
+  await mutate(app, async (ctx) => {
+    const all = [...faults, ...(await duplicates(ctx.db, users))];
+    if (all.length > 0) throw refusal(all);
+    if (!options.dryRun) for (const user of users) await importUser(ctx, user);
+  });
+  console.log(
+    `${options.dryRun ? "Would import" : "Imported"} ${users.length} ${users.length === 1 ? "user" : "users"}.`,
+  );
+}

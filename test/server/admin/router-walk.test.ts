@@ -1,0 +1,73 @@
+import { createBundledApp } from "mortise/modules";
+import { expect, test } from "vitest";
+import { serveForFile } from "../../support/apps.js";
+
+// Add to these lists only what is meant to be that open.
+const OPEN_TO_ANYONE = [
+  "GET /.well-known/jwks.json",
+  "GET /healthz",
+  "GET /readyz",
+  "POST /hooks/extractors/{id}",
+  "auth.login",
+  "auth.refresh",
+  "auth.register",
+  "auth.token",
+  "system.ping",
+];
+const OPEN_TO_ANY_KEY = ["account.me"];
+
+const app = createBundledApp();
+const served = await serveForFile(app);
+
+// Every input is unreadable, so a call that passes its access rule stops there and changes nothing.
+const operations = [
+  ...app.procedures.map(({ path, type, access }) => ({
+    name: path,
+    access,
+    url: `/trpc/${path}?input=%7B`,
+    method: type === "query" ? "GET" : "POST",
+  })),
+  ...app.routes.map(({ path, method, access }) => ({
+    name: `${method} ${path}`,
+    access,
+    url: `${path.replace(/\{\w+\}|\*/g, "x")}?%ff`,
+    method,
+  })),
+];
+
+async function reachedWith(headers: Record<string, string>, refusal: number) {
+  const reached = [];
+  for (const { name, url, method } of operations) {
+    const reply = await fetch(served.url + url, {
+      method,
+      headers: { ...headers, "content-type": "application/json" },
+      body: method === "GET" ? undefined : "{",
+    });
+    await reply.arrayBuffer();
+    expect([400, 415, refusal], name).toContain(reply.status);
+    if (reply.status !== refusal) reached.push(name);
+  }
+  return reached.sort();
+}
+
+test("nobody reaches only what is listed as open", async () => {
+  expect(await reachedWith({}, 401)).toEqual(OPEN_TO_ANYONE.toSorted());
+});
+
+test("a key of no scopes reaches nothing more than its own account, even an admin's", async () => {
+  const { client } = await served.signIn({ role: "admin" });
+  const { key } = await client.apiKeys.create.mutate({ name: "none", scopes: [] });
+  expect(await reachedWith({ "x-api-key": key }, 403)).toEqual(
+    [...OPEN_TO_ANYONE, ...OPEN_TO_ANY_KEY].sort(),
+  );
+});
+
+test.each(app.roles.names)("the role %s reaches what the access rules say", async (role) => {
+  const allowed = operations.filter(({ access }) => {
+    if (access.kind === "role") return access.roles.some((needed) => app.roles.includes(role, needed));
+    return access.kind !== "permission" || app.roles.permissionsOf(role).has(access.permission);
+  });
+  const reached = await reachedWith((await served.signIn({ role: role as "user" })).headers, 403);
+  expect(reached).toEqual(allowed.map(({ name }) => name).sort());
+  expect(reached.some((name) => name.startsWith("admin."))).toBe(role === "admin");
+});
