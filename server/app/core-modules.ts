@@ -5,6 +5,7 @@ import type { Roles } from "../auth/roles.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
 import { mailModule } from "../mail/module.js";
+import { recoveryModule } from "../recovery/module.js";
 import type { AnyModule } from "./module.js";
 import { system } from "./system.js";
 
@@ -18,6 +19,7 @@ export function coreModules(roles: Roles) {
     auditModule,
     accountsModule(roles),
     adminModule(roles),
+    recoveryModule(roles),
   ] as const satisfies readonly AnyModule[];
 }
 
