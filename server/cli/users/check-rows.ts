@@ -19,6 +19,9 @@ const FIELDS = new Map(
   Object.entries(COLUMNS).flatMap(([field, names]) => names.map((name) => [name, field])),
 );
 
+// JSON can spell these, and Postgres cannot store them.
+const UNSTORABLE = /[\0\p{Cs}]/u;
+
 const flag = z.preprocess(
   String,
   z.stringbool({
@@ -75,12 +78,17 @@ export function checkRows(
       else if (field in given) throw new StartupError(`Two columns both give the ${field}. Remove one.`);
       else given[field] = value === "" || value === null ? undefined : value;
     }
+    const unstorable = Object.entries(given).find(
+      ([, value]) => typeof value === "string" && UNSTORABLE.test(value),
+    );
+    if (unstorable)
+      faults.push({ line, message: `${unstorable[0]}: Must not contain NUL or half a surrogate pair` });
     hasHashes ||= "password_hash" in given;
     const { data, error } = schema.safeParse(given, {
       error: ({ input }) => (input === undefined ? "Required" : undefined),
     });
-    if (data) users.push({ ...data, line });
-    else
+    if (data && !unstorable) users.push({ ...data, line });
+    if (error)
       faults.push(
         ...error.issues.map(({ path, message }) => ({ line, message: `${path.join(".")}: ${message}` })),
       );

@@ -69,6 +69,14 @@ test("each bad row is named by its line, and no value is repeated", () => {
   expect(check('{"email":"a@example.com","hash":null}\n{oops').faults).toMatchObject([{ line: 2 }]);
 });
 
+test.each([
+  ['{"email":"a@example.com","hash":null,"name":"a\\u0000"}', "name: Must not contain NUL"],
+  ['{"email":"a@example.com","hash":null,"name":"a\\ud800"}', "name: Must not contain NUL"],
+  ['# users\n{"email":"a@example.com","hash":null}', "Not a JSON object"],
+])("%j is a fault of its line", (file, message) => {
+  expect(check(file).faults).toEqual([{ line: 1, message: expect.stringContaining(message) }]);
+});
+
 test.each<[string | Buffer, string]>([
   [Buffer.from(CSV, "latin1"), "Line 2 is not utf-8"],
   [`${CSV}"open,\n`, "Line 3 has a quotation mark"],

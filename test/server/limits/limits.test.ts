@@ -148,6 +148,10 @@ describe("the audit log", () => {
     expect((await admin.audit.list({ action: "kept", from })).total).toBe(1);
   });
 
+  test("the earliest time that the schema admits is a valid filter", async () => {
+    expect((await admin.audit.list({ to: "0000-01-01T00:00:00+14:00" })).total).toBe(0);
+  });
+
   test("a refusal is recorded with its caller and request", async () => {
     const { client, user } = await served.signIn();
     const { requestId } = await failure(client.admin.audit.list.query());
