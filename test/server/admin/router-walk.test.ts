@@ -5,13 +5,27 @@ import { serveForFile } from "../../support/apps.js";
 // Add to these lists only what is meant to be that open.
 const OPEN_TO_ANYONE = [
   "GET /.well-known/jwks.json",
+  "GET /account/accept-invitation",
+  "GET /account/confirm-email",
+  "GET /account/reset-password",
+  "GET /account/verify-email",
   "GET /healthz",
   "GET /readyz",
+  "POST /account/accept-invitation",
+  "POST /account/confirm-email",
+  "POST /account/reset-password",
+  "POST /account/verify-email",
   "POST /hooks/extractors/{id}",
+  "auth.acceptInvitation",
+  "auth.confirmEmail",
+  "auth.forgotPassword",
   "auth.login",
   "auth.refresh",
   "auth.register",
+  "auth.requestVerification",
+  "auth.resetPassword",
   "auth.token",
+  "auth.verifyEmail",
   "system.ping",
 ];
 const OPEN_TO_ANY_KEY = ["account.me"];
