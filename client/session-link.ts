@@ -13,9 +13,9 @@ import type { TokenStore, Tokens } from "./token-store.js";
 type Envelope = OperationResultEnvelope<unknown, TRPCClientError<AnyTRPCRouter>>;
 type Next = Parameters<OperationLink<AnyTRPCRouter>>[0]["next"];
 
-const GIVES_TOKENS = new Set(["auth.token", "auth.refresh"]);
+const GIVES_TOKENS = new Set(["auth.token", "auth.outside.token", "auth.refresh"]);
 // After auth.login the cookie is the credential, and a leftover token would win over it.
-const ENDS_TOKENS = new Set(["auth.logout", "auth.login", "account.delete"]);
+const ENDS_TOKENS = new Set(["auth.logout", "auth.login", "auth.outside.login", "account.delete"]);
 // The first repeat may only pick up a token that another tab stored, and that may have expired too.
 const MOST_REPEATS = 2;
 

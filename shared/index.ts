@@ -2,6 +2,7 @@ export { accountSchemas } from "./api/accounts.js";
 export { adminSchemas } from "./api/admin.js";
 export { apiKeySchemas, secondFactorSchemas, sessionSchemas } from "./api/credentials.js";
 export { extractorSchemas } from "./api/extractors.js";
+export { outsideSchemas } from "./api/outside.js";
 export { recoverySchemas } from "./api/recovery.js";
 export { taskSchemas } from "./api/tasks.js";
 export { AppError, defineErrors, type ErrorCode, type ErrorKind } from "./errors.js";

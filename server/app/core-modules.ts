@@ -5,6 +5,7 @@ import type { Roles } from "../auth/roles.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
 import { mailModule } from "../mail/module.js";
+import { outsideModule } from "../outside/module.js";
 import { recoveryModule } from "../recovery/module.js";
 import type { AnyModule } from "./module.js";
 import { system } from "./system.js";
@@ -20,6 +21,7 @@ export function coreModules(roles: Roles) {
     accountsModule(roles),
     adminModule(roles),
     recoveryModule(roles),
+    outsideModule,
   ] as const satisfies readonly AnyModule[];
 }
 

@@ -51,3 +51,26 @@ test("a killed process's job is taken up, and instances share jobs and schedules
   expect(ticks).toBe(1);
   expect((await sql`select from mortise_jobs where name = 'count'`.execute(servers[0].db)).rows).toEqual([]);
 }, 60_000);
+
+test("a waiting job outlives a change of SECRET_KEY", async () => {
+  const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TEST_DATABASE_URL);
+  onTestFinished(remove);
+  const seen: string[] = [];
+  const say = job({ name: "say", payload: z.string(), run: (_, text) => seen.push(text) });
+  const app = createApp({ modules: [defineModule({ name: "m", jobs: [say] })] });
+  const [before, after] = ["a".repeat(32), "b".repeat(32)];
+  const open = (secrets: Record<string, string>) =>
+    app.open({
+      env: { LOG_LEVEL: "silent", DATA_DIR: dataDir, DATABASE_URL: databaseUrl, ...secrets },
+      envFile: false,
+    });
+
+  const first = await open({ SECRET_KEY: before });
+  await first.run((ctx) => enqueue(ctx, say, "kept"));
+  await first.close();
+  await (await open({ SECRET_KEY: after, SECRET_KEY_PREVIOUS: before })).close();
+  const last = await open({ SECRET_KEY: after });
+  await last.runJobs();
+  await last.close();
+  expect(seen).toEqual(["kept"]);
+}, 60_000);
