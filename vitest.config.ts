@@ -16,6 +16,7 @@ export default defineConfig({
     include: [`test/**/*.${process.env.SUITE ?? "test"}.ts`],
     exclude: ["**/node_modules/**"],
     env: { TZ: "UTC" },
+    maxWorkers: "100%",
     testTimeout: 60_000,
     hookTimeout: 120_000,
   },

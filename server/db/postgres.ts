@@ -40,16 +40,23 @@ async function checkOut(pool: pg.Pool): Promise<EngineConnection> {
   };
   // The pool listens only while a client is idle, and an unheard error would end the process.
   client.on("error", onError);
+  const send: EngineConnection["query"] = async (sql, parameters) => {
+    try {
+      // The extended protocol takes one statement at a time, as the embedded database does.
+      const config = { text: sql, values: parameters as unknown[], queryMode: "extended" };
+      return await client.query(config);
+    } catch (error) {
+      lost ||= endsConnection(error);
+      throw lost ? unavailable(error) : error;
+    }
+  };
+  // A handler may start several queries at once in its transaction, and pg wants them one after another.
+  let last: Promise<unknown> = Promise.resolve();
   return {
-    async query(sql, parameters) {
-      try {
-        // The extended protocol takes one statement at a time, as the embedded database does.
-        const config = { text: sql, values: parameters as unknown[], queryMode: "extended" };
-        return await client.query(config);
-      } catch (error) {
-        lost ||= endsConnection(error);
-        throw lost ? unavailable(error) : error;
-      }
+    query(sql, parameters) {
+      const result = last.then(() => send(sql, parameters));
+      last = result.catch(() => {});
+      return result;
     },
     release() {
       client.release(lost);
