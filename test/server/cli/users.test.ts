@@ -10,7 +10,7 @@ import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { runCommand } from "../../support/command.js";
 
 const LONG = "long password ".repeat(10);
-const [ARGON, BCRYPT] = [await argon2("old"), await bcrypt(LONG.slice(0, 72), { cost: 4 })];
+const [ARGON, BCRYPT] = [await argon2("old"), await bcrypt(LONG.slice(0, 72), 4)];
 const check = (file: string | Buffer, encoding?: string) =>
   checkRows(readRows(Buffer.from(file), encoding), ["user", "admin"]);
 const CSV = `email,password_hash,name,role,active\nzoe@example.com,"${ARGON}",Zoë,admin,false\n`;
