@@ -1,4 +1,5 @@
 import { sql } from "kysely";
+import { StartupError } from "../app/startup-error.js";
 import { UnknownSecretError, type Vault } from "../config/vault.js";
 import type { AnyDb } from "./database.js";
 
@@ -36,7 +37,10 @@ export async function encryptAnew(
       } catch (error) {
         // A value of a still older secret stays as it is, for the day that someone finds that secret.
         if (error instanceof UnknownSecretError) continue;
-        throw error;
+        throw new StartupError(
+          `The encrypted value in ${table}.${column} where ${key} is ${row.key} is damaged. Mend or remove it.`,
+          { cause: error },
+        );
       }
       await db
         .updateTable(table)

@@ -47,7 +47,15 @@ it("reads what modules encrypted, and takes an API key, after the old secret is 
       .execute(),
   );
   await sql`insert into notes (text) values ('v1.lost.AAAA')`.execute(before.db);
+  const damaged = await before.run(({ vault }) => vault.encrypt("another purpose", "text"));
+  await before.db.insertInto("notes").values({ id: 9999, text: damaged }).execute();
   await before.close();
+  await expect(start({ SECRET_KEY: next, SECRET_KEY_PREVIOUS: old })).rejects.toThrow(
+    "notes.text where id is 9999 is damaged",
+  );
+  const mending = await start({ SECRET_KEY: next });
+  await mending.db.deleteFrom("notes").where("id", "=", 9999).execute();
+  await mending.close();
   await (await start({ SECRET_KEY: next, SECRET_KEY_PREVIOUS: old })).close();
 
   const after = await start({ SECRET_KEY: next });
