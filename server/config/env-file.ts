@@ -6,7 +6,7 @@ export interface EnvFile {
   /** By upper-cased name. The last of two lines with one name wins. */
   variables: Map<string, string>;
   /** What could not be read. A message never quotes the file. */
-  faults: { line?: number; message: string }[];
+  faults: { line?: number; variable?: string; message: string }[];
 }
 
 const ASSIGNMENT = /^\s*(?:export\s+)?([\w.-]+)\s*=(.*)$/is;
@@ -55,14 +55,15 @@ function parse(text: string): EnvFile {
       file.faults.push({ line, message });
       continue;
     }
+    const variable = name.toUpperCase();
     const read = readValue(rest, lines.slice(line));
     if ("fault" in read) {
-      file.faults.push({ line, message: read.fault });
+      file.faults.push({ line, variable, message: read.fault });
       continue;
     }
     if (read.value.includes("\ufffd"))
-      file.faults.push({ line, message: "Is not UTF-8; save the file as UTF-8" });
-    else file.variables.set(name.toUpperCase(), read.value);
+      file.faults.push({ line, variable, message: "Is not UTF-8; save the file as UTF-8" });
+    else file.variables.set(variable, read.value);
     index += read.extraLines;
   }
   return file;

@@ -66,7 +66,11 @@ export function loadSettings<S extends z.ZodType>(
 
   const input = new SettingsInput(schema, variables, prefixOf(prefix), overrides);
   const checked = checkSettings(schema, input);
-  const unreadable = new Set(input.mistakes.map(({ name }) => name));
+  // A variable that could not be read is not also reported as missing.
+  const unreadable = new Set([
+    ...input.mistakes.map(({ name }) => name),
+    ...(file?.faults ?? []).map(({ variable }) => variable),
+  ]);
   const mistakes = [
     ...(file?.faults ?? []).map(({ line, message }) => ({
       name: line ? `${envFile}:${line}` : `${envFile}`,

@@ -69,6 +69,11 @@ test.each([
   expect(read).not.toThrow("hunter2");
 });
 
+test("a variable on a broken line is not also called missing", () => {
+  writeFileSync(envFile, 'A="open');
+  expect(() => loadSettings(schema.required(), { env: {}, envFile })).toThrow("have a mistake:");
+});
+
 test("the environment wins, unless it is empty, and is not written to", () => {
   const env = { A: "", B__C: "2" };
   expect(load("A=file\nB__C=1", env)).toEqual({ a: "file", b: { c: 2 } });
