@@ -31,6 +31,11 @@ export function rebuild<S extends Schema>(schema: S, changes: Record<string, unk
   return z.clone(schema, z.util.mergeDefs(schema._zod.def, changes));
 }
 
+/** zod keeps a lazy schema's result on its definition, so that must go with the old getter. */
+export function rebuildLazy(schema: Schema, getter: () => Schema): Schema {
+  return rebuild(schema, { getter, _cachedInner: undefined });
+}
+
 /** A shape whose fields are made on first use, as those of a recursive schema must be. */
 export function lazyShape(fields: [key: string, make: () => Schema][]): z.core.$ZodShape {
   const shape = {};

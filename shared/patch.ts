@@ -4,6 +4,7 @@ import {
   keysOf,
   lazyShape,
   rebuild,
+  rebuildLazy,
   type Schema,
   withMetadataOf,
   wrappedBy,
@@ -55,12 +56,7 @@ function withoutDefault(field: Schema): Schema {
     bare = rebuild(field, { options: def.options.map(withoutDefault) });
   } else if (!inner) {
     return field;
-  } else if (
-    def.type === "default" ||
-    def.type === "prefault" ||
-    def.type === "catch" ||
-    def.type === "lazy"
-  ) {
+  } else if (def.type === "default" || def.type === "prefault" || def.type === "catch") {
     bare = withoutDefault(inner);
     if (def.checks?.length) {
       bare = withMetadataOf(
@@ -68,6 +64,9 @@ function withoutDefault(field: Schema): Schema {
         bare,
       );
     }
+  } else if (def.type === "lazy") {
+    const resolved = withoutDefault(inner);
+    bare = rebuildLazy(field, () => resolved);
   } else if (def.type === "pipe" && inner._zod.def.type === "transform") {
     bare = rebuild(field, { out: withoutDefault(def.out) });
   } else {

@@ -61,7 +61,7 @@ const converted = {
 const refused = {
   "integers": [z.int(), ["1__0", "_1", "4.", "1e2", "٤٢", "9007199254740993", "1.00000000000000000001"]],
   "numbers": [z.number(), ["1e999", ".", "1_", "0b1", ["1"]]],
-  "big integers": [z.bigint(), ["", "0x10", 2 ** 53]],
+  "big integers": [z.bigint(), ["", "0x10", 2 ** 53, "9".repeat(5000)]],
   "booleans": [z.boolean(), [" true", "1.0", "constructor"]],
   "nullable numbers": [z.number().nullable(), ["", "null"]],
   "UUIDs": [z.uuid(), [` ${ID}`, `{${ID}`]],

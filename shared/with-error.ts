@@ -1,0 +1,35 @@
+import * as z from "zod";
+
+interface Wording {
+  /** The mistake's `code` in a problem. */
+  code: string;
+  message: string;
+}
+
+type Definition = z.core.$ZodLazyDef & { wording: Wording };
+
+// A lazy schema is the wrapper that JSON Schema, `lax` and an object's optional keys all see through.
+const Reworded = z.core.$constructor<z.ZodLazy, Definition>("Reworded", (schema, def) => {
+  const base: z.core.$constructor<z.ZodLazy> = z.ZodLazy;
+  base.init(schema, def);
+  const { parse } = schema._zod;
+  const { code, message } = def.wording;
+  schema._zod.parse = (payload, context) => {
+    const { value: input } = payload;
+    const before = payload.issues.length;
+    const reword = (result: z.core.ParsePayload) => {
+      if (result.issues.length > before) {
+        result.issues.length = before;
+        result.issues.push({ code: "custom", params: { code }, message, input });
+      }
+      return result;
+    };
+    const result = parse(payload, context);
+    return result instanceof Promise ? result.then(reword) : reword(result);
+  };
+});
+
+/** The same schema, with whatever it finds wrong reported as one mistake that has your code and message. */
+export function withError<S extends z.ZodType>(schema: S, wording: Wording): z.ZodLazy<S> {
+  return new Reworded({ type: "lazy", getter: () => schema, wording }) as z.ZodLazy<S>;
+}
