@@ -1,0 +1,100 @@
+import type { z } from "zod";
+import { definitionOf, type Schema, wrappedBy } from "../../shared/introspect.js";
+import { type UploadLimits, uploadLimitsOf } from "../../shared/upload.js";
+import { StartupError } from "../app/startup-error.js";
+
+/** A key of an input that takes files. */
+export interface FileField extends UploadLimits {
+  readonly isList: boolean;
+  readonly maxCount: number;
+}
+
+type FileFields = ReadonlyMap<string, FileField>;
+
+interface Taker {
+  readonly input?: Schema | undefined;
+}
+
+const NONE: FileFields = new Map();
+const known = new WeakMap<Schema, FileFields>();
+
+/** What is left of a schema without `optional`, `transform` and the like. */
+function unwrapped(schema: Schema): Schema {
+  const def = definitionOf(schema);
+  const inner = def.type === "pipe" && def.in._zod.def.type === "transform" ? def.out : wrappedBy(schema);
+  return inner ? unwrapped(inner) : schema;
+}
+
+function maxLengthOf(list: Schema): number {
+  const checks = (list._zod.def.checks ?? []).map((check) => (check as z.core.$ZodChecks)._zod.def);
+  return Math.min(
+    ...checks.flatMap((def) =>
+      def.check === "max_length" ? def.maximum : def.check === "length_equals" ? def.length : [],
+    ),
+  );
+}
+
+function fileFieldOf(schema: Schema): FileField | undefined {
+  const outer = unwrapped(schema);
+  const def = definitionOf(outer);
+  const isList = def.type === "array";
+  const limits = uploadLimitsOf(isList ? unwrapped(def.element) : outer);
+  return limits && { ...limits, isList, maxCount: isList ? maxLengthOf(outer) : 1 };
+}
+
+function shapeOf(input: Schema): z.core.$ZodShape | undefined {
+  const def = definitionOf(unwrapped(input));
+  return def.type === "object" ? def.shape : undefined;
+}
+
+/** The keys of a procedure's input that take files, with their limits. */
+export function fileFieldsOf({ input }: Taker): FileFields {
+  if (!input) return NONE;
+  let fields = known.get(input);
+  if (!fields) {
+    const entries = Object.entries(shapeOf(input) ?? {}).flatMap(([key, schema]) => {
+      const field = fileFieldOf(schema);
+      return field ? [[key, field] as const] : [];
+    });
+    fields = new Map(entries);
+    known.set(input, fields);
+  }
+  return fields;
+}
+
+/** Whether a procedure takes files, and so is sent `multipart/form-data`. */
+export function takesFiles(procedure: Taker): boolean {
+  return fileFieldsOf(procedure).size > 0;
+}
+
+// A recursive schema may make new schemas for ever as it is read.
+const DEEPEST_SEARCH = 12;
+
+function holdsUpload(part: unknown, seen: Set<unknown>, depth = 0): boolean {
+  if (Array.isArray(part)) return part.some((item) => holdsUpload(item, seen, depth));
+  if (typeof part !== "object" || part === null || !("_zod" in part)) return false;
+  if (seen.has(part) || depth > DEEPEST_SEARCH) return false;
+  seen.add(part);
+  if (uploadLimitsOf(part as Schema)) return true;
+  const def = definitionOf(part as Schema);
+  return holdsUpload(Object.values(def.type === "object" ? def.shape : def), seen, depth + 1);
+}
+
+/** Stops start-up for a file field that no request could fill, or that has no limit. */
+export function checkFileFields(path: string, procedure: Taker & { readonly type: string }): void {
+  const { input, type } = procedure;
+  if (!input) return;
+  const fields = fileFieldsOf(procedure);
+  const shape = shapeOf(input);
+  const others = shape ? Object.keys(shape).flatMap((key) => (fields.has(key) ? [] : shape[key])) : input;
+  if (holdsUpload(others, new Set())) {
+    throw new StartupError(
+      `${path} has an upload() that a form cannot carry. Make it, or a list of them, a key of the input object.`,
+    );
+  }
+  for (const [key, { maxCount }] of fields) {
+    if (type !== "mutation") throw new StartupError(`${path} takes files, so it must be a mutation.`);
+    if (!Number.isFinite(maxCount))
+      throw new StartupError(`${path} takes any number of files in "${key}". Give the list a .max().`);
+  }
+}
