@@ -75,6 +75,7 @@ export async function openEmbedded(dataDir: string, connectTimeout: number): Pro
       return connection;
     },
     track: (work) => turns.track(work),
+    state: () => turns.state(),
     async close() {
       try {
         await database.close();

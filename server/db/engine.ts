@@ -13,6 +13,18 @@ export interface EngineConnection {
   release(): void;
 }
 
+/** How an engine's connections are used at this moment. */
+export interface PoolState {
+  /** The most that there may be. */
+  size: number;
+  busy: number;
+  idle: number;
+  /** Calls that wait for one. */
+  waiting: number;
+  /** Calls that got none in time, since the start. */
+  refused: number;
+}
+
 /**
  * What the embedded database and PostgreSQL each provide. Opening one throws a {@link StartupError};
  * after that, a database that cannot be reached shows as an `unavailable` error.
@@ -24,5 +36,6 @@ export interface Engine {
   connect(): Promise<EngineConnection>;
   /** Runs work that may hold a connection, so that an engine can tell when the work would wait for itself. */
   track<T>(work: () => Promise<T>): Promise<T>;
+  state(): PoolState;
   close(): Promise<void>;
 }

@@ -9,7 +9,7 @@ export async function openEngine(
   { databaseUrl, dataDir, database }: CoreSettings,
   log: Logger,
 ): Promise<Engine> {
-  if (databaseUrl) return openPostgres({ ...database, url: databaseUrl.reveal(), log });
+  if (databaseUrl) return openPostgres(databaseUrl.reveal(), database, log);
   // PGlite is large, and a server on PostgreSQL never needs it.
   const { openEmbedded } = await import("./embedded.js");
   return openEmbedded(resolve(dataDir), database.connectTimeout);

@@ -1,15 +1,27 @@
 import { z } from "zod";
 
+/** The longest time that PostgreSQL and Node's timers take. */
+const MOST_SECONDS = 2_000_000;
+
+const seconds = (usual: number) => z.number().positive().max(MOST_SECONDS).default(usual);
+
 export const databaseSettings = z.object({
-  poolSize: z.int().min(1).default(10).describe("The most connections to PostgreSQL."),
-  connectTimeout: z
-    .number()
-    .positive()
-    .default(5)
-    .describe("Seconds to wait for a connection before answering 503."),
-  statementTimeout: z
-    .number()
-    .positive()
-    .default(10)
-    .describe("Seconds that a statement may run (PostgreSQL only)."),
+  poolSize: z.int().min(1).default(10).describe("The most connections to PostgreSQL, for each process."),
+  poolTimeout: seconds(2).describe("Seconds to wait for a turn when all are in use, before answering 503."),
+  connectTimeout: seconds(5).describe(
+    "Seconds to wait for a new connection, or for the embedded database's only one, before answering 503.",
+  ),
+  statementTimeout: seconds(10).describe("Seconds that a statement may run (PostgreSQL only)."),
+  stallTimeout: seconds(2).describe(
+    "Seconds of silence past the statement time-out, after which a connection is given up.",
+  ),
+  idleTransactionTimeout: seconds(60).describe(
+    "Seconds that a transaction may sit idle before PostgreSQL ends it and frees its locks.",
+  ),
+  preparedStatements: z
+    .boolean()
+    .optional()
+    .describe("Whether statements are prepared once and reused. Default: true, unless a pooler is found."),
 });
+
+export type DatabaseSettings = z.output<typeof databaseSettings>;

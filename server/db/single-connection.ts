@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { AppError } from "../../shared/errors.js";
+import type { PoolState } from "./engine.js";
 
 /** A piece of tracked work, and the tracked work that it runs inside. */
 interface Work {
@@ -12,6 +13,7 @@ export class SingleConnection {
   readonly #waiting = new Set<() => void>();
   readonly #patience: number;
   #holder: Work | undefined;
+  #refused = 0;
 
   /** `patience` is how long to wait for a turn, in milliseconds. */
   constructor(patience: number) {
@@ -44,6 +46,11 @@ export class SingleConnection {
     next?.();
   }
 
+  state(): PoolState {
+    const busy = this.#holder ? 1 : 0;
+    return { size: 1, busy, idle: 1 - busy, waiting: this.#waiting.size, refused: this.#refused };
+  }
+
   close(): void {
     // Tracking slows every promise in the process for as long as it is on.
     this.#current.disable();
@@ -53,6 +60,7 @@ export class SingleConnection {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => {
         this.#waiting.delete(take);
+        this.#refused += 1;
         reject(new AppError("unavailable", "The database is busy. Try again shortly.", { retryAfter: 1 }));
       }, this.#patience);
       const take = (): void => {

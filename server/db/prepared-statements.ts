@@ -1,0 +1,68 @@
+import type pg from "pg";
+
+/** A plan takes memory in the server for as long as it is kept. */
+export const MOST_PREPARED = 200;
+/** Longer statements are bulk writes, whose text seldom comes twice. */
+const LONGEST = 8192;
+const PLANNED = /^\s*\(?(select|insert|update|delete|with|merge)\b/i;
+
+interface Prepared {
+  name: string;
+  generation: number;
+  lastUse: number;
+}
+
+/** Shared by the connections of a pool. Raising the generation has them all prepare their statements anew. */
+export interface SchemaGeneration {
+  generation: number;
+}
+
+/** The statements that one connection has prepared. When it is full, the least recently used makes room. */
+export class PreparedStatements {
+  readonly #wire: pg.Connection;
+  readonly #schema: SchemaGeneration;
+  readonly #bySql = new Map<string, Prepared>();
+  #uses = 0;
+
+  constructor(client: pg.Client, schema: SchemaGeneration) {
+    this.#wire = client.connection;
+    this.#schema = schema;
+  }
+
+  /** The name of `sql`, if it was prepared before and may still be used. */
+  find(sql: string): string | undefined {
+    const prepared = this.#bySql.get(sql);
+    if (prepared?.generation !== this.#schema.generation) return undefined;
+    prepared.lastUse = ++this.#uses;
+    return prepared.name;
+  }
+
+  /** A new name for `sql`, if it is worth preparing. Call it only between statements. */
+  add(sql: string): string | undefined {
+    if (sql.length > LONGEST || !PLANNED.test(sql)) return undefined;
+    if (this.#bySql.has(sql)) this.#close(sql);
+    else if (this.#bySql.size >= MOST_PREPARED) this.#close(this.#leastRecent());
+    const lastUse = ++this.#uses;
+    const name = `mortise_${lastUse}`;
+    this.#bySql.set(sql, { name, lastUse, generation: this.#schema.generation });
+    return name;
+  }
+
+  /** Has `sql` prepared anew at its next use. */
+  distrust(sql: string): void {
+    const prepared = this.#bySql.get(sql);
+    if (prepared) prepared.generation = -1;
+  }
+
+  #leastRecent(): string {
+    return [...this.#bySql].reduce((a, b) => (a[1].lastUse < b[1].lastUse ? a : b))[0];
+  }
+
+  #close(sql: string): void {
+    const { name } = this.#bySql.get(sql) as Prepared;
+    this.#bySql.delete(sql);
+    // The protocol's own message, unlike DEALLOCATE, costs no round trip and is understood by poolers.
+    this.#wire.close({ type: "S", name }, false);
+    delete (this.#wire as unknown as { parsedStatements: Record<string, string> }).parsedStatements[name];
+  }
+}

@@ -1,0 +1,58 @@
+import { once } from "node:events";
+import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+
+/** A relay to a port on loopback, which can fail as a network does. */
+export async function startRelay(targetPort: number) {
+  const sockets = new Set<Socket>();
+  const silent = new WeakSet<Socket>();
+  let stalled = false;
+  let losing: RegExp | undefined;
+
+  const server = createServer((near) => {
+    const far = connect(targetPort, "127.0.0.1");
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ] as const) {
+      sockets.add(from.setNoDelay());
+      if (stalled) silent.add(from);
+      from.on("error", () => {});
+      from.on("data", (bytes) => {
+        if (from === far && losing?.test(bytes.toString("latin1"))) {
+          losing = undefined;
+          near.resetAndDestroy();
+        } else if (!silent.has(from)) to.write(bytes);
+      });
+      from.on("close", () => {
+        sockets.delete(from);
+        if (!silent.has(from)) to.end();
+      });
+    }
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+
+  const cut = () => {
+    for (const socket of sockets) socket.destroy();
+  };
+  return {
+    port: (server.address() as AddressInfo).port,
+    /** Closes every connection. New ones work. */
+    cut,
+    /** Every connection goes silent for ever, and neither end hears of the other's closing. So do new ones, until `heal`. */
+    stall() {
+      stalled = true;
+      for (const socket of sockets) silent.add(socket);
+    },
+    heal() {
+      stalled = false;
+    },
+    /** Resets the connection that carries the next reply like this one, in place of passing it on. */
+    loseReply(pattern: RegExp) {
+      losing = pattern;
+    },
+    close() {
+      server.close();
+      cut();
+    },
+  };
+}
