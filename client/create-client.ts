@@ -34,7 +34,7 @@ const LONGEST_BATCH_URL = 8000;
 const LONGEST_BATCHED_QUERY = 6000;
 
 function goesAlone({ type, input, context }: Operation): boolean {
-  if (context.skipBatch || isNonJsonSerializable(input)) return true;
+  if (context.skipBatch || context.idempotencyKey !== undefined || isNonJsonSerializable(input)) return true;
   return type === "query" && encodeURIComponent(JSON.stringify(input) ?? "").length > LONGEST_BATCHED_QUERY;
 }
 
@@ -46,10 +46,12 @@ export function createClient<Router extends AnyTRPCRouter>(options: ClientOption
   const { apiKey, headers, tokenStore = memoryTokenStore(), maxBatch = 50 } = options;
   const headersFor = async (op: Operation): Promise<Headers> => {
     const accessToken = accessTokenOf(op);
+    const { idempotencyKey } = op.context;
     const own = typeof headers === "function" ? await headers() : headers;
     return {
       ...own,
       ...(apiKey && { "x-api-key": apiKey }),
+      ...(idempotencyKey !== undefined && { "idempotency-key": String(idempotencyKey) }),
       ...(accessToken && { authorization: `Bearer ${accessToken}` }),
     };
   };

@@ -1,5 +1,7 @@
 /** What is wrong with one field. `path` is dotted (`items.0.quantity`), and empty for the whole input. */
 export interface FieldError {
+  /** On REST, the part of the request that the field belongs to. */
+  source?: "path" | "query" | "header" | "cookie" | "body";
   path: string;
   code: string;
   message: string;

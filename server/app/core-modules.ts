@@ -2,6 +2,7 @@ import { adminModule } from "../admin/module.js";
 import { auditModule } from "../audit/module.js";
 import { accountsModule } from "../auth/module.js";
 import type { Roles } from "../auth/roles.js";
+import { idempotencyModule } from "../idempotency/module.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
 import { mailModule } from "../mail/module.js";
@@ -17,6 +18,7 @@ export function coreModules(roles: Roles) {
     jobsModule,
     mailModule,
     limitsModule,
+    idempotencyModule,
     auditModule,
     accountsModule(roles),
     adminModule(roles),

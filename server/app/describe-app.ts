@@ -3,7 +3,7 @@ import { coreErrors, type ErrorKind } from "../../shared/errors.js";
 import { Roles } from "../auth/roles.js";
 import { coreSettings, withCrossChecks } from "../config/settings.js";
 import { builders } from "../rpc/builder.js";
-import { collectProcedures, collectRoutes } from "../rpc/collect.js";
+import { collectProcedures, collectRoutes, refuseClashes } from "../rpc/collect.js";
 import type { Guard } from "../rpc/procedure.js";
 import type { AppDescription } from "./app-context.js";
 import { coreModules } from "./core-modules.js";
@@ -75,15 +75,18 @@ export function describeApp({
   gather("job", jobs, (module) => Object.fromEntries(module.jobs?.map((job) => [job.name, job]) ?? []));
   const modules = inOrder(given);
   const routers = modules.map((module) => module.router?.(builders as never) ?? {});
-  const routes = modules.flatMap((module) => module.routes?.(builders as never) ?? []);
+  const procedures = collectProcedures(routers, guards, roles);
+  const plain = modules.flatMap((module) => module.routes?.(builders as never) ?? []);
+  const routes = collectRoutes(plain, guards, roles);
+  refuseClashes(procedures, routes);
   return {
     title,
     version,
     modules,
     roles,
     errors: gather<ErrorKind>("error code", modules, (module) => module.errors, coreErrors),
-    procedures: collectProcedures(routers, guards, roles),
-    routes: collectRoutes(routes, guards, roles),
+    procedures,
+    routes,
   };
 }
 

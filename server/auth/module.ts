@@ -10,6 +10,7 @@ import type { AuthProcedures } from "./context.js";
 import { authErrors } from "./errors.js";
 import { createFirstAdmin } from "./first-admin.js";
 import { authMigrations } from "./migrations.js";
+import { oauthRoutes } from "./oauth.js";
 import type { Roles } from "./roles.js";
 import { scopeSchemas } from "./scopes.js";
 import { TOTP_PURPOSE } from "./second-factor/factors.js";
@@ -44,6 +45,7 @@ export function accountsModule(roles: Roles) {
       apiKeys: apiKeysRouter(p, scopes),
     }),
     routes: (p: AuthProcedures) => [
+      ...oauthRoutes(p),
       p.public
         .meta({ summary: "The keys that verify access tokens", unguarded: true })
         .http("GET", "/.well-known/jwks.json", async ({ ctx }) =>

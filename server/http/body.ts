@@ -3,6 +3,8 @@ import { AppError } from "../../shared/errors.js";
 import type { CoreSettings } from "../config/settings.js";
 import type { Operation } from "../rpc/procedure.js";
 
+export const FORM_TYPE = "application/x-www-form-urlencoded";
+
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 const EMPTY = Buffer.alloc(0);
 

@@ -16,16 +16,19 @@ export function pathOf({ url }: FastifyRequest): string {
   return query < 0 ? url : url.slice(0, query);
 }
 
-/** The query's parameters. Unlike `URLSearchParams` alone, it refuses escapes that are not UTF-8. */
+/** Reads a query or a form. Unlike `URLSearchParams` alone, it refuses escapes that are not UTF-8. */
+export function parseUrlEncoded(text: string, what: string): URLSearchParams {
+  try {
+    decodeURIComponent(text);
+  } catch {
+    throw new AppError("bad_request", `${what} is not valid percent-encoded UTF-8.`);
+  }
+  return new URLSearchParams(text);
+}
+
 export function queryOf({ url }: FastifyRequest): URLSearchParams {
   const start = url.indexOf("?");
-  const query = start < 0 ? "" : url.slice(start + 1);
-  try {
-    decodeURIComponent(query);
-  } catch {
-    throw new AppError("bad_request", "The URL's query is not valid percent-encoded UTF-8.");
-  }
-  return new URLSearchParams(query);
+  return parseUrlEncoded(start < 0 ? "" : url.slice(start + 1), "The URL's query");
 }
 
 /** Runs the calls of one HTTP request in one scope, then ends the scope and puts its headers on the reply. */

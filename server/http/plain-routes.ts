@@ -1,6 +1,6 @@
 import type { FastifyInstance } from "fastify";
 import type { Runtime } from "../app/runtime.js";
-import { call } from "../rpc/call-path.js";
+import { PLACEHOLDER } from "../rest/endpoint.js";
 import type { HttpInput } from "../rpc/procedure.js";
 import { screenInput } from "../rpc/validation.js";
 import { bodyLimitOf, readBytes } from "./body.js";
@@ -8,7 +8,7 @@ import { inScope, queryOf } from "./exchange.js";
 
 /** Turns `/tasks/{id}` into Fastify's `/tasks/:id`. */
 export function toFastifyPath(path: string): string {
-  return path.replaceAll(":", "::").replace(/\{(\w+)\}/g, ":$1");
+  return path.replaceAll(":", "::").replace(PLACEHOLDER, ":$1");
 }
 
 /** Serves the modules' plain HTTP routes. */
@@ -24,8 +24,10 @@ export function servePlainRoutes(http: FastifyInstance, runtime: Runtime): void 
           screenInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
           return { params, query, body: await readBytes(request.raw, bodyLimitOf(route, runtime.settings)) };
         };
-        let input: Promise<HttpInput> | undefined;
-        return inScope(runtime, request, reply, (scope) => call(scope, route, () => (input ??= read())));
+        // A handler throws its reply to have its transaction rolled back.
+        return inScope(runtime, request, reply, (scope) => route.call(scope, read)).catch((thrown) =>
+          thrown instanceof Response ? thrown : Promise.reject(thrown),
+        );
       },
     });
   }

@@ -7,6 +7,7 @@ import { AppError } from "../../shared/errors.js";
 import type { Runtime } from "../app/runtime.js";
 import { StartupError } from "../app/startup-error.js";
 import { localUrl } from "../config/settings.js";
+import { serveRest } from "../rest/transport.js";
 import { pathOf, sendFailure } from "./exchange.js";
 import { servePlainRoutes } from "./plain-routes.js";
 import { fromFramework, refuseUnreadable, serveRefusals } from "./refusals.js";
@@ -75,6 +76,7 @@ async function createHttp(runtime: Runtime, isClosing: () => boolean): Promise<F
         "location",
         "deprecation",
         "sunset",
+        "idempotent-replayed",
       ],
       maxAge: 600,
       strictPreflight: false,
@@ -83,6 +85,7 @@ async function createHttp(runtime: Runtime, isClosing: () => boolean): Promise<F
 
   serveRefusals(http);
   serveTrpc(http, runtime);
+  serveRest(http, runtime);
   servePlainRoutes(http, runtime);
   return http;
 }

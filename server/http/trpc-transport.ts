@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { AppError } from "../../shared/errors.js";
 import { isRecord } from "../../shared/introspect.js";
 import type { Runtime } from "../app/runtime.js";
-import { call } from "../rpc/call-path.js";
+import { IDEMPOTENCY_KEY } from "../idempotency/idempotent-call.js";
 import { reportFailure, toErrorShape, toProblem } from "../rpc/failure.js";
 import type { ProcedureInfo } from "../rpc/procedure.js";
 import type { RequestScope } from "../rpc/request-scope.js";
@@ -48,6 +48,8 @@ class TrpcExchange {
     const { batch } = this.#scope.runtime.settings.limits;
     if (this.#calls.length > batch)
       throw new AppError("batch_too_large", `A batch holds at most ${batch} calls.`);
+    if (this.#calls.length > 1 && IDEMPOTENCY_KEY in this.#request.headers)
+      throw new AppError("bad_request", "An Idempotency-Key belongs to one call. Send that call unbatched.");
     if (this.#request.method === "POST" && mediaTypeOf(this.#request.raw) !== "application/json") {
       throw new AppError(
         "unsupported_media_type",
@@ -79,7 +81,7 @@ class TrpcExchange {
         this.#reply.header("allow", method);
         throw new AppError("method_not_allowed", `${path} is a ${procedure.type}; call it with ${method}.`);
       }
-      const data = await call(this.#scope, procedure, () => this.#inputOf(procedure, index), index);
+      const data = await procedure.call(this.#scope, () => this.#inputOf(procedure, index));
       return { status: 200, json: JSON.stringify({ result: { data } }) };
     } catch (thrown) {
       const error = reportFailure(thrown, this.#scope.log, path);

@@ -5,8 +5,16 @@ export interface RestRoute {
   method: HttpMethod;
   /** Below `/api/v1`. `{id}` takes the input's `id` from the path. */
   path: `/${string}`;
+  /** Serves it below `/api/v2`, and so on. Default: 1. */
+  version?: number;
   /** The status of a success. Default: 200, or 204 if the output is `z.void()`. */
   status?: 200 | 201 | 202 | 204;
   /** The `Location` of what was created, with `{id}` filled from the output. */
   location?: `/${string}`;
+  /** Input keys that a method with a body takes from the query. GET and DELETE take all from there. */
+  query?: readonly string[];
+  /** Input keys that come from headers, each with its header's name. */
+  headers?: Readonly<Record<string, string>>;
+  /** Input keys that come from cookies, each with its cookie's name. */
+  cookies?: Readonly<Record<string, string>>;
 }

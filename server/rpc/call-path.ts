@@ -1,79 +1,97 @@
 import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
 import { auditRefusal } from "../audit/refusals.js";
 import { admit } from "../auth/access.js";
+import { idempotentCall } from "../idempotency/idempotent-call.js";
 import { callLimiter } from "../limits/call-limit.js";
 import type { AnyCallContext } from "./context.js";
+import { deprecationHeaders } from "./deprecation.js";
 import { unwrap } from "./failure.js";
-import type { Callable, Definition, Operation } from "./procedure.js";
+import type { Call, Definition, Operation } from "./procedure.js";
 import type { RequestScope } from "./request-scope.js";
 import { type TransportContext, trpc } from "./trpc.js";
 import { inputParser, outputParser, screenInput } from "./validation.js";
 
-const asItIs = async (value: unknown): Promise<unknown> => value;
+/** From the input as it was sent to the checked output. `beforeHandler` may stop the call by throwing. */
+type Resolve = (ctx: AnyCallContext, raw: unknown, beforeHandler?: () => Promise<void>) => Promise<unknown>;
 
-/**
- * The one path of every call, whatever brought it, as tRPC middleware:
- * rate limit, access rule, body, then (in a mutation's transaction) guards, input, handler and output.
- */
-export function withCallPath(operation: Operation, definition: Definition): AnyTRPCProcedure {
-  const { guards, beforeInput, afterInput, handler } = definition;
+const asItIs = (value: unknown): unknown => value;
+
+function chained(operation: Operation, middlewares: readonly AnyTRPCMiddlewareFunction[]) {
+  return middlewares.reduce(
+    (built, middleware) => built.use(middleware) as never,
+    trpc.procedure.meta(operation.meta),
+  );
+}
+
+function resolverOf(operation: Operation, definition: Definition): Resolve {
+  const { beforeInput, afterInput, handler } = definition;
   // A plain route has no schemas: it reads bytes and writes a reply itself.
   const parseInput = definition.output ? inputParser(definition.input) : asItIs;
   const parseOutput = definition.output ? outputParser(operation.path, definition.output) : asItIs;
-  const limit = callLimiter(operation);
+  const handle: Resolve = async (ctx, input, beforeHandler) => {
+    if (beforeHandler) await beforeHandler();
+    return parseOutput(await handler({ ctx, input }));
+  };
+  // tRPC's chain costs as much as a small call does, so it runs only where there is middleware.
+  if (beforeInput.length + afterInput.length === 0)
+    return async (ctx, raw, beforeHandler) => handle(ctx, await parseInput(raw), beforeHandler);
 
-  const enter: AnyTRPCMiddlewareFunction = async ({ ctx, getRawInput, next }) => {
-    const { scope } = ctx as TransportContext;
+  const checkInput: AnyTRPCMiddlewareFunction = async ({ getRawInput, next }) =>
+    next({ input: await parseInput(await getRawInput()) });
+  const chain = chained(operation, [...beforeInput, checkInput, ...afterInput]).query(({ ctx, input }) =>
+    handle(ctx as unknown as AnyCallContext, input, Reflect.get(ctx, "beforeHandler")),
+  ) as AnyTRPCProcedure;
+  const { path, type } = operation;
+  return (ctx, raw, beforeHandler) =>
+    chain({
+      ctx: { ...ctx, beforeHandler },
+      path,
+      type,
+      getRawInput: async () => raw,
+      batchIndex: 0,
+      signal: undefined,
+    }).catch((error: unknown) => Promise.reject(unwrap(error)));
+}
+
+/**
+ * The one path of every call, whatever brought it:
+ * rate limit, access rule, body, then (in a mutation's transaction) guards, input, handler and output.
+ */
+export function callPath(operation: Operation, definition: Definition): Call {
+  const { meta, type } = operation;
+  const { guards, output } = definition;
+  const limit = callLimiter(operation);
+  const resolve = resolverOf(operation, definition);
+  const headers = deprecationHeaders(operation);
+  const mayReplay = type === "mutation" && output !== undefined && !meta.givesSecrets;
+
+  const enter = async (scope: RequestScope, readInput: () => Promise<unknown>): Promise<unknown> => {
+    if (headers.length > 0) scope.replyHeaders.push(...headers);
     if (limit) await limit(scope);
     const caller = await admit(scope, operation, guards.length > 0);
     // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
     // open, so a slow client holds no connection.
-    const raw = await getRawInput();
-    if (definition.output)
-      screenInput(raw, scope.runtime.settings.limits.nesting, operation.meta.body?.anyText);
+    const raw = await readInput();
+    if (output) screenInput(raw, scope.runtime.settings.limits.nesting, meta.body?.anyText);
 
-    const work = async (callContext: AnyCallContext) => {
-      for (const guard of guards) await guard({ ctx: callContext, procedure: operation });
-      const result = await next({
-        ctx: callContext,
-        input: beforeInput.length > 0 ? undefined : await parseInput(raw),
-      });
-      // tRPC hands a failure back as a value, and the transaction has to see it.
-      if (!result.ok) throw unwrap(result.error);
-      return result;
+    const work = async (ctx: AnyCallContext, beforeHandler?: () => Promise<void>): Promise<unknown> => {
+      for (const guard of guards) await guard({ ctx, procedure: operation });
+      return resolve(ctx, raw, beforeHandler);
     };
-    return operation.type === "mutation"
-      ? scope.transact(caller, work, operation.meta.isolation)
-      : scope.read(caller, work);
+    if (type !== "mutation") return scope.read(caller, work);
+    const repeatable = mayReplay && caller && idempotentCall(scope, operation, caller, raw);
+    return repeatable ? repeatable.run(work) : scope.transact(caller, work, meta.isolation);
   };
-  const enterAudited: AnyTRPCMiddlewareFunction = (options) =>
-    enter(options).catch(async (error: unknown) => {
-      await auditRefusal((options.ctx as TransportContext).scope, operation, error);
+  return (scope, readInput) =>
+    enter(scope, readInput).catch(async (error: unknown) => {
+      await auditRefusal(scope, operation, error);
       throw error;
     });
-  const checkInput: AnyTRPCMiddlewareFunction = async ({ getRawInput, next }) =>
-    next({ input: await parseInput(await getRawInput()) });
-
-  const middlewares = [
-    enterAudited,
-    ...(beforeInput.length > 0 ? [...beforeInput, checkInput] : []),
-    ...afterInput,
-  ];
-  const builder = middlewares.reduce(
-    (built, middleware) => built.use(middleware) as never,
-    trpc.procedure.meta(operation.meta),
-  );
-  return builder[operation.type](async ({ ctx, input }) =>
-    parseOutput(await handler({ ctx: ctx as unknown as AnyCallContext, input })),
-  );
 }
 
-/** Runs one call of a request. `getRawInput` may be called more than once. Rejects with whatever was thrown. */
-export function call(
-  scope: RequestScope,
-  { trpc: procedure, path, type }: Callable,
-  getRawInput: () => Promise<unknown>,
-  batchIndex = 0,
-): Promise<unknown> {
-  return procedure({ ctx: { scope }, path, type, getRawInput, batchIndex, signal: undefined });
+/** `call` as a procedure of a tRPC router, for tRPC's own adapters. */
+export function asTrpcProcedure(operation: Operation, call: Call): AnyTRPCProcedure {
+  const enter: AnyTRPCMiddlewareFunction = async ({ ctx, getRawInput, next }) =>
+    next({ input: await call((ctx as TransportContext).scope, getRawInput) });
+  return chained(operation, [enter])[operation.type](({ input: output }) => output);
 }

@@ -1,6 +1,7 @@
 import { StartupError } from "../app/startup-error.js";
 import type { Roles } from "../auth/roles.js";
-import { withCallPath } from "./call-path.js";
+import { endpointOf, PLACEHOLDER } from "../rest/endpoint.js";
+import { callPath } from "./call-path.js";
 import {
   type Callable,
   type Definition,
@@ -39,7 +40,7 @@ function callable(path: string, definition: Definition, appGuards: readonly Guar
     throw new StartupError(`${path} asks for the ${access.kind} "${unknown}", which no module declares.`);
   const operation = { path, type, access, meta, errors };
   const guards = meta.unguarded ? definition.guards : [...appGuards, ...definition.guards];
-  return { ...operation, trpc: withCallPath(operation, { ...definition, guards }) };
+  return { ...operation, call: callPath(operation, { ...definition, guards }) };
 }
 
 /** Lists the procedures of all modules' routers, and refuses one that cannot be served. */
@@ -63,7 +64,8 @@ export function collectProcedures(
       );
     }
     const input = definition.input && strictInput(definition.input);
-    return { ...callable(path, { ...definition, input }, guards, roles), input, output };
+    const procedure = { ...callable(path, { ...definition, input }, guards, roles), input, output };
+    return { ...procedure, endpoint: endpointOf(procedure) };
   });
 }
 
@@ -72,14 +74,25 @@ export function collectRoutes(
   guards: readonly Guard[],
   roles: Roles,
 ): RouteInfo[] {
-  const taken = new Set<string>();
   return routes.map(({ method, path, definition }) => {
-    const key = `${method} ${path.replace(/\{\w+\}/g, "{}")}`;
-    if (taken.has(key)) throw new StartupError(`Two routes both serve ${method} ${path}.`);
-    taken.add(key);
     if (definition.input || definition.output) {
       throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
     }
     return { ...callable(path, definition, guards, roles), method };
   });
+}
+
+/** Refuses two procedures or plain routes that would answer the same request. */
+export function refuseClashes(procedures: readonly ProcedureInfo[], routes: readonly RouteInfo[]): void {
+  const served = [
+    ...procedures.flatMap(({ path, endpoint }) => (endpoint ? [{ ...endpoint, by: path }] : [])),
+    ...routes.map(({ method, path }) => ({ method, path, by: "a plain route" })),
+  ];
+  const taken = new Map<string, string>();
+  for (const { method, path, by } of served) {
+    const key = `${method} ${path.replace(PLACEHOLDER, "{}")}`;
+    const first = taken.get(key);
+    if (first) throw new StartupError(`Two routes both serve ${method} ${path}: ${first} and ${by}.`);
+    taken.set(key, by);
+  }
 }

@@ -1,7 +1,6 @@
 import { createTRPCRecursiveProxy } from "@trpc/server";
 import { AppError } from "../../shared/errors.js";
 import type { Runtime } from "../app/runtime.js";
-import { call } from "./call-path.js";
 import { reportFailure } from "./failure.js";
 import type { Procedure, ProcedureType } from "./procedure.js";
 import { RequestScope } from "./request-scope.js";
@@ -19,9 +18,9 @@ export function inProcessCaller<Tree>(runtime: Runtime, userId: string | undefin
     const procedure = runtime.app.procedures.find((candidate) => candidate.path === path);
     if (!procedure) return Promise.reject(new AppError("not_found", `There is no procedure ${path}.`));
     const work = (scope: RequestScope): Promise<unknown> =>
-      call(scope, procedure, async () => input).catch((error) =>
-        Promise.reject(reportFailure(error, scope.log, path)),
-      );
+      procedure
+        .call(scope, async () => input)
+        .catch((error) => Promise.reject(reportFailure(error, scope.log, path)));
     return RequestScope.inProcess(runtime, work, userId);
   });
 }

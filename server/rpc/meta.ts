@@ -1,6 +1,7 @@
 import type { IsolationLevel } from "kysely";
 import type { RateLimit } from "../limits/call-limit.js";
 import type { RestRoute } from "../rest/route.js";
+import type { Deprecation } from "./deprecation.js";
 
 /** How a procedure's request body is read. */
 export interface BodyRule<Settings> {
@@ -17,6 +18,8 @@ export interface ProcedureMeta<Settings = never> {
   summary?: string;
   description?: string;
   route?: RestRoute;
+  /** Says so in the documents, and in the `Deprecation` and `Sunset` headers of every reply. */
+  deprecated?: Deprecation;
   body?: BodyRule<Settings>;
   /** Counted before the access rule, for each call of a batch. Default: no limit. */
   rateLimit?: RateLimit;

@@ -1,11 +1,13 @@
-import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
+import type { AnyTRPCMiddlewareFunction } from "@trpc/server";
 import type { z } from "zod";
 import type { ErrorKind } from "../../shared/errors.js";
 import type { Access } from "../auth/access.js";
 import type { CoreSettings } from "../config/settings.js";
+import type { Endpoint } from "../rest/endpoint.js";
 import type { HttpMethod } from "../rest/route.js";
 import type { AnyCallContext } from "./context.js";
 import type { ProcedureMeta } from "./meta.js";
+import type { RequestScope } from "./request-scope.js";
 
 export type ProcedureType = "query" | "mutation";
 
@@ -70,16 +72,21 @@ export interface HttpRoute {
   readonly definition: Definition;
 }
 
+/** Runs one call of a request, and reads its input at most once. Rejects with whatever was thrown. */
+export type Call = (scope: RequestScope, readInput: () => Promise<unknown>) => Promise<unknown>;
+
 /** A procedure or plain route in its place in an app, with the whole call path around it. */
 export interface Callable extends Operation {
   /** @internal */
-  readonly trpc: AnyTRPCProcedure;
+  readonly call: Call;
 }
 
 export interface ProcedureInfo extends Callable {
   /** As it is enforced: objects refuse unknown keys. Undefined if it takes no input. */
   readonly input: z.ZodType | undefined;
   readonly output: z.ZodType;
+  /** Where REST serves it, if it does. */
+  readonly endpoint: Endpoint | undefined;
 }
 
 export interface RouteInfo extends Callable {

@@ -7,6 +7,7 @@ import type {
   TRPCRouterRecord,
 } from "@trpc/server";
 import type { ErrorCode } from "../../shared/errors.js";
+import { asTrpcProcedure } from "./call-path.js";
 import type { ErrorShape } from "./failure.js";
 import type { ProcedureMeta } from "./meta.js";
 import type { Procedure, ProcedureInfo } from "./procedure.js";
@@ -38,15 +39,15 @@ export type TrpcRouter<Tree, Code extends string> =
 
 export function buildRouter(procedures: readonly ProcedureInfo[]): AnyTRPCRouter {
   const root: TRPCCreateRouterOptions = Object.create(null);
-  for (const { path, trpc: procedure } of procedures) {
-    const groups = path.split(".");
+  for (const procedure of procedures) {
+    const groups = procedure.path.split(".");
     const name = groups.pop() as string;
     let parent = root;
     for (const group of groups) {
       parent[group] ??= Object.create(null);
       parent = parent[group] as TRPCCreateRouterOptions;
     }
-    parent[name] = procedure;
+    parent[name] = asTrpcProcedure(procedure, procedure.call);
   }
   return trpc.router(root);
 }

@@ -17,6 +17,8 @@ const OPEN_TO_ANYONE = [
   "POST /account/reset-password",
   "POST /account/verify-email",
   "POST /hooks/extractors/{id}",
+  "POST /oauth/revoke",
+  "POST /oauth/token",
   "auth.acceptInvitation",
   "auth.confirmEmail",
   "auth.forgotPassword",
@@ -38,6 +40,8 @@ const OPEN_TO_ANY_KEY = ["account.me"];
 const app = createBundledApp();
 const served = await serveForFile(app);
 
+const unreadable = (path: string) => `${path.replace(/\{\w+\}|\*/g, "x")}?%ff`;
+
 // Every input is unreadable, so a call that passes its access rule stops there and changes nothing.
 const operations = [
   ...app.procedures.map(({ path, type, access }) => ({
@@ -46,16 +50,19 @@ const operations = [
     url: `/trpc/${path}?input=%7B`,
     method: type === "query" ? "GET" : "POST",
   })),
+  ...app.procedures.flatMap(({ path, access, endpoint }) =>
+    endpoint ? [{ name: path, access, url: unreadable(endpoint.path), method: endpoint.method }] : [],
+  ),
   ...app.routes.map(({ path, method, access }) => ({
     name: `${method} ${path}`,
     access,
-    url: `${path.replace(/\{\w+\}|\*/g, "x")}?%ff`,
+    url: unreadable(path),
     method,
   })),
 ];
 
 async function reachedWith(headers: Record<string, string>, refusal: number) {
-  const reached = [];
+  const reached = new Map<string, boolean>();
   for (const { name, url, method } of operations) {
     const reply = await fetch(served.url + url, {
       method,
@@ -64,9 +71,11 @@ async function reachedWith(headers: Record<string, string>, refusal: number) {
     });
     await reply.arrayBuffer();
     expect([400, 415, refusal], name).toContain(reply.status);
-    if (reply.status !== refusal) reached.push(name);
+    const passed = reply.status !== refusal;
+    expect(reached.get(name) ?? passed, `${name} has one rule on RPC and REST`).toBe(passed);
+    reached.set(name, passed);
   }
-  return reached.sort();
+  return [...reached].flatMap(([name, passed]) => (passed ? [name] : [])).sort();
 }
 
 test("nobody reaches only what is listed as open", async () => {
@@ -87,6 +96,6 @@ test.each(app.roles.names)("the role %s reaches what the access rules say", asyn
     return access.kind !== "permission" || app.roles.permissionsOf(role).has(access.permission);
   });
   const reached = await reachedWith((await served.signIn({ role: role as "user" })).headers, 403);
-  expect(reached).toEqual(allowed.map(({ name }) => name).sort());
+  expect(reached).toEqual([...new Set(allowed.map(({ name }) => name))].sort());
   expect(reached.some((name) => name.startsWith("admin."))).toBe(role === "admin");
 });

@@ -1,0 +1,142 @@
+import type { Kysely } from "kysely";
+import { AppError } from "../../shared/errors.js";
+import { isRecord } from "../../shared/introspect.js";
+import type { Caller } from "../auth/caller.js";
+import { hashSecret } from "../auth/secrets.js";
+import type { AnyCallContext } from "../rpc/context.js";
+import type { Operation } from "../rpc/procedure.js";
+import type { RequestScope } from "../rpc/request-scope.js";
+import type { IdempotencyTables } from "./table.js";
+
+export const IDEMPOTENCY_KEY = "idempotency-key";
+
+const KEY_SHAPE = /^[ -~]{1,255}$/;
+const KEPT_MS = 24 * 60 * 60 * 1000;
+const INPUT_PURPOSE = "idempotency.input";
+const REPLY_PURPOSE = "idempotency.reply";
+
+type Db = Kysely<IdempotencyTables>;
+type Work = (ctx: AnyCallContext, beforeHandler: () => Promise<void>) => Promise<unknown>;
+
+interface Stored {
+  fingerprint: string;
+  reply: string;
+}
+
+/** Thrown to roll a repeat back, with whatever its guards and middleware wrote. */
+class Repeated extends Error {
+  readonly stored: Stored;
+
+  constructor(stored: Stored) {
+    super("This call has been answered before.");
+    this.stored = stored;
+  }
+}
+
+/** JSON in which the order of keys makes no difference. */
+function canonical(input: unknown): string {
+  return JSON.stringify(input ?? {}, (_key, value: unknown) => {
+    if (typeof value === "bigint") return { integer: String(value) };
+    return isRecord(value)
+      ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : value;
+  });
+}
+
+/** A mutation that was sent with an `Idempotency-Key`. It commits once, however often it is sent. */
+class IdempotentCall {
+  readonly #scope: RequestScope;
+  readonly #operation: Operation;
+  readonly #caller: Caller;
+  readonly #key: string;
+  readonly #input: string;
+
+  constructor(scope: RequestScope, operation: Operation, caller: Caller, key: string, input: unknown) {
+    this.#scope = scope;
+    this.#operation = operation;
+    this.#caller = caller;
+    this.#key = hashSecret(`${operation.path} ${key}`);
+    this.#input = canonical(input);
+  }
+
+  // The key is taken last, since taking it first would hold a transaction open during a handler's slow work.
+  async run(work: Work): Promise<unknown> {
+    let reachedHandler = false;
+    const once = async (ctx: AnyCallContext): Promise<unknown> => {
+      const output = await work(ctx, async () => {
+        const stored = await this.#find(ctx.directDb);
+        if (stored) throw new Repeated(stored);
+        reachedHandler = true;
+      });
+      await this.#store(ctx.db, output);
+      return output;
+    };
+    try {
+      return await this.#scope.transact(this.#caller, once, this.#operation.meta.isolation);
+    } catch (error) {
+      if (error instanceof Repeated) return this.#replay(error.stored);
+      // The loser of a race fails on the key, or earlier on what the winner did: a spent balance, a deleted row.
+      const stored = reachedHandler && (await this.#find(this.#scope.runtime.database.db).catch(() => false));
+      if (typeof stored === "object") return this.#replay(stored);
+      throw error;
+    }
+  }
+
+  #find(db: Db): Promise<Stored | undefined> {
+    return db
+      .selectFrom("mortise_idempotency")
+      .select(["fingerprint", "reply"])
+      .where("userId", "=", this.#caller.user.id)
+      .where("key", "=", this.#key)
+      .where("expiresAt", ">", this.#scope.runtime.now())
+      .executeTakeFirst();
+  }
+
+  async #store(db: Db, output: unknown): Promise<void> {
+    const { vault, now } = this.#scope.runtime;
+    const content = {
+      fingerprint: vault.sign(INPUT_PURPOSE, this.#input),
+      reply: vault.encrypt(REPLY_PURPOSE, JSON.stringify({ output })),
+      expiresAt: new Date(now().getTime() + KEPT_MS),
+    };
+    await db
+      .insertInto("mortise_idempotency")
+      .values({ userId: this.#caller.user.id, key: this.#key, ...content })
+      .onConflict((taken) =>
+        taken
+          .columns(["userId", "key"])
+          .doUpdateSet(content)
+          .where("mortise_idempotency.expiresAt", "<=", now()),
+      )
+      .returning("key")
+      .executeTakeFirstOrThrow(
+        () => new AppError("conflict", "Another call with this Idempotency-Key came first. Send it again."),
+      );
+  }
+
+  #replay({ fingerprint, reply }: Stored): unknown {
+    const { vault } = this.#scope.runtime;
+    if (!vault.verify(INPUT_PURPOSE, this.#input, fingerprint)) {
+      throw new AppError(
+        "idempotency_key_reused",
+        "This Idempotency-Key was used with another input. Make a new key for each new call.",
+      );
+    }
+    this.#scope.replyHeaders.push(["idempotent-replayed", "true"]);
+    return (JSON.parse(vault.decrypt(REPLY_PURPOSE, reply)) as { output: unknown }).output;
+  }
+}
+
+/** The call as one that may be repeated, or undefined if the request has no key. */
+export function idempotentCall(
+  scope: RequestScope,
+  operation: Operation,
+  caller: Caller,
+  input: unknown,
+): IdempotentCall | undefined {
+  const key = scope.request.headers[IDEMPOTENCY_KEY];
+  if (key === undefined) return undefined;
+  if (typeof key !== "string" || !KEY_SHAPE.test(key))
+    throw new AppError("bad_request", "An Idempotency-Key is 1 to 255 ASCII characters. A UUID will do.");
+  return new IdempotentCall(scope, operation, caller, key, input);
+}

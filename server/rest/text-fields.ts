@@ -1,0 +1,59 @@
+import type { Schema } from "../../shared/introspect.js";
+import { laxConverter } from "../../shared/lax/lax.js";
+import { type InputFields, isSentAsJson } from "./input-fields.js";
+
+/** What a text source gives for one key: a text, or a list if the key is repeated. A form may give files. */
+export type Sent = unknown;
+
+export type TextReader = (sent: Sent) => unknown;
+
+function asJson(sent: Sent): unknown {
+  if (typeof sent !== "string") return sent;
+  try {
+    return JSON.parse(sent);
+  } catch {
+    // Left as text, the schema refuses it and names the type that it wants.
+    return sent;
+  }
+}
+
+export function textReader(field: Schema): TextReader {
+  const convert = laxConverter(field);
+  return isSentAsJson(field) ? (sent) => convert(asJson(sent)) : convert;
+}
+
+/** Gathers repeated keys into lists. */
+export function grouped(entries: Iterable<readonly [string, Sent]>): Map<string, Sent> {
+  const lists = new Map<string, Sent[]>();
+  for (const [key, value] of entries) {
+    const list = lists.get(key);
+    if (list) list.push(value);
+    else lists.set(key, [value]);
+  }
+  return new Map([...lists].map(([key, list]) => [key, list.length === 1 ? list[0] : list]));
+}
+
+/** Converts the values of text sources to the types of an input's fields. */
+export class TextFields {
+  readonly #fields: InputFields;
+  readonly #readers: Map<string, TextReader>;
+  readonly #readOther: TextReader;
+
+  constructor(fields: InputFields) {
+    this.#fields = fields;
+    this.#readers = new Map([...fields.known].map(([key, field]) => [key, textReader(field)]));
+    this.#readOther = fields.others ? textReader(fields.others) : (sent) => sent;
+  }
+
+  read(key: string, sent: Sent): unknown {
+    return (this.#readers.get(key) ?? this.#readOther)(sent);
+  }
+
+  /** A browser sends every field of a form, so an optional one that is empty counts as absent. */
+  readForm(entries: Iterable<readonly [string, Sent]>): Record<string, unknown> {
+    const filled = [...entries].filter(
+      ([key, sent]) => sent !== "" || this.#fields.known.get(key)?._zod.optin === undefined,
+    );
+    return Object.fromEntries([...grouped(filled)].map(([key, sent]) => [key, this.read(key, sent)]));
+  }
+}
