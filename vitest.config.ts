@@ -8,6 +8,10 @@ const alias = Object.entries(manifest.exports).flatMap(([entry, target]) => {
   const source = target.default.replace("./dist/", "./").replace(/\.js$/, ".ts");
   return { find: `mortise${entry.slice(1)}`, replacement: fileURLToPath(new URL(source, import.meta.url)) };
 });
+alias.push({
+  find: "#phone-numbers",
+  replacement: fileURLToPath(new URL("./shared/fields/phone-on-demand.ts", import.meta.url)),
+});
 
 export default defineConfig({
   resolve: { alias },

@@ -1,4 +1,5 @@
-import { type CountryCode, parsePhoneNumberFromString } from "libphonenumber-js/max";
+import type { CountryCode } from "libphonenumber-js/max";
+import { parsePhoneNumberFromString } from "#phone-numbers";
 import { type NormalisedText, normalisedText } from "./normalised-text.js";
 
 /**
