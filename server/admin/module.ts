@@ -16,7 +16,7 @@ function usersRouter(p: AuthProcedures, roles: Roles) {
   // A user whose role has been taken out of the code must still be readable, to be given another.
   const user = schemas.user
     .extend({ role: z.string().meta({ enum: [...roles.names] }) })
-    .meta({ id: "AdminUser" });
+    .meta({ id: "AdminUser", description: "A user, as an admin sees one." });
   return {
     list: admin
       .meta({ summary: "List users", route: { method: "GET", path: "/admin/users" } })

@@ -24,7 +24,9 @@ import type { AuthTables } from "./tables.js";
 export function accountsModule(roles: Roles) {
   // The documents list the roles, but a user whose role has been taken out of the code must still be readable.
   const role = z.string().meta({ enum: [...roles.names] });
-  const user = accountSchemas.user.extend({ role }).meta({ id: "User" });
+  const user = accountSchemas.user
+    .extend({ role })
+    .meta({ id: "User", description: "An account, as its owner sees it." });
   const scopes = scopeSchemas(roles);
   return {
     name: "mortise:accounts",

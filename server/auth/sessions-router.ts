@@ -15,7 +15,13 @@ export function sessionsRouter(p: AuthProcedures, scopes: z.ZodArray<z.ZodString
     list: p.signedIn
       .meta({ summary: "List the caller's sessions", route: { method: "GET", path: "/account/sessions" } })
       .input(schemas.list)
-      .output(page(schemas.session.extend({ scopes: scopes.nullable() }).meta({ id: "Session" })))
+      .output(
+        page(
+          schemas.session
+            .extend({ scopes: scopes.nullable() })
+            .meta({ id: "Session", description: "One sign-in, by cookie or by tokens." }),
+        ),
+      )
       .query(async ({ ctx, input }) => {
         const live = ctx.db
           .selectFrom("auth_sessions")

@@ -51,7 +51,7 @@ export const accountSchemas = {
     name: z.string().nullable(),
     username: z.string().nullable(),
     role: z.string(),
-    emailVerifiedAt: timestamp().nullable(),
+    emailVerifiedAt: timestamp().nullable().describe("Null until the address is confirmed."),
     createdAt: timestamp(),
     updatedAt: timestamp(),
   }),
@@ -62,7 +62,7 @@ export const accountSchemas = {
       tokenType: z.literal("Bearer"),
       expiresIn: z.int().describe("Seconds until the access token expires."),
     })
-    .meta({ id: "Tokens" }),
+    .meta({ id: "Tokens", description: "A short-lived access token, and the refresh token that renews it." }),
   register: z.strictObject({ email, password: newPassword, ...profile.partial().shape }),
   signIn,
   refresh: z.strictObject({ refreshToken: z.string().min(1).max(1024) }),

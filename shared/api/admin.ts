@@ -40,7 +40,7 @@ export const adminSchemas = {
       requestId: z.string(),
       details: z.record(z.string(), z.unknown()),
     })
-    .meta({ id: "AuditEntry" }),
+    .meta({ id: "AuditEntry", description: "One entry of the audit log." }),
   listAudit: pageInput().extend({
     userId: z.uuid().optional().describe("Entries by or about this user."),
     action: text({ max: 200 }).optional(),

@@ -49,9 +49,11 @@ export const secondFactorSchemas = {
     uri: z.string().describe("An `otpauth://` address, to show as a QR code."),
     secret: z.string().describe("The same secret in base32, to type in."),
   }),
-  recoveryCodes: z.object({
-    recoveryCodes: z.array(z.string()).describe("Shown only here. Each stands in for a code, once."),
-  }),
+  recoveryCodes: z
+    .object({
+      recoveryCodes: z.array(z.string()).describe("Shown only here. Each stands in for a code, once."),
+    })
+    .meta({ id: "RecoveryCodes" }),
   enrol: z.strictObject({ password: confirmingPassword }),
   confirm: z.strictObject({ code: secondFactorCode }),
   change: z.strictObject({ password: confirmingPassword, code: secondFactorCode }),

@@ -27,9 +27,14 @@ const deliveryId = z
   )
   .describe("Where the sender puts a delivery's id. A repeated id is stored once.");
 
+const spec = specSchema.meta({
+  id: "ExtractionSpec",
+  description: "How to make a record of a JSON document.",
+});
+
 const create = z.strictObject({
   name: text({ max: 120, collapse: true }),
-  spec: specSchema,
+  spec,
   signature: signature
     .extend({ secret: z.string().min(1).max(1024) })
     .strict()
@@ -59,13 +64,13 @@ const record = z.object({
 
 /** The schemas of the `extract` and `extractors` procedures. */
 export const extractorSchemas = {
-  run: z.strictObject({ spec: specSchema, input: z.unknown().describe("Any JSON document.") }),
+  run: z.strictObject({ spec, input: z.unknown().describe("Any JSON document.") }),
   values,
   extractor: z
     .object({
       id,
       name: z.string(),
-      spec: specSchema,
+      spec,
       version,
       webhookUrl: z.string().nullable().describe("Holds the secret, so it is null without extractors:write."),
       signature: signature.nullable(),
@@ -73,13 +78,16 @@ export const extractorSchemas = {
       createdAt: timestamp(),
       updatedAt: timestamp(),
     })
-    .meta({ id: "Extractor" }),
+    .meta({ id: "Extractor", description: "A stored spec, with a webhook that runs it on each delivery." }),
   byId: z.strictObject({ id }),
   get: z.strictObject({ id, version: version.optional().describe("Default: the latest.") }),
   list: pageInput(),
   create,
   update: patch(create).extend({ id }),
-  record: record.meta({ id: "ExtractedRecord" }),
+  record: record.meta({
+    id: "ExtractedRecord",
+    description: "What one delivery gave: its record, or its errors.",
+  }),
   recordWithBody: record.extend({ body: z.string().describe("The bytes that were delivered, in base64.") }),
   listRecords: pageInput().extend({ extractorId: id, status: status.optional() }),
   rerun: z.strictObject({

@@ -9,7 +9,9 @@ const proof = z.strictObject({
 
 /** The schemas of signing in through another provider. */
 export const outsideSchemas = {
-  provider: z.object({ name: z.string(), label: z.string() }),
+  provider: z
+    .object({ name: z.string(), label: z.string().describe("For its button.") })
+    .meta({ id: "Provider", description: "Another service that users may sign in through." }),
   start: z.strictObject({
     provider: z.string().max(64),
     returnTo: z.string().max(2048).optional().describe("One of OUTSIDE__RETURN_URLS. Default: the first."),
@@ -21,10 +23,12 @@ export const outsideSchemas = {
   signIn: proof.extend({ code: secondFactorCode.optional() }),
   link: proof.extend({ password: confirmingPassword }),
   unlink: z.strictObject({ id: z.uuid(), password: confirmingPassword }),
-  identity: z.object({
-    id: z.uuid(),
-    provider: z.string(),
-    email: z.string().nullable(),
-    createdAt: timestamp(),
-  }),
+  identity: z
+    .object({
+      id: z.uuid(),
+      provider: z.string(),
+      email: z.string().nullable(),
+      createdAt: timestamp(),
+    })
+    .meta({ id: "Identity", description: "An account at a provider that is linked to a user." }),
 };

@@ -24,7 +24,7 @@ export const taskSchemas = {
       createdAt: timestamp(),
       updatedAt: timestamp(),
     })
-    .meta({ id: "Task" }),
+    .meta({ id: "Task", description: "Something to do. Only its owner sees it." }),
   byId: z.strictObject({ id }),
   create,
   update: patch(create).extend({ id }),

@@ -10,7 +10,9 @@ import { createKey, KEY_COLUMNS } from "./keys.js";
 
 /** `apiKeys.*`: the caller's keys for services. */
 export function apiKeysRouter(p: AuthProcedures, scopes: ScopeSchemas) {
-  const apiKey = schemas.apiKey.extend({ scopes: scopes.shown }).meta({ id: "ApiKey" });
+  const apiKey = schemas.apiKey
+    .extend({ scopes: scopes.shown })
+    .meta({ id: "ApiKey", description: "A key with which a service acts for a user, within its scopes." });
   return {
     create: p.signedIn
       .meta({
