@@ -25,7 +25,7 @@ export { webUrl } from "./fields/web-url.js";
 export { invalidInput } from "./invalid-input.js";
 export { lax } from "./lax/lax.js";
 export { Money } from "./money/money.js";
-export { type Page, type PageInput, page, pageInput } from "./paging.js";
+export { type Page, type PageInput, page, pageInput, sortFields } from "./paging.js";
 export { patch } from "./patch.js";
 export type { FieldError, Problem } from "./problem.js";
 export { Secret, secret } from "./secret.js";

@@ -26,6 +26,20 @@ export function pageInput(): z.ZodObject<PageFields, z.core.$strict> {
   return z.strictObject(pageFields());
 }
 
+/** The keys `sortBy` and `order`, to extend a list's input with. The first of `columns` is the default. */
+export function sortFields<const Column extends string>(
+  columns: readonly [Column, ...Column[]],
+  order: "asc" | "desc" = "desc",
+): {
+  sortBy: z.ZodDefault<z.ZodEnum<{ [Name in Column]: Name }>>;
+  order: z.ZodDefault<z.ZodEnum<{ asc: "asc"; desc: "desc" }>>;
+} {
+  return {
+    sortBy: z.enum(columns).default(columns[0] as never),
+    order: z.enum(["asc", "desc"]).default(order),
+  };
+}
+
 /** The output of a list of `item`. */
 export function page<Item extends z.ZodType>(
   item: Item,

@@ -6,6 +6,7 @@ import type { CoreTables, UserRecord } from "../auth/tables.js";
 import type { CoreSettings } from "../config/settings.js";
 import type { EncryptedColumn } from "../db/encrypted-columns.js";
 import type { Migrations } from "../db/migrate.js";
+import type { Constraints } from "../db/violations.js";
 import type { AnyJob } from "../jobs/job.js";
 import type { Builders } from "../rpc/builder.js";
 import type { AnyCallContext, CallContext } from "../rpc/context.js";
@@ -56,6 +57,8 @@ interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
   readonly migrations?: Migrations;
   /** Columns that are encrypted anew at start when SECRET_KEY has changed. */
   readonly encrypted?: readonly EncryptedColumn[];
+  /** The field and message for a violated constraint, where its columns and a general message will not do. */
+  readonly constraints?: Constraints;
   readonly errors?: ErrorKinds<Code>;
   /** The module's procedures, by their full paths: `{ tasks: { create } }` serves `tasks.create`. */
   readonly router?: (procedure: Build) => Router;

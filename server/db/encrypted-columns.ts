@@ -12,6 +12,25 @@ export interface EncryptedColumn {
   readonly purpose: string;
 }
 
+/** An encrypted column that holds any JSON value. */
+export interface EncryptedValue<Value> extends EncryptedColumn {
+  encrypt(ctx: { vault: Vault }, value: Value): string;
+  decrypt(ctx: { vault: Vault }, stored: string): Value;
+}
+
+/** Describes a text column of personal data. List it in the module's `encrypted`. `key` defaults to `id`. */
+export function encryptedColumn<Value = string>({
+  key = "id",
+  ...place
+}: Omit<EncryptedColumn, "key"> & { key?: string }): EncryptedValue<Value> {
+  return {
+    ...place,
+    key,
+    encrypt: ({ vault }, value) => vault.encrypt(place.purpose, JSON.stringify(value)),
+    decrypt: ({ vault }, stored) => JSON.parse(vault.decrypt(place.purpose, stored)),
+  };
+}
+
 const BATCH = 500;
 
 /**

@@ -5,6 +5,7 @@ export interface DatabaseError extends Error {
   /** The SQLSTATE. */
   code: string;
   constraint?: string;
+  schema?: string;
   table?: string;
   column?: string;
   detail?: string;
@@ -32,8 +33,5 @@ export function explainDatabaseError(error: DatabaseError): AppError | undefined
       retryAfter: 1,
     });
   }
-  if (error.code === "23505") return new AppError("conflict", "A record with that value exists already.");
-  if (error.code === "23503")
-    return new AppError("conflict", "A related record is missing, or still needs this one.");
   return undefined;
 }

@@ -1,6 +1,7 @@
 import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
 import { auditRefusal } from "../audit/refusals.js";
 import { admit } from "../auth/access.js";
+import { explainViolation, isViolation } from "../db/violations.js";
 import { idempotentCall } from "../idempotency/idempotent-call.js";
 import { callLimiter } from "../limits/call-limit.js";
 import type { AnyCallContext } from "./context.js";
@@ -65,28 +66,31 @@ export function callPath(operation: Operation, definition: Definition): Call {
   const headers = deprecationHeaders(operation);
   const mayReplay = type === "mutation" && output !== undefined && !meta.givesSecrets;
 
-  const enter = async (scope: RequestScope, readInput: () => Promise<unknown>): Promise<unknown> => {
-    if (headers.length > 0) scope.replyHeaders.push(...headers);
-    if (limit) await limit(scope);
-    const caller = await admit(scope, operation, guards.length > 0);
-    // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
-    // open, so a slow client holds no connection.
-    const raw = await readInput();
-    if (output) screenInput(raw, scope.runtime.settings.limits.nesting, meta.body?.anyText);
+  return async (scope, readInput) => {
+    let raw: unknown;
+    try {
+      if (headers.length > 0) scope.replyHeaders.push(...headers);
+      if (limit) await limit(scope);
+      const caller = await admit(scope, operation, guards.length > 0);
+      // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
+      // open, so a slow client holds no connection.
+      raw = await readInput();
+      if (output) screenInput(raw, scope.runtime.settings.limits.nesting, meta.body?.anyText);
 
-    const work = async (ctx: AnyCallContext, beforeHandler?: () => Promise<void>): Promise<unknown> => {
-      for (const guard of guards) await guard({ ctx, procedure: operation });
-      return resolve(ctx, raw, beforeHandler);
-    };
-    if (type !== "mutation") return scope.read(caller, work);
-    const repeatable = mayReplay && caller && idempotentCall(scope, operation, caller, raw);
-    return repeatable ? repeatable.run(work) : scope.transact(caller, work, meta.isolation);
-  };
-  return (scope, readInput) =>
-    enter(scope, readInput).catch(async (error: unknown) => {
+      const work = async (ctx: AnyCallContext, beforeHandler?: () => Promise<void>): Promise<unknown> => {
+        for (const guard of guards) await guard({ ctx, procedure: operation });
+        return resolve(ctx, raw, beforeHandler);
+      };
+      if (type !== "mutation") return await scope.read(caller, work);
+      const repeatable = mayReplay && caller && idempotentCall(scope, operation, caller, raw);
+      return await (repeatable ? repeatable.run(work) : scope.transact(caller, work, meta.isolation));
+    } catch (error) {
       await auditRefusal(scope, operation, error);
-      throw error;
-    });
+      if (!isViolation(error)) throw error;
+      scope.log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
+      throw await explainViolation(scope.runtime.database.db, scope.runtime.app.modules, error, raw);
+    }
+  };
 }
 
 /** `call` as a procedure of a tRPC router, for tRPC's own adapters. */

@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { IsolationLevel } from "kysely";
 import type { Logger } from "pino";
 import { Container, type Dependency } from "../app/dependencies.js";
@@ -9,10 +8,9 @@ import { identify } from "../auth/identify.js";
 import { type AnyDb, handleOn } from "../db/database.js";
 import { isRetryable } from "../db/errors.js";
 import { LazyTransaction } from "../db/lazy-transaction.js";
+import { MOST_ATTEMPTS, pauseAfter } from "../db/transaction.js";
 import { CallEffects, type Header } from "./call-effects.js";
 import type { AnyCallContext, RequestInfo } from "./context.js";
-
-const MOST_ATTEMPTS = 8;
 
 type Work<T> = (ctx: AnyCallContext) => Promise<T>;
 
@@ -74,7 +72,7 @@ export class RequestScope {
           return await database.engine.track(() => this.#attempt(caller, work, transaction, mayRetry));
         } catch (error) {
           if (!mayRetry || !isRetryable(error)) throw error;
-          await sleep(Math.random() * 2 ** attempt * 2);
+          await pauseAfter(attempt);
         }
       }
     } finally {

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { text } from "../fields/text.js";
-import { pageInput } from "../paging.js";
+import { pageInput, sortFields } from "../paging.js";
 import { patch } from "../patch.js";
 import { timestamp } from "../timestamp.js";
 
@@ -35,7 +35,6 @@ export const taskSchemas = {
       .max(500)
       .optional()
       .describe("Text to find in the title or description, in any letter case."),
-    sortBy: z.enum(["createdAt", "updatedAt", "title"]).default("createdAt"),
-    order: z.enum(["asc", "desc"]).default("desc"),
+    ...sortFields(["createdAt", "updatedAt", "title"]),
   }),
 };

@@ -16,6 +16,7 @@ export const declaration = defineModule({
     { table: "extractors", key: "id", column: "webhookSecret", purpose: SECRET_PURPOSE },
     { table: "extractors", key: "id", column: "signatureSecret", purpose: SECRET_PURPOSE },
   ],
+  constraints: { extractors_name_key: { message: "You have an extractor with this name already" } },
   errors,
   permissions: { "extract:run": "viewer", "extractors:read": "viewer", "extractors:write": "user" },
   settings: z.object({

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { type Selectable, sql, type Updateable } from "kysely";
 import type { Spec } from "../../../shared/extract/index.js";
 import { invalidInput, type Page, type PageInput } from "../../../shared/index.js";
-import { AppError, newId, paginate } from "../../index.js";
+import { AppError, ownedRows, paginate } from "../../index.js";
 import { type Ctx, SECRET_PURPOSE } from "./declaration.js";
 import { deliveryIdSpec, extractOrThrow } from "./extraction.js";
 import type { ExtractorTables, Input } from "./table.js";
@@ -13,10 +13,16 @@ type Shown = Extractor & { webhookUrl: string | null };
 
 export const noSuchExtractor = (): AppError => new AppError("not_found", "There is no such extractor.");
 
+/** A webhook is admitted by its secret, and so looks among anyone's. */
+type Owner = { ownerId: string } | "anyone";
+
+export const extractorsOf = <O extends Owner>(db: Ctx["db"], owner: O) =>
+  ownedRows(db, "extractors", { noun: "extractor", owner, timestamps: true });
+
 /** Extractors with their latest spec, or with that of `version`. */
-export function selectExtractors(db: Ctx["db"], version?: number) {
-  return db
-    .selectFrom("extractors")
+export function selectExtractors(db: Ctx["db"], owner: Owner, version?: number) {
+  return extractorsOf(db, owner)
+    .query()
     .innerJoin("extractor_versions as versions", "versions.extractorId", "extractors.id")
     .select([
       "extractors.id",
@@ -37,9 +43,8 @@ export function findExtractor(
   id: string,
   version?: number,
 ): Promise<Extractor> {
-  return selectExtractors(db, version)
+  return selectExtractors(db, { ownerId }, version)
     .where("id", "=", id)
-    .where("ownerId", "=", ownerId)
     .executeTakeFirstOrThrow(noSuchExtractor);
 }
 
@@ -55,7 +60,7 @@ export async function getExtractor(ctx: Ctx, ownerId: string, { id, version }: I
 }
 
 export async function listExtractors(ctx: Ctx, ownerId: string, input: PageInput): Promise<Page<Shown>> {
-  const found = await paginate(ctx.db, selectExtractors(ctx.db).where("ownerId", "=", ownerId), input, {
+  const found = await paginate(ctx.db, selectExtractors(ctx.db, { ownerId }), input, {
     by: "createdAt",
   });
   return { ...found, items: found.items.map((extractor) => show(ctx, extractor)) };
@@ -89,12 +94,6 @@ function webhookColumns(
 const newWebhookSecret = (ctx: Ctx): string =>
   ctx.vault.encrypt(SECRET_PURPOSE, randomBytes(32).toString("base64url"));
 
-function explainTakenName(error: { constraint?: string }): never {
-  if (error.constraint !== "extractors_name_key") throw error;
-  const message = "You have an extractor with this name already";
-  throw new AppError("conflict", `${message}.`, { errors: [{ path: "name", code: "taken", message }] });
-}
-
 async function addVersion(ctx: Ctx, extractorId: string, version: number, spec: Spec): Promise<void> {
   await ctx.db
     .insertInto("extractor_versions")
@@ -104,19 +103,12 @@ async function addVersion(ctx: Ctx, extractorId: string, version: number, spec: 
 
 export async function createExtractor(ctx: Ctx, ownerId: string, input: Input<"create">): Promise<Shown> {
   await checkExpressions(ctx, ownerId, input);
-  const id = newId();
-  await ctx.db
-    .insertInto("extractors")
-    .values({
-      ...webhookColumns(ctx, input),
-      id,
-      ownerId,
-      name: input.name,
-      version: 1,
-      webhookSecret: newWebhookSecret(ctx),
-    })
-    .execute()
-    .catch(explainTakenName);
+  const { id } = await extractorsOf(ctx.db, { ownerId }).create({
+    ...webhookColumns(ctx, input),
+    name: input.name,
+    version: 1,
+    webhookSecret: newWebhookSecret(ctx),
+  });
   await addVersion(ctx, id, 1, input.spec);
   return getExtractor(ctx, ownerId, { id });
 }
@@ -128,13 +120,7 @@ async function change(
   id: string,
   columns: Updateable<ExtractorTables["extractors"]>,
 ): Promise<Shown> {
-  await ctx.db
-    .updateTable("extractors")
-    .set({ ...columns, updatedAt: sql`now()` })
-    .where("id", "=", id)
-    .where("ownerId", "=", ownerId)
-    .execute()
-    .catch(explainTakenName);
+  await extractorsOf(ctx.db, { ownerId }).update(id, columns);
   return getExtractor(ctx, ownerId, { id });
 }
 
@@ -153,10 +139,5 @@ export function rotateSecret(ctx: Ctx, ownerId: string, id: string): Promise<Sho
 }
 
 export async function deleteExtractor(db: Ctx["db"], ownerId: string, id: string): Promise<void> {
-  await db
-    .deleteFrom("extractors")
-    .where("id", "=", id)
-    .where("ownerId", "=", ownerId)
-    .returning("id")
-    .executeTakeFirstOrThrow(noSuchExtractor);
+  await extractorsOf(db, { ownerId }).delete(id);
 }

@@ -3,7 +3,7 @@ import type { Page } from "../../../shared/index.js";
 import { AppError, paginate } from "../../index.js";
 import type { Ctx } from "./declaration.js";
 import { extractToStore } from "./extraction.js";
-import { findExtractor } from "./extractors.js";
+import { extractorsOf, findExtractor } from "./extractors.js";
 import type { ExtractorTables, Input } from "./table.js";
 
 const COLUMNS = [
@@ -30,7 +30,7 @@ export async function listRecords(
   ownerId: string,
   input: Input<"listRecords">,
 ): Promise<Page<StoredRecord>> {
-  const { id } = await findExtractor(db, ownerId, input.extractorId);
+  const { id } = await extractorsOf(db, { ownerId }).get(input.extractorId);
   let query = db.selectFrom("extractor_records").select(COLUMNS).where("extractorId", "=", id);
   if (input.status) query = query.where("status", "=", input.status);
   return paginate(db, query, input, { by: "createdAt" });
@@ -45,7 +45,7 @@ export async function getRecord(
     .selectFrom("extractor_records")
     .select([...COLUMNS, "body"])
     .where("id", "=", id)
-    .where("extractorId", "in", db.selectFrom("extractors").select("id").where("ownerId", "=", ownerId))
+    .where("extractorId", "in", extractorsOf(db, { ownerId }).query().select("id"))
     .executeTakeFirstOrThrow(noSuchRecord);
   return { ...found, body: found.body.toString("base64") };
 }

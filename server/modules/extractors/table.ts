@@ -1,8 +1,8 @@
-import { type ColumnType, type Generated, sql } from "kysely";
+import { type ColumnType, sql } from "kysely";
 import type { z } from "zod";
 import type { Spec } from "../../../shared/extract/index.js";
 import type { extractorSchemas, FieldError } from "../../../shared/index.js";
-import type { Migrations } from "../../index.js";
+import type { Migrations, Timestamps } from "../../index.js";
 
 /** Written as JSON text. The columns are `json`, not `jsonb`, which would reorder keys and refuse NUL. */
 type JsonColumn<Value> = ColumnType<Value, string | Extract<Value, null>, string | Extract<Value, null>>;
@@ -10,7 +10,7 @@ type JsonColumn<Value> = ColumnType<Value, string | Extract<Value, null>, string
 export type Input<Name extends keyof typeof extractorSchemas> = z.output<(typeof extractorSchemas)[Name]>;
 
 export interface ExtractorTables {
-  extractors: {
+  extractors: Timestamps & {
     id: string;
     ownerId: string;
     name: string;
@@ -20,11 +20,9 @@ export interface ExtractorTables {
     signature: JsonColumn<Input<"extractor">["signature"]>;
     signatureSecret: string | null;
     deliveryId: JsonColumn<Input<"extractor">["deliveryId"]>;
-    createdAt: Generated<Date>;
-    updatedAt: Generated<Date>;
   };
   extractor_versions: { extractorId: string; version: number; spec: JsonColumn<Spec> };
-  extractor_records: {
+  extractor_records: Timestamps & {
     id: string;
     extractorId: string;
     deliveryId: JsonColumn<string | null>;
@@ -35,8 +33,6 @@ export interface ExtractorTables {
     status: "ok" | "failed";
     record: JsonColumn<Record<string, unknown> | null>;
     errors: JsonColumn<FieldError[]>;
-    createdAt: Generated<Date>;
-    updatedAt: Generated<Date>;
   };
 }
 

@@ -15,7 +15,7 @@ const headerOf = (ctx: Ctx, name: string): string => String(ctx.request.headers[
 /** A wrong secret gets the same answer as a wrong id. */
 async function addressedExtractor(ctx: Ctx, id: string, secret: string): Promise<Extractor> {
   if (!z.uuid().safeParse(id).success) throw noSuchExtractor();
-  const extractor = await selectExtractors(ctx.directDb)
+  const extractor = await selectExtractors(ctx.directDb, "anyone")
     .innerJoin("users", "users.id", "ownerId")
     .where("extractors.id", "=", id)
     .where("users.active", "=", true)

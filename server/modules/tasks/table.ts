@@ -1,14 +1,12 @@
-import { type Generated, type Selectable, sql } from "kysely";
-import type { Migrations } from "../../index.js";
+import { type Selectable, sql } from "kysely";
+import type { Migrations, Timestamps } from "../../index.js";
 
-interface TasksTable {
+interface TasksTable extends Timestamps {
   id: string;
   ownerId: string;
   title: string;
   description: string | null;
   status: "todo" | "doing" | "done";
-  createdAt: Generated<Date>;
-  updatedAt: Generated<Date>;
 }
 
 export interface TaskTables {

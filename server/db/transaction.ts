@@ -1,0 +1,45 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { IsolationLevel, Kysely } from "kysely";
+import type { Connection } from "./connection.js";
+import { handleOn } from "./database.js";
+import { isRetryable } from "./errors.js";
+
+export const MOST_ATTEMPTS = 8;
+
+/** Waits a random while, longer each time, so that two which collided do not collide again. */
+export function pauseAfter(attempt: number): Promise<void> {
+  return sleep(Math.random() * 2 ** attempt * 2);
+}
+
+/**
+ * Runs `work` all or nothing, on any handle: in a transaction, or in a savepoint if `db` is in one already.
+ * After a deadlock or a serialization failure the outermost transaction is run again, since it alone can give
+ * up its locks and its snapshot. Only that one can have an `isolation`.
+ */
+export async function transaction<Tables, T>(
+  db: Kysely<Tables>,
+  work: (db: Kysely<Tables>) => Promise<T>,
+  { isolation }: { isolation?: Exclude<IsolationLevel, "snapshot"> } = {},
+): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    let outermost = false;
+    try {
+      return await db.getExecutor().provideConnection(async (held) => {
+        const connection = held as Connection;
+        outermost = !connection.inTransaction;
+        await connection.begin({ isolationLevel: isolation });
+        try {
+          const result = await work(handleOn({ provideConnection: (consumer) => consumer(connection) }));
+          await connection.commit();
+          return result;
+        } catch (error) {
+          await connection.rollback();
+          throw error;
+        }
+      });
+    } catch (error) {
+      if (!outermost || attempt === MOST_ATTEMPTS || !isRetryable(error)) throw error;
+      await pauseAfter(attempt);
+    }
+  }
+}
