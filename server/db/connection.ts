@@ -15,6 +15,10 @@ export class Connection implements DatabaseConnection {
     this.#onQuery = onQuery;
   }
 
+  get inTransaction(): boolean {
+    return this.#depth > 0;
+  }
+
   async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
     // Work that outlives its transaction must not land in the next holder's.
     if (this.#released) throw new Error("This query was made after its transaction had ended.");
