@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
-import { type JsonSchema, propertyOf } from "./json-schema.js";
+import { isNever, type JsonSchema, propertyOf } from "./json-schema.js";
 
 type Resolve = (schema: JsonSchema) => JsonSchema;
 
 /** Any of `options`. Those that nothing fits are left out. */
 export function unionOf(options: readonly JsonSchema[]): JsonSchema {
-  const possible = options.filter((option) => !option.not);
+  const possible = options.filter((option) => !isNever(option));
   return possible.length > 1 ? { anyOf: possible } : (possible[0] ?? { not: {} });
 }
 
@@ -13,9 +13,11 @@ export function orNull(schema: JsonSchema): JsonSchema {
   const { type } = schema;
   if (type === "null" || Object.keys(schema).length === 0) return schema;
   const isScalar = type === "string" || type === "number" || type === "integer" || type === "boolean";
-  if (isScalar && !schema.enum && !("const" in schema)) return { ...schema, type: [type, "null"] };
-  const { description, ...bare } = schema;
-  return { ...unionOf([bare, { type: "null" }]), ...(description !== undefined && { description }) };
+  if (isScalar && !schema.enum && !("const" in schema) && !schema.anyOf)
+    return { ...schema, type: [type, "null"] };
+  // Readers look for these on the field, and not in its options.
+  const { description, default: preset, ...bare } = schema;
+  return { ...unionOf([bare, { type: "null" }]), description, default: preset };
 }
 
 function mergeObjects(left: JsonSchema, right: JsonSchema, resolve: Resolve): JsonSchema {

@@ -1,7 +1,7 @@
 import { definitionOf, type Schema } from "../../shared/introspect.js";
 import type { ProcedureInfo } from "../rpc/procedure.js";
 import { bodyOf, nameDefinitions } from "./definitions.js";
-import type { JsonSchema } from "./json-schema.js";
+import { admitsType, type JsonSchema } from "./json-schema.js";
 import { pascalCase, sortedBy } from "./names.js";
 import { mayBeAbsent, ZodConverter } from "./zod-converter.js";
 
@@ -39,9 +39,9 @@ function admitsEmptyObject(schema: JsonSchema, seen = new Set<JsonSchema>()): bo
   const body = bodyOf(schema);
   if (seen.has(body)) return false;
   seen.add(body);
-  const options = body.anyOf ?? body.oneOf;
-  if (options) return options.some((option) => admitsEmptyObject(option, seen));
-  return body.type === "object" ? !body.required : !body.type && !body.enum && !body.allOf;
+  if (!admitsType(body, "object") || body.required || body.minProperties || body.enum || body.allOf)
+    return false;
+  return (body.anyOf ?? body.oneOf)?.some((option) => admitsEmptyObject(option, seen)) ?? true;
 }
 
 function isNothing(schema: Schema): boolean {

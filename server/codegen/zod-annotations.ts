@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Schema } from "../../shared/introspect.js";
 import { bodyOf } from "./definitions.js";
-import { admitsType, type JsonSchema, typeOfValue } from "./json-schema.js";
+import { admitsType, type JsonSchema, jsonSchema, typeOfValue } from "./json-schema.js";
 
 const TWO_DAYS = 2 * 24 * 60 * 60 * 1000;
 
@@ -40,15 +40,15 @@ function isPlain(value: unknown): boolean {
   return Array.isArray(value) || z.util.isPlainObject(value);
 }
 
-/** Adds what `.meta()` and `.describe()` say of `source`. */
+/** Adds what `.meta()` and `.describe()` say of `source`, but for keywords that would spoil the schema. */
 export function withMetadata(schema: JsonSchema, source: Schema, except: object = {}): JsonSchema {
-  const { id, ...metadata } = z.globalRegistry.get(source) ?? {};
+  const { id, $ref, ...metadata } = z.globalRegistry.get(source) ?? {};
   const entries = Object.entries(metadata)
     .filter(([key, value]) => Reflect.get(except, key) !== value)
     .map(([key, value]) => [key, asJson(() => value)])
-    .filter(([, value]) => value !== undefined);
+    .filter(([key, value]) => value !== undefined && jsonSchema.safeParse({ [String(key)]: value }).success);
   if (entries.length === 0) return schema;
   const { examples, ...described }: JsonSchema = { ...schema, ...Object.fromEntries(entries) };
-  const fitting = Array.isArray(examples) ? examples.filter((example) => fits(described, example)) : [];
+  const fitting = examples?.filter((example) => fits(described, example)) ?? [];
   return fitting.length > 0 ? { ...described, examples: fitting } : described;
 }

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { definitionOf, type Schema, wrappedBy } from "../../shared/introspect.js";
 import { intersectionOf, orNull, unionOf } from "./combine.js";
 import { bodyOf, Definition, type Side } from "./definitions.js";
-import { type JsonSchema, propertyOf, typesOf } from "./json-schema.js";
+import { isNever, type JsonSchema, propertyOf, typesOf } from "./json-schema.js";
 import { pascalCase } from "./names.js";
 import { withDefault, withMetadata } from "./zod-annotations.js";
 import { itemLimits, leafSchema } from "./zod-leaves.js";
@@ -150,8 +150,8 @@ export class ZodConverter {
       type: "object",
       properties: Object.fromEntries(properties),
       ...(required.length > 0 && { required }),
-      ...(others && !others.not && { additionalProperties: others }),
-      ...(others?.not && this.#side === "input" && { additionalProperties: false }),
+      ...(others && !isNever(others) && { additionalProperties: others }),
+      ...(others && isNever(others) && this.#side === "input" && { additionalProperties: false }),
     };
   }
 
