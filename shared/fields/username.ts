@@ -1,8 +1,9 @@
 import * as z from "zod";
 import { withLength } from "./text.js";
 
-// The two joiners are allowed, because Persian and the scripts of India need them.
-const UNSEEN = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}]|(?!\u200c|\u200d)\p{Default_Ignorable_Code_Point}/u;
+const UNSEEN = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/u;
+// Persian and the scripts of India need the two joiners. After a Latin letter one would only make a twin of a name.
+const NEEDED_JOINER = /(?<=[\p{L}\p{M}])(?<![\p{sc=Latin}\p{sc=Greek}\p{sc=Cyrillic}])(?:\u200c|\u200d)/gu;
 
 /**
  * A name to sign in with, of 1 to 64 characters in any script unless told otherwise. It is trimmed and
@@ -11,7 +12,7 @@ const UNSEEN = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}]|(?!\u200c|\u200d)\p{Default_Ignorable
 export function username({ min = 1, max = 64 }: { min?: number; max?: number } = {}): z.ZodString {
   return withLength(z.string().trim().normalize(), min, max)
     .regex(/^[^@]*$/, "Must not contain @")
-    .refine((name) => !UNSEEN.test(name), {
+    .refine((name) => !UNSEEN.test(name.replace(NEEDED_JOINER, "")), {
       message: "Must not contain invisible characters",
       params: { code: "invalid_format" },
     });
