@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** For output schemas: the handler returns a `Date`, and the caller gets ISO 8601 text in UTC. */
 export function timestamp(): z.ZodCodec<z.ZodDate, z.ZodISODateTime> {
