@@ -2,6 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { copyDocsPage } from "./docs-page.js";
 import { BUILD_STAMP, fingerprintSources, ROOT } from "./sources.js";
 
 process.chdir(ROOT);
@@ -12,5 +13,6 @@ const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
 const { status } = spawnSync(process.execPath, [tsc], { stdio: "inherit" });
 if (status !== 0) process.exit(status ?? 1);
 
+copyDocsPage();
 chmodSync("dist/server/cli/main.js", 0o755);
 writeFileSync(BUILD_STAMP, fingerprint);

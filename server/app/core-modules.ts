@@ -6,6 +6,7 @@ import { idempotencyModule } from "../idempotency/module.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
 import { mailModule } from "../mail/module.js";
+import { docsModule } from "../openapi/module.js";
 import { outsideModule } from "../outside/module.js";
 import { recoveryModule } from "../recovery/module.js";
 import type { AnyModule } from "./module.js";
@@ -24,6 +25,7 @@ export function coreModules(roles: Roles) {
     adminModule(roles),
     recoveryModule(roles),
     outsideModule,
+    docsModule,
   ] as const satisfies readonly AnyModule[];
 }
 

@@ -12,7 +12,6 @@ import { checkCredentials } from "./sign-in.js";
 import { refreshTokens, startTokenSession, type TokenPair } from "./token-pairs.js";
 
 export const TOKEN_PATH = "/oauth/token";
-export const REVOKE_PATH = "/oauth/revoke";
 
 type Form = ReadonlyMap<string, string>;
 
@@ -99,8 +98,8 @@ async function revoke(ctx: AuthContext, form: Form): Promise<Response> {
 
 /** Any client is a public one, so `client_id` and Basic credentials are passed over. */
 export function oauthRoutes(p: AuthProcedures): HttpRoute[] {
-  const route = (path: `/${string}`, summary: string, answer: typeof grant): HttpRoute =>
-    p.public.meta({ summary }).http("POST", path, async ({ ctx, body }) => {
+  const route = (path: `/${string}`, answer: typeof grant, summary: string, description: string): HttpRoute =>
+    p.public.meta({ summary, description }).http("POST", path, async ({ ctx, body }) => {
       try {
         return await answer(ctx, readForm(ctx, body));
       } catch (error) {
@@ -108,7 +107,17 @@ export function oauthRoutes(p: AuthProcedures): HttpRoute[] {
       }
     });
   return [
-    route(TOKEN_PATH, "Get tokens by OAuth 2.0", grant),
-    route(REVOKE_PATH, "End the session of a token", revoke),
+    route(
+      TOKEN_PATH,
+      grant,
+      "Get tokens by OAuth 2.0",
+      "Takes a form for the `password` or `refresh_token` grant of RFC 6749, with `code` for a second factor.",
+    ),
+    route(
+      "/oauth/revoke",
+      revoke,
+      "End the session of a token",
+      "Takes a form with `token`, as in RFC 7009.",
+    ),
   ];
 }

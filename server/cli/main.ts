@@ -4,6 +4,7 @@ import { createRequire } from "node:module";
 import { Command } from "commander";
 import { extractCommand } from "./extract/command.js";
 import { keysCommand } from "./keys.js";
+import { openapiCommand } from "./openapi.js";
 import { serveCommand } from "./serve.js";
 import { usersCommand } from "./users/command.js";
 
@@ -13,6 +14,7 @@ const program = new Command("mortise")
   .description("An end-to-end typed backend.")
   .version(version)
   .addCommand(serveCommand())
+  .addCommand(openapiCommand())
   .addCommand(keysCommand())
   .addCommand(usersCommand())
   .addCommand(extractCommand());

@@ -127,6 +127,11 @@ class IdempotentCall {
   }
 }
 
+/** Whether `Idempotency-Key` holds for a procedure. A public one has no caller to keep the reply for. */
+export function isReplayable({ type, access, meta }: Operation): boolean {
+  return type === "mutation" && access.kind !== "public" && !meta.givesSecrets;
+}
+
 /** The call as one that may be repeated, or undefined if the request has no key. */
 export function idempotentCall(
   scope: RequestScope,

@@ -116,7 +116,7 @@ export const outsideModule = {
   }),
   routes: (p: AuthProcedures) => [
     p.public
-      .meta({ summary: "Where a provider sends the browser back", givesSecrets: true })
+      .meta({ summary: "Where a provider sends the browser back", givesSecrets: true, unlisted: true })
       .http("GET", "/auth/outside/{provider}/callback", ({ ctx, params, query }) =>
         receiveAnswer(ctx, params.provider ?? "", query),
       ),

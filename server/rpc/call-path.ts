@@ -2,13 +2,12 @@ import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
 import { auditRefusal } from "../audit/refusals.js";
 import { admit } from "../auth/access.js";
 import { explainViolation, isViolation } from "../db/violations.js";
-import { idempotentCall } from "../idempotency/idempotent-call.js";
+import { idempotentCall, isReplayable } from "../idempotency/idempotent-call.js";
 import { callLimiter } from "../limits/call-limit.js";
 import type { AnyCallContext } from "./context.js";
 import { deprecationHeaders } from "./deprecation.js";
 import { unwrap } from "./failure.js";
 import type { Call, Definition, Operation } from "./procedure.js";
-import type { RequestScope } from "./request-scope.js";
 import { type TransportContext, trpc } from "./trpc.js";
 import { inputParser, outputParser, screenInput } from "./validation.js";
 
@@ -64,7 +63,7 @@ export function callPath(operation: Operation, definition: Definition): Call {
   const limit = callLimiter(operation);
   const resolve = resolverOf(operation, definition);
   const headers = deprecationHeaders(operation);
-  const mayReplay = type === "mutation" && output !== undefined && !meta.givesSecrets;
+  const mayReplay = output !== undefined && isReplayable(operation);
 
   return async (scope, readInput) => {
     let raw: unknown;

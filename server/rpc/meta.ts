@@ -20,6 +20,8 @@ export interface ProcedureMeta<Settings = never> {
   route?: RestRoute;
   /** Says so in the documents, and in the `Deprecation` and `Sunset` headers of every reply. */
   deprecated?: Deprecation;
+  /** Left out of the OpenAPI document, as a page for browsers is. It is served all the same. */
+  unlisted?: boolean;
   body?: BodyRule<Settings>;
   /** Counted before the access rule, for each call of a batch. Default: no limit. */
   rateLimit?: RateLimit;

@@ -1,14 +1,12 @@
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { delimiter, join } from "node:path";
 import { build } from "esbuild";
 import { tasks } from "mortise/modules";
 import { createApp } from "mortise/server";
-import { chromium } from "playwright-core";
 import { afterAll, expect, it } from "vitest";
 import { serveForFile } from "../support/apps.js";
+import { browserForFile } from "../support/browser.js";
 
 const { outputFiles } = await build({
   entryPoints: ["client/index.ts"],
@@ -29,12 +27,7 @@ async function frontend(): Promise<string> {
 
 const [listed, foreign] = [await frontend(), await frontend()];
 const server = await serveForFile(createApp({ modules: [tasks] }), { env: { CORS__ORIGINS: listed } });
-const onPath = process.env.PATH?.split(delimiter).map((folder) => join(folder, "chromium"));
-const browser = await chromium.launch({
-  executablePath: process.env.CHROMIUM ?? onPath?.find(existsSync),
-  args: ["--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-});
-afterAll(() => browser.close());
+const browser = await browserForFile();
 
 it("keeps a listed frontend signed in by the cookie, which a foreign page cannot use", async () => {
   const { user, password } = await server.signIn();

@@ -1,0 +1,56 @@
+import { z } from "zod";
+import { AppError } from "../../shared/errors.js";
+import { service } from "../app/dependencies.js";
+import type { AnyModule, Context, Procedures } from "../app/module.js";
+import { builtFiles, notServed } from "../http/built-files.js";
+import { JSON_TYPE } from "../http/exchange.js";
+
+const settings = z.object({
+  docs: z.object({
+    public: z
+      .boolean()
+      .default(true)
+      .describe("Whether /docs, /openapi.json and /contract.json answer callers who are not signed in."),
+  }),
+});
+
+type Docs = { settings: typeof settings };
+
+const PAGE = "index.html";
+const FILE_HEADERS = { "cache-control": "private, max-age=3600" };
+const PAGE_HEADERS = {
+  "content-security-policy":
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; " +
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+};
+
+const pageFiles = builtFiles("docs-page");
+
+// Loaded and written on first use, to keep start-up quick.
+const openApiText = service(async ({ app }) =>
+  JSON.stringify((await import("./document.js")).openApiOf(app)),
+);
+
+/** What describes the API: the page at /docs and the documents behind it. */
+export const docsModule = {
+  name: "mortise:docs",
+  settings,
+  routes(p: Procedures<Docs>) {
+    const route = (path: `/${string}`, answer: (ctx: Context<Docs>, file: string) => Promise<Response>) =>
+      p.optional.meta({ unlisted: true, anyScope: true }).http("GET", path, ({ ctx, params }) => {
+        if (!ctx.settings.docs.public && !ctx.caller)
+          throw new AppError("unauthenticated", "Sign in to read the API's documents.");
+        return answer(ctx, params.file ?? "");
+      });
+    const json = (text: string): Response => new Response(text, { headers: { "content-type": JSON_TYPE } });
+    return [
+      route("/openapi.json", async (ctx) => json(await ctx.use(openApiText))),
+      route("/docs", async (ctx) => (await ctx.use(pageFiles))(PAGE, ctx.request.headers, PAGE_HEADERS)),
+      route("/docs/{file}", async (ctx, file) => {
+        if (file === "") return new Response(null, { status: 308, headers: { location: "../docs" } });
+        if (file === PAGE) throw notServed();
+        return (await ctx.use(pageFiles))(file, ctx.request.headers, FILE_HEADERS);
+      }),
+    ];
+  },
+} satisfies AnyModule;
