@@ -1,8 +1,9 @@
 import { type App, createApp } from "../index.js";
 import { extractors } from "./extractors/module.js";
+import { shop } from "./shop/module.js";
 import { tasks } from "./tasks/module.js";
 
-const BUNDLED = [tasks, extractors] as const;
+const BUNDLED = [tasks, shop, extractors] as const;
 
 type BundledModule = (typeof BUNDLED)[number];
 

@@ -1,3 +1,4 @@
 export { type AppRouter, createBundledApp } from "./bundled-app.js";
 export { extractors } from "./extractors/module.js";
+export { shop } from "./shop/module.js";
 export { tasks } from "./tasks/module.js";

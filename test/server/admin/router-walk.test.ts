@@ -36,6 +36,9 @@ const OPEN_TO_ANYONE = [
   "auth.resetPassword",
   "auth.token",
   "auth.verifyEmail",
+  "shop.categories.tree",
+  "shop.products.get",
+  "shop.products.list",
   "system.ping",
 ];
 const OPEN_TO_ANY_KEY = ["account.me"];
