@@ -1,14 +1,14 @@
 // Prints docs/settings.md from the bundled app's schema: node scripts/settings-reference.js > docs/settings.md
 
 import { describeSettings } from "../dist/server/index.js";
-import { createBundledApp } from "../dist/server/modules/index.js";
+import { bundledSettings, createBundledApp } from "../dist/server/modules/bundled-app.js";
 
-const rows = describeSettings(createBundledApp().settingsSchema).map(
-  ({ name, default: value, description = "" }) => {
+const rows = [bundledSettings, createBundledApp().settingsSchema]
+  .flatMap((schema) => describeSettings(schema))
+  .map(({ name, default: value, description = "" }) => {
     const shown = value === undefined || String(value) === "" ? "" : `\`${value}\``;
     return `| \`${name}\` | ${shown} | ${description} |`;
-  },
-);
+  });
 
 console.log(`# Settings
 

@@ -6,7 +6,7 @@ import { type CoreSettings, localUrl } from "../config/settings.js";
 import { Vault } from "../config/vault.js";
 import { Database } from "../db/database.js";
 import { encryptAnew } from "../db/encrypted-columns.js";
-import { migrate } from "../db/migrate.js";
+import { migrate, requireMigrated } from "../db/migrate.js";
 import { openEngine } from "../db/open.js";
 import { RequestScope } from "../rpc/request-scope.js";
 import type { AppDescription } from "./app-context.js";
@@ -79,8 +79,12 @@ export class Runtime {
   static async open(app: AppDescription, settingsSchema: z.ZodType, options: OpenOptions): Promise<Runtime> {
     const runtime = await Runtime.connect(app, settingsSchema, options);
     try {
-      const migrations = await migrate(runtime.database.db, app.modules);
-      if (migrations.length > 0) runtime.log.info({ migrations }, "Migrated the database");
+      if (runtime.settings.migrateOnStart) {
+        const migrations = await migrate(runtime.database.db, app.modules);
+        if (migrations.length > 0) runtime.log.info({ migrations }, "Migrated the database");
+      } else {
+        await requireMigrated(runtime.database.db, app.modules);
+      }
       for (const module of app.modules) await module.hooks?.opened?.(runtime.context as never);
       const encrypted = runtime.settings.secretKeyPrevious
         ? app.modules.flatMap((module) => module.encrypted ?? [])

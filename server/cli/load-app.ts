@@ -11,9 +11,13 @@ export function appOption(): Option {
   );
 }
 
-/** The app in `file`, or the bundled one. */
+/** The app in `file`, or the bundled one with the modules that MODULES names. */
 export async function loadApp(file: string | undefined): Promise<App> {
-  if (file === undefined) return (await import("../modules/index.js")).createBundledApp() as unknown as App;
+  if (file === undefined) {
+    const { bundledSettings, createBundledApp } = await import("../modules/bundled-app.js");
+    const { loadSettings } = await import("../config/load-settings.js");
+    return createBundledApp(loadSettings(bundledSettings)) as unknown as App;
+  }
   const { StartupError } = await import("../app/startup-error.js");
   const path = resolve(file);
   if (!existsSync(path)) throw new StartupError(`There is no file ${path}. Check --app.`);

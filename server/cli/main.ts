@@ -4,6 +4,7 @@ import { createRequire } from "node:module";
 import { Command } from "commander";
 import { extractCommand } from "./extract/command.js";
 import { keysCommand } from "./keys.js";
+import { migrateCommand } from "./migrate/command.js";
 import { openapiCommand } from "./openapi.js";
 import { serveCommand } from "./serve.js";
 import { usersCommand } from "./users/command.js";
@@ -15,6 +16,7 @@ const program = new Command("mortise")
   .version(version)
   .addCommand(serveCommand())
   .addCommand(openapiCommand())
+  .addCommand(migrateCommand())
   .addCommand(keysCommand())
   .addCommand(usersCommand())
   .addCommand(extractCommand());

@@ -43,6 +43,12 @@ export const coreSettings = z.object({
   databaseUrl: secret(z.string().regex(/^postgres(ql)?:\/\//, "Expected a postgres:// address"))
     .optional()
     .describe("PostgreSQL 15 or later. Default: the embedded database."),
+  migrateOnStart: z
+    .boolean()
+    .default(true)
+    .describe(
+      "Whether starting applies pending migrations. If not, it refuses until `mortise migrate up` has.",
+    ),
   secretKey: secret(
     z.string().min(32, "Expected at least 32 characters; make one with: openssl rand -hex 32"),
   )

@@ -1,3 +1,4 @@
+import { z } from "zod";
 import { type App, createApp } from "../index.js";
 import { extractors } from "./extractors/module.js";
 import { shop } from "./shop/module.js";
@@ -7,9 +8,27 @@ const BUNDLED = [tasks, shop, extractors] as const;
 
 type BundledModule = (typeof BUNDLED)[number];
 
-/** The app that `mortise serve` runs when it is given none. */
-export function createBundledApp(): App<BundledModule> {
-  return createApp({ modules: BUNDLED });
+const NAMES = BUNDLED.map(({ name }) => name);
+
+/** What the commands read before there is an app, to choose its modules. */
+export const bundledSettings = z.object({
+  modules: z
+    .array(z.enum(NAMES, `Not a bundled module. Choose from ${NAMES.join(", ")}`))
+    .default(NAMES)
+    .describe("The bundled modules that run. It has no effect with --app."),
+});
+
+/** The app that `mortise serve` runs when it is given none: the core, and the named modules or all. */
+export function createBundledApp({
+  modules = NAMES,
+}: {
+  modules?: readonly string[];
+} = {}): App<BundledModule> {
+  const unknown = modules.find((name) => !NAMES.includes(name));
+  if (unknown !== undefined) {
+    throw new RangeError(`"${unknown}" is not a bundled module. Choose from ${NAMES.join(", ")}.`);
+  }
+  return createApp({ modules: BUNDLED.filter(({ name }) => modules.includes(name)) });
 }
 
 /** Types a client of the bundled server. */

@@ -1,0 +1,19 @@
+// Where the check of table types starts. The bundled modules name their own types; the core's are listed here.
+import type { Kysely } from "kysely";
+import { tables } from "../../../server/app/module.js";
+import type { AuditTables } from "../../../server/audit/table.js";
+import type { AuthTables } from "../../../server/auth/tables.js";
+import type { IdempotencyTables } from "../../../server/idempotency/table.js";
+import type { JobTables } from "../../../server/jobs/table.js";
+import type { LimitTables } from "../../../server/limits/table.js";
+import type { outsideDb } from "../../../server/outside/tables.js";
+import type { RecoveryTables } from "../../../server/recovery/table.js";
+import "../../../server/modules/bundled-app.js";
+
+tables<AuditTables>();
+tables<AuthTables>();
+tables<IdempotencyTables>();
+tables<JobTables>();
+tables<LimitTables>();
+tables<RecoveryTables>();
+tables<ReturnType<typeof outsideDb> extends Kysely<infer Tables> ? Tables : never>();
