@@ -5,6 +5,7 @@ export { extractorSchemas } from "./api/extractors.js";
 export { outsideSchemas } from "./api/outside.js";
 export { recoverySchemas } from "./api/recovery.js";
 export { shopSchemas } from "./api/shop.js";
+export { statsSchemas } from "./api/stats.js";
 export { taskSchemas } from "./api/tasks.js";
 export { crossField } from "./cross-field.js";
 export { AppError, defineErrors, type ErrorCode, type ErrorKind } from "./errors.js";

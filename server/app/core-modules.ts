@@ -6,6 +6,7 @@ import { idempotencyModule } from "../idempotency/module.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
 import { mailModule } from "../mail/module.js";
+import { metricsModule } from "../metrics/module.js";
 import { docsModule } from "../openapi/module.js";
 import { outsideModule } from "../outside/module.js";
 import { recoveryModule } from "../recovery/module.js";
@@ -21,6 +22,7 @@ export function coreModules(roles: Roles) {
     limitsModule,
     idempotencyModule,
     auditModule,
+    metricsModule,
     accountsModule(roles),
     adminModule(roles),
     recoveryModule(roles),

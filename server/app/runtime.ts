@@ -8,11 +8,13 @@ import { Database } from "../db/database.js";
 import { encryptAnew } from "../db/encrypted-columns.js";
 import { migrate, requireMigrated } from "../db/migrate.js";
 import { openEngine } from "../db/open.js";
+import { Recorder } from "../metrics/recorder.js";
 import { RequestScope } from "../rpc/request-scope.js";
 import type { AppDescription } from "./app-context.js";
-import { Container, type Dependency, type Override } from "./dependencies.js";
+import { Container, type Dependency, type Override, override } from "./dependencies.js";
 import { createLogger } from "./logger.js";
 import type { ServiceContext } from "./module.js";
+import { currentRuntime } from "./own-runtime.js";
 
 export interface OpenOptions<SettingsInput = unknown>
   extends Pick<LoadSettingsOptions, "env" | "envFile" | "prefix"> {
@@ -35,6 +37,7 @@ export class Runtime {
   readonly vault: Vault;
   readonly now: () => Date;
   readonly overrides: readonly Override[];
+  readonly recorder: Recorder;
   readonly services: Container;
   readonly context: ServiceContext;
   /** Changes once, when port 0 has become a real port. */
@@ -50,7 +53,8 @@ export class Runtime {
     this.database = parts.database;
     this.vault = parts.vault;
     this.now = options.clock ?? (() => new Date());
-    this.overrides = options.overrides ?? [];
+    this.recorder = new Recorder(this.now);
+    this.overrides = [override(currentRuntime, () => this), ...(options.overrides ?? [])];
     this.publicUrl = this.settings.publicUrl ?? localUrl(this.settings.host, this.settings.port);
     this.services = new Container({
       overrides: this.overrides,

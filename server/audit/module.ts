@@ -68,7 +68,7 @@ export const auditModule = {
           .meta({ summary: "List the audit log", route: { method: "GET", path: "/admin/audit" } })
           .input(schemas.listAudit)
           .output(page(schemas.auditEntry))
-          .query(({ ctx, input }) => listEntries(ctx.db, input)),
+          .query(({ ctx, input }) => listEntries(ctx.replicaDb, input)),
       },
     },
   }),

@@ -4,6 +4,7 @@ import { secret } from "../../shared/secret.js";
 import { authSettings } from "../auth/settings.js";
 import { databaseSettings } from "../db/settings.js";
 import { httpsSettings } from "../http/https-settings.js";
+import { overloadSettings } from "../http/overload-settings.js";
 
 const MIB = 1024 * 1024;
 
@@ -30,6 +31,8 @@ const proxies = z
     "Expected true, false, a number of proxies, or a list of their addresses",
   );
 
+const postgresUrl = z.string().regex(/^postgres(ql)?:\/\//, "Expected a postgres:// address");
+
 /** The settings of the core. A module's own are added beside them. */
 export const coreSettings = z.object({
   nodeEnv: z
@@ -38,9 +41,15 @@ export const coreSettings = z.object({
     .describe("`production` makes PUBLIC_URL and SECRET_KEY required."),
   host: z.string().default("127.0.0.1").describe("The address to listen on."),
   port: z.int().min(0).max(65_535).default(3000).describe("The port to listen on; 0 takes a free one."),
+  workers: z
+    .int()
+    .min(1)
+    .max(256)
+    .default(1)
+    .describe("Processes that serve the port. More than one needs PostgreSQL."),
   publicUrl: publicUrl.optional().describe("The address that users reach. Default: from HOST and PORT."),
   dataDir: z.string().default(".data").describe("Holds the embedded database and the generated secret key."),
-  databaseUrl: secret(z.string().regex(/^postgres(ql)?:\/\//, "Expected a postgres:// address"))
+  databaseUrl: secret(postgresUrl)
     .optional()
     .describe("PostgreSQL 15 or later. Default: the embedded database."),
   migrateOnStart: z
@@ -49,6 +58,9 @@ export const coreSettings = z.object({
     .describe(
       "Whether starting applies pending migrations. If not, it refuses until `mortise migrate up` has.",
     ),
+  databaseReplicaUrl: secret(postgresUrl)
+    .optional()
+    .describe("A standby for the queries that use ctx.replicaDb."),
   secretKey: secret(
     z.string().min(32, "Expected at least 32 characters; make one with: openssl rand -hex 32"),
   )
@@ -68,6 +80,7 @@ export const coreSettings = z.object({
   auth: authSettings,
   database: databaseSettings,
   https: httpsSettings,
+  overload: overloadSettings,
   cors: z.object({
     origins: z
       .array(origin)
@@ -106,6 +119,12 @@ export function withCrossChecks<Schema extends z.ZodObject>(schema: Schema): Sch
   return schema.check(
     needs("publicUrl", "Required in production", inProduction),
     needs("secretKey", "Required in production; make one with: openssl rand -hex 32", inProduction),
+    needs(
+      "databaseUrl",
+      "Required with more than one of WORKERS: the embedded database takes one process",
+      (settings) => (settings.workers ?? 1) > 1,
+    ),
+    needs("databaseUrl", "Required with DATABASE_REPLICA_URL", (settings) => settings.databaseReplicaUrl),
     needs("adminPassword", "Required with ADMIN_EMAIL", (settings) => settings.adminEmail),
     needs("adminEmail", "Required with ADMIN_PASSWORD", (settings) => settings.adminPassword),
   );

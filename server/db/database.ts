@@ -11,8 +11,10 @@ import {
   PostgresIntrospector,
   PostgresQueryCompiler,
 } from "kysely";
+import { AppError } from "../../shared/errors.js";
 import { Connection } from "./connection.js";
-import type { Engine } from "./engine.js";
+import type { Engine, ReadReplica } from "./engine.js";
+import { isDatabaseError, isRetryable } from "./errors.js";
 
 /** A database handle whose tables are not known, as in a migration. */
 // biome-ignore lint/suspicious/noExplicitAny: Kysely's own spelling of "any tables".
@@ -51,15 +53,26 @@ export function handleOn(provider: ConnectionProvider): AnyDb {
   return new Kysely({ config: { dialect }, dialect, driver, executor });
 }
 
+/** The replay of the primary's log can cancel a read, and can be a migration behind: no such column or table. */
+function comesOfReplay(error: unknown): boolean {
+  return isRetryable(error) || (isDatabaseError(error) && (error.code === "42703" || error.code === "42P01"));
+}
+
 /** An open database. On its own handle, each statement takes a connection and commits by itself. */
 export class Database implements ConnectionProvider {
   readonly engine: Engine;
   readonly db: AnyDb = handleOn(this);
+  /** Reads from the replica while there is one that can be used, and otherwise as `db` does. */
+  readonly replicaDb: AnyDb;
   readonly #onQuery: ((sql: string) => void) | undefined;
 
   constructor(engine: Engine, onQuery?: (sql: string) => void) {
     this.engine = engine;
     this.#onQuery = onQuery;
+    const { replica } = engine;
+    this.replicaDb = replica
+      ? handleOn({ provideConnection: (consumer) => this.#read(replica, consumer) })
+      : this.db;
   }
 
   async connect(): Promise<Connection> {
@@ -75,5 +88,21 @@ export class Database implements ConnectionProvider {
         await connection.release();
       }
     });
+  }
+
+  async #read<T>(replica: ReadReplica, consumer: (connection: DatabaseConnection) => Promise<T>): Promise<T> {
+    let connection: Connection | undefined;
+    try {
+      if (replica.usable) {
+        connection = new Connection(await replica.connect(), this.#onQuery);
+        return await consumer(connection);
+      }
+    } catch (error) {
+      if (error instanceof AppError && error.code === "unavailable") replica.failed(error);
+      else if (!comesOfReplay(error)) throw error;
+    } finally {
+      await connection?.release();
+    }
+    return this.provideConnection(consumer);
   }
 }

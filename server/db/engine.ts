@@ -21,8 +21,20 @@ export interface PoolState {
   idle: number;
   /** Calls that wait for one. */
   waiting: number;
+  /** Milliseconds that the first of them has waited. */
+  longestWait: number;
   /** Calls that got none in time, since the start. */
   refused: number;
+}
+
+/** A copy of the database that takes reads, and may be a little behind. */
+export interface ReadReplica {
+  /** False while it is down or too far behind. */
+  readonly usable: boolean;
+  connect(): Promise<EngineConnection>;
+  /** Takes it out of use until it answers again. */
+  failed(error: unknown): void;
+  state(): PoolState;
 }
 
 /**
@@ -33,6 +45,7 @@ export interface Engine {
   readonly kind: "embedded" | "postgres";
   /** Names the database for a person, with no password. */
   readonly description: string;
+  readonly replica?: ReadReplica;
   connect(): Promise<EngineConnection>;
   /** Runs work that may hold a connection, so that an engine can tell when the work would wait for itself. */
   track<T>(work: () => Promise<T>): Promise<T>;

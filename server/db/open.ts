@@ -6,10 +6,15 @@ import { openPostgres } from "./postgres.js";
 
 /** Opens the database that the settings name. */
 export async function openEngine(
-  { databaseUrl, dataDir, database }: CoreSettings,
+  { databaseUrl, databaseReplicaUrl, dataDir, database }: CoreSettings,
   log: Logger,
 ): Promise<Engine> {
-  if (databaseUrl) return openPostgres(databaseUrl.reveal(), database, log);
+  if (databaseUrl)
+    return openPostgres(
+      { url: databaseUrl.reveal(), replicaUrl: databaseReplicaUrl?.reveal() },
+      database,
+      log,
+    );
   // PGlite is large, and a server on PostgreSQL never needs it.
   const { openEmbedded } = await import("./embedded.js");
   return openEmbedded(resolve(dataDir), database.connectTimeout);

@@ -3,8 +3,6 @@ import { StartupError } from "../app/startup-error.js";
 
 /** Where a PostgreSQL server is, and how to reach it. */
 export interface PostgresAddress {
-  /** The setting that it came from. */
-  setting: string;
   /** With no password. */
   description: string;
   /** Ways to connect, with or without TLS, in the order to try them. */
@@ -60,7 +58,6 @@ export function readAddress(url: string, setting: string): PostgresAddress {
     const ways = modes.map(way);
     const { host, port, database } = new pg.Client(ways[0]);
     return {
-      setting,
       description: `PostgreSQL at ${host}:${port}/${database}`,
       // A Unix socket never carries TLS.
       ways: host.startsWith("/") ? [way("disable")] : ways,

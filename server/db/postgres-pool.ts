@@ -52,6 +52,7 @@ export class Pool implements SessionOwner {
       busy: this.#held.size + this.#opening,
       idle: this.#idle.length,
       waiting: this.#waiting.length,
+      longestWait: this.#now - (this.#waiting[0]?.since ?? this.#now),
       refused: this.#refused,
     };
   }

@@ -3,6 +3,7 @@ import { StartupError } from "../app/startup-error.js";
 import type { Engine } from "./engine.js";
 import { readAddress, reasonOf } from "./postgres-address.js";
 import { Pool } from "./postgres-pool.js";
+import { Replica } from "./replica.js";
 import type { DatabaseSettings } from "./settings.js";
 
 const OLDEST_VERSION = 15;
@@ -23,8 +24,15 @@ async function examine(pool: Pool): Promise<{ pooled: boolean }> {
   }
 }
 
-export async function openPostgres(url: string, settings: DatabaseSettings, log: Logger): Promise<Engine> {
+/** The replica need not be up: reads go to the primary until it is. */
+export async function openPostgres(
+  { url, replicaUrl }: { url: string; replicaUrl?: string },
+  settings: DatabaseSettings,
+  log: Logger,
+): Promise<Engine> {
   const address = readAddress(url, "DATABASE_URL");
+  const replicaAddress =
+    replicaUrl === undefined ? undefined : readAddress(replicaUrl, "DATABASE_REPLICA_URL");
   const pool = new Pool(address, settings, log);
   const { pooled } = await examine(pool).catch(async (error: Error) => {
     await pool.close();
@@ -33,13 +41,17 @@ export async function openPostgres(url: string, settings: DatabaseSettings, log:
       cause,
     });
   });
+  const replica = replicaAddress && new Replica(new Pool(replicaAddress, settings, log), pool, log);
 
   return {
     kind: "postgres",
     description: pooled ? `${address.description}, through a pooler` : address.description,
+    replica,
     connect: () => pool.connect(),
     track: (work) => work(),
     state: () => pool.state(),
-    close: () => pool.close(),
+    async close() {
+      await Promise.all([replica?.close(), pool.close()]);
+    },
   };
 }

@@ -18,6 +18,11 @@ export const databaseSettings = z.object({
   idleTransactionTimeout: seconds(60).describe(
     "Seconds that a transaction may sit idle before PostgreSQL ends it and frees its locks.",
   ),
+  replicaLag: z
+    .number()
+    .min(0)
+    .default(10)
+    .describe("Seconds that the replica may be behind and still be read; 0 does not check."),
   preparedStatements: z
     .boolean()
     .optional()

@@ -10,7 +10,8 @@ interface Work {
 /** Hands one connection to one holder at a time, in order of arrival. */
 export class SingleConnection {
   readonly #current = new AsyncLocalStorage<Work>();
-  readonly #waiting = new Set<() => void>();
+  /** Each with the time at which it began to wait. */
+  readonly #waiting = new Map<() => void, number>();
   readonly #patience: number;
   #holder: Work | undefined;
   #refused = 0;
@@ -42,13 +43,22 @@ export class SingleConnection {
 
   release(): void {
     this.#holder = undefined;
-    const [next] = this.#waiting;
+    const [next] = this.#waiting.keys();
     next?.();
   }
 
   state(): PoolState {
     const busy = this.#holder ? 1 : 0;
-    return { size: 1, busy, idle: 1 - busy, waiting: this.#waiting.size, refused: this.#refused };
+    const [since] = this.#waiting.values();
+    const longestWait = since === undefined ? 0 : performance.now() - since;
+    return {
+      size: 1,
+      busy,
+      idle: 1 - busy,
+      waiting: this.#waiting.size,
+      longestWait,
+      refused: this.#refused,
+    };
   }
 
   close(): void {
@@ -69,7 +79,7 @@ export class SingleConnection {
         this.#holder = work;
         resolve();
       };
-      this.#waiting.add(take);
+      this.#waiting.set(take, performance.now());
     });
   }
 }

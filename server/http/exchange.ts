@@ -65,8 +65,12 @@ export function setFailureHeaders(reply: FastifyReply, { status, code, retryAfte
 
 /** Answers a whole request with one failure: in tRPC's envelope under /trpc, and as a bare problem elsewhere. */
 export function sendFailure(request: FastifyRequest, reply: FastifyReply, thrown: unknown): FastifyReply {
+  return sendProblem(request, reply, reportFailure(thrown, request.log as Logger, pathOf(request)));
+}
+
+/** As `sendFailure`, and logs nothing. */
+export function sendProblem(request: FastifyRequest, reply: FastifyReply, error: AppError): FastifyReply {
   const path = pathOf(request);
-  const error = reportFailure(thrown, request.log as Logger, path);
   const problem = toProblem(error, path, request.id);
   setFailureHeaders(reply, error);
   reply.header("x-request-id", request.id);

@@ -12,6 +12,7 @@ import { pathOf, sendFailure } from "./exchange.js";
 import { servePlainRoutes } from "./plain-routes.js";
 import { fromFramework, refuseUnreadable, serveRefusals } from "./refusals.js";
 import { securityHeaders, serveSecurely } from "./security-headers.js";
+import { shedLoad } from "./shedding.js";
 import { serveTrpc } from "./trpc-transport.js";
 
 export interface HttpServer {
@@ -83,6 +84,7 @@ async function createHttp(runtime: Runtime, isClosing: () => boolean): Promise<F
     });
   }
 
+  shedLoad(http, runtime);
   serveRefusals(http);
   serveTrpc(http, runtime);
   serveRest(http, runtime);

@@ -66,6 +66,8 @@ export function callPath(operation: Operation, definition: Definition): Call {
   const mayReplay = output !== undefined && isReplayable(operation);
 
   return async (scope, readInput) => {
+    const { recorder } = scope.runtime;
+    const started = performance.now();
     let raw: unknown;
     try {
       if (headers.length > 0) scope.replyHeaders.push(...headers);
@@ -80,14 +82,23 @@ export function callPath(operation: Operation, definition: Definition): Call {
         for (const guard of guards) await guard({ ctx, procedure: operation });
         return resolve(ctx, raw, beforeHandler);
       };
-      if (type !== "mutation") return await scope.read(caller, work);
       const repeatable = mayReplay && caller && idempotentCall(scope, operation, caller, raw);
-      return await (repeatable ? repeatable.run(work) : scope.transact(caller, work, meta.isolation));
+      const result = await (type !== "mutation"
+        ? scope.read(caller, work)
+        : repeatable
+          ? repeatable.run(work)
+          : scope.transact(caller, work, meta.isolation));
+      recorder.succeeded(operation, started);
+      return result;
     } catch (error) {
       await auditRefusal(scope, operation, error);
-      if (!isViolation(error)) throw error;
-      scope.log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
-      throw await explainViolation(scope.runtime.database.db, scope.runtime.app.modules, error, raw);
+      let failure = error;
+      if (isViolation(error)) {
+        scope.log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
+        failure = await explainViolation(scope.runtime.database.db, scope.runtime.app.modules, error, raw);
+      }
+      recorder.failed(operation, started, failure);
+      throw failure;
     }
   };
 }

@@ -34,6 +34,11 @@ export interface CallContext<
   readonly db: Kysely<Tables>;
   /** Does not open the transaction, and joins it once it is open. Read with it before slow work. */
   readonly directDb: Kysely<Tables>;
+  /**
+   * In a query, reads from `DATABASE_REPLICA_URL`, which may be seconds behind, or from the primary when no
+   * replica can be used. In a mutation or a dependency it is `directDb`.
+   */
+  readonly replicaDb: Kysely<Tables>;
   readonly caller: Caller<Role, Permission> | null;
   readonly request: RequestInfo;
   readonly reply: ReplyHeaders;

@@ -94,6 +94,7 @@ export class RequestScope {
   ): Promise<T> {
     const { app, settings, publicUrl, vault, now, database } = this.runtime;
     const effects = new CallEffects(this.log);
+    const directDb = transaction ? handleOn(transaction.direct) : database.db;
     const ctx: AnyCallContext = {
       app,
       settings,
@@ -102,7 +103,8 @@ export class RequestScope {
       now,
       caller,
       db: transaction ? handleOn(transaction) : database.db,
-      directDb: transaction ? handleOn(transaction.direct) : database.db,
+      directDb,
+      replicaDb: transaction ? directDb : database.replicaDb,
       log: this.log,
       request: this.request,
       reply: effects,
@@ -155,6 +157,7 @@ export class RequestScope {
       ...running(),
       db: follow(false),
       directDb: follow(true),
+      replicaDb: follow(true),
       afterCommit: (later) => running().afterCommit(later),
       evenOnFailure: (write) => running().evenOnFailure(write),
     };

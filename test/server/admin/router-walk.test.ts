@@ -14,6 +14,7 @@ const OPEN_TO_ANYONE = [
   "GET /docs/{file}",
   "GET /healthz",
   "GET /openapi.json",
+  "GET /metrics",
   "GET /readyz",
   "POST /account/accept-invitation",
   "POST /account/confirm-email",
