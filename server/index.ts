@@ -30,3 +30,5 @@ export type { Mail } from "./mail/message.js";
 export { sendMail } from "./mail/send-mail.js";
 export type { ProcedureBuilder } from "./rpc/builder.js";
 export type { Guard, Procedure, ProcedureInfo } from "./rpc/procedure.js";
+export { deleteUpload, downloadUpload, type KeptUpload, keepUpload } from "./uploads/kept.js";
+export type { UploadStorage } from "./uploads/storage.js";

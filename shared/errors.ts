@@ -62,6 +62,7 @@ const CORE_ERRORS = {
   rate_limited: { status: 429, title: "Too many requests" },
   internal_error: { status: 500, title: "Internal error" },
   unavailable: { status: 503, title: "Service unavailable" },
+  storage_full: { status: 503, title: "Storage full" },
   statement_timeout: { status: 503, title: "Statement timeout" },
 } as const;
 

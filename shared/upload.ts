@@ -39,7 +39,7 @@ function checkLimits({ maxSize, types }: UploadLimits): void {
   }
 }
 
-function isFile(value: unknown): boolean {
+export function isFile(value: unknown): value is Upload {
   const { stream, name } = (value ?? {}) as Partial<Upload>;
   return typeof stream === "function" && typeof name === "string";
 }
@@ -55,7 +55,11 @@ export function upload(limits: UploadLimits = {}): z.ZodType<Upload, File> {
   // Not z.file(), which admits only a File: the server's files are in storage, not in memory.
   const definition = { type: "any", uploadLimits: limits } as const;
   return new z.ZodAny(definition)
-    .refine(isFile, { error: "Expected a file", abort: true, params: { code: "invalid_type" } })
+    .refine((value): boolean => isFile(value), {
+      error: "Expected a file",
+      abort: true,
+      params: { code: "invalid_type" },
+    })
     .meta({
       type: "string",
       format: "binary",

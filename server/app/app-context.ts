@@ -5,6 +5,7 @@ import type { Roles } from "../auth/roles.js";
 import type { Vault } from "../config/vault.js";
 import type { CallContext } from "../rpc/context.js";
 import type { ProcedureInfo, RouteInfo } from "../rpc/procedure.js";
+import type { UploadStorage } from "../uploads/storage.js";
 import type { Dependency } from "./dependencies.js";
 import type { AnyModule } from "./module.js";
 
@@ -18,6 +19,7 @@ export interface AppDescription {
   readonly routes: readonly RouteInfo[];
   readonly roles: Roles;
   readonly errors: ReadonlyMap<string, ErrorKind>;
+  readonly uploadStorage: Dependency<UploadStorage> | undefined;
 }
 
 /** What a call and a service both have. */

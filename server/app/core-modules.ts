@@ -10,6 +10,7 @@ import { metricsModule } from "../metrics/module.js";
 import { docsModule } from "../openapi/module.js";
 import { outsideModule } from "../outside/module.js";
 import { recoveryModule } from "../recovery/module.js";
+import { uploadsModule } from "../uploads/module.js";
 import type { AnyModule } from "./module.js";
 import { system } from "./system.js";
 
@@ -28,6 +29,7 @@ export function coreModules(roles: Roles) {
     recoveryModule(roles),
     outsideModule,
     docsModule,
+    uploadsModule,
   ] as const satisfies readonly AnyModule[];
 }
 

@@ -5,8 +5,10 @@ import { coreSettings, withCrossChecks } from "../config/settings.js";
 import { builders } from "../rpc/builder.js";
 import { collectProcedures, collectRoutes, refuseClashes } from "../rpc/collect.js";
 import type { Guard } from "../rpc/procedure.js";
+import type { UploadStorage } from "../uploads/storage.js";
 import type { AppDescription } from "./app-context.js";
 import { coreModules } from "./core-modules.js";
+import type { Dependency } from "./dependencies.js";
 import type { AnyModule } from "./module.js";
 import { StartupError } from "./startup-error.js";
 
@@ -17,6 +19,8 @@ export interface AppParts {
   /** Name the API in its documents. */
   title?: string;
   version?: string;
+  /** A `service` that keeps uploaded files somewhere other than `UPLOADS__DIR`. */
+  uploadStorage?: Dependency<UploadStorage>;
 }
 
 /** Puts each module after those that it requires, and otherwise keeps the order given. */
@@ -64,6 +68,7 @@ export function describeApp({
   guards = [],
   title = "Mortise",
   version = "1.0.0",
+  uploadStorage,
 }: AppParts): AppDescription {
   const roles = new Roles(
     gather("role", own, (module) => module.roles),
@@ -84,6 +89,7 @@ export function describeApp({
     version,
     modules,
     roles,
+    uploadStorage,
     errors: gather<ErrorKind>("error code", modules, (module) => module.errors, coreErrors),
     procedures,
     routes,

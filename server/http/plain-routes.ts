@@ -17,7 +17,7 @@ export function servePlainRoutes(http: FastifyInstance, runtime: Runtime): void 
     http.route({
       method: route.method,
       url: toFastifyPath(route.path),
-      handler(request, reply) {
+      async handler(request, reply) {
         const read = async (): Promise<HttpInput> => {
           const params = { ...(request.params as Record<string, string>) };
           const query = queryOf(request);
@@ -25,9 +25,14 @@ export function servePlainRoutes(http: FastifyInstance, runtime: Runtime): void 
           return { params, query, body: await readBytes(request.raw, bodyLimitOf(route, runtime.settings)) };
         };
         // A handler throws its reply to have its transaction rolled back.
-        return inScope(runtime, request, reply, (scope) => route.call(scope, read)).catch((thrown) =>
-          thrown instanceof Response ? thrown : Promise.reject(thrown),
+        const response = await inScope(runtime, request, reply, (scope) => route.call(scope, read)).catch(
+          (thrown) => (thrown instanceof Response ? thrown : Promise.reject(thrown)),
         );
+        if (request.method !== "HEAD" || !(response instanceof Response)) return response;
+        // Fastify's HEAD routes cannot take a Response, but they can its parts.
+        reply.code(response.status);
+        for (const [name, value] of response.headers) reply.header(name, value);
+        return reply.send(response.body ?? undefined);
       },
     });
   }

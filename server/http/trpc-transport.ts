@@ -6,6 +6,7 @@ import { IDEMPOTENCY_KEY } from "../idempotency/idempotent-call.js";
 import { reportFailure, toErrorShape, toProblem } from "../rpc/failure.js";
 import type { ProcedureInfo } from "../rpc/procedure.js";
 import type { RequestScope } from "../rpc/request-scope.js";
+import { MULTIPART, receiveForm } from "../uploads/receive.js";
 import { bodyLimitOf, decodeText, mediaTypeOf, parseJson, readBytes } from "./body.js";
 import { inScope, JSON_TYPE, queryOf, setFailureHeaders, TRPC_PREFIX } from "./exchange.js";
 
@@ -22,6 +23,7 @@ class TrpcExchange {
   readonly #query: URLSearchParams;
   readonly #isBatch: boolean;
   readonly #calls: { path: string; procedure: ProcedureInfo | undefined }[];
+  #isForm = false;
   #text: Promise<string> | undefined;
   /** The inputs as each parser in use has read them. */
   readonly #parsed = new Map<unknown, Promise<unknown>>();
@@ -51,10 +53,12 @@ class TrpcExchange {
     if (this.#calls.length > 1 && IDEMPOTENCY_KEY in this.#request.headers)
       throw new AppError("bad_request", "An Idempotency-Key belongs to one call. Send that call unbatched.");
     if (this.#request.method === "POST" && mediaTypeOf(this.#request.raw) !== "application/json") {
-      throw new AppError(
-        "unsupported_media_type",
-        "Send the input as JSON, with Content-Type: application/json.",
-      );
+      this.#isForm = !this.#isBatch && mediaTypeOf(this.#request.raw) === MULTIPART;
+      if (!this.#isForm)
+        throw new AppError(
+          "unsupported_media_type",
+          "Send the input as JSON, with Content-Type: application/json.",
+        );
     }
     if (!this.#isBatch) return this.#answerCall(0);
 
@@ -94,8 +98,9 @@ class TrpcExchange {
     }
   }
 
-  async #inputOf({ meta }: ProcedureInfo, index: number): Promise<unknown> {
-    const parse = meta.body?.parse;
+  async #inputOf(procedure: ProcedureInfo, index: number): Promise<unknown> {
+    if (this.#isForm) return receiveForm(this.#scope, this.#request.raw, procedure);
+    const parse = procedure.meta.body?.parse;
     let parsed = this.#parsed.get(parse);
     if (!parsed) {
       this.#text ??= this.#readText();

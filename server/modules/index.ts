@@ -1,4 +1,5 @@
 export { type AppRouter, createBundledApp } from "./bundled-app.js";
 export { extractors } from "./extractors/module.js";
+export { files } from "./files/module.js";
 export { shop } from "./shop/module.js";
 export { tasks } from "./tasks/module.js";

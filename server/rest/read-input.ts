@@ -7,6 +7,7 @@ import { bodyLimitOf, decodeText, FORM_TYPE, mediaTypeOf, parseJson, readBytes }
 import { parseUrlEncoded, queryOf } from "../http/exchange.js";
 import type { ProcedureInfo } from "../rpc/procedure.js";
 import type { RequestScope } from "../rpc/request-scope.js";
+import { MULTIPART, receiveForm } from "../uploads/receive.js";
 import { type Endpoint, type Parameter, WHOLE_INPUT } from "./endpoint.js";
 import { fieldsOf } from "./input-fields.js";
 import { grouped, TextFields, textReader } from "./text-fields.js";
@@ -22,6 +23,7 @@ async function readBody(
   fields: TextFields | undefined,
 ): Promise<unknown> {
   const type = mediaTypeOf(request.raw);
+  if (type === MULTIPART) return receiveForm(scope, request.raw, procedure);
   const bytes = await readBytes(request.raw, bodyLimitOf(procedure, scope.runtime.settings));
   if (bytes.length === 0) return undefined;
   if (JSON_TYPES.test(type)) return parseJson(decodeText(bytes), "The body", procedure.meta.body?.parse);

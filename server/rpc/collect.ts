@@ -1,6 +1,7 @@
 import { StartupError } from "../app/startup-error.js";
 import type { Roles } from "../auth/roles.js";
 import { endpointOf, PLACEHOLDER } from "../rest/endpoint.js";
+import { checkFileFields } from "../uploads/fields.js";
 import { callPath } from "./call-path.js";
 import {
   type Callable,
@@ -63,6 +64,7 @@ export function collectProcedures(
         `${path} has no output schema. Add .output(schema), or .output(z.void()) if it gives nothing.`,
       );
     }
+    checkFileFields(path, definition);
     const input = definition.input && strictInput(definition.input);
     const procedure = { ...callable(path, { ...definition, input }, guards, roles), input, output };
     return { ...procedure, endpoint: endpointOf(procedure) };

@@ -1,6 +1,7 @@
 import { createTRPCRecursiveProxy } from "@trpc/server";
 import { AppError } from "../../shared/errors.js";
 import type { Runtime } from "../app/runtime.js";
+import { receiveFiles } from "../uploads/receive.js";
 import { reportFailure } from "./failure.js";
 import type { Procedure, ProcedureType } from "./procedure.js";
 import { RequestScope } from "./request-scope.js";
@@ -19,7 +20,7 @@ export function inProcessCaller<Tree>(runtime: Runtime, userId: string | undefin
     if (!procedure) return Promise.reject(new AppError("not_found", `There is no procedure ${path}.`));
     const work = (scope: RequestScope): Promise<unknown> =>
       procedure
-        .call(scope, async () => input)
+        .call(scope, () => receiveFiles(scope, procedure, input))
         .catch((error) => Promise.reject(reportFailure(error, scope.log, path)));
     return RequestScope.inProcess(runtime, work, userId);
   });

@@ -25,6 +25,7 @@ export class RequestScope {
   readonly actingUserId: string | undefined;
   #caller: Promise<Caller | null> | undefined;
   #dependencies: Container | undefined;
+  #endings: (() => Promise<void>)[] | undefined;
   /** The call that began last. Mutations run one at a time, so for them it is the one running. */
   #current: { ctx: AnyCallContext; transaction: LazyTransaction | undefined } | undefined;
 
@@ -82,8 +83,14 @@ export class RequestScope {
     }
   }
 
+  /** Runs `work`, which must not reject, when the request ends and before its reply is sent. */
+  atEnd(work: () => Promise<void>): void {
+    this.#endings = [...(this.#endings ?? []), work];
+  }
+
   async close(): Promise<void> {
     await this.#dependencies?.close();
+    if (this.#endings) for (const work of this.#endings) await work();
   }
 
   async #attempt<T>(

@@ -7,6 +7,7 @@ import type {
   TRPCRouterRecord,
 } from "@trpc/server";
 import type { ErrorCode } from "../../shared/errors.js";
+import type { SentOverHttp } from "../../shared/upload-form.js";
 import { asTrpcProcedure } from "./call-path.js";
 import type { ErrorShape } from "./failure.js";
 import type { ProcedureMeta } from "./meta.js";
@@ -24,7 +25,7 @@ type TrpcRecord<Tree> = {
   [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
     ? Type extends "query"
       ? TRPCQueryProcedure<Types<Input, Output, Code>>
-      : TRPCMutationProcedure<Types<Input, Output, Code>>
+      : TRPCMutationProcedure<Types<SentOverHttp<Input>, Output, Code>>
     : TrpcRecord<Tree[Name]>;
 };
 
