@@ -4,9 +4,11 @@ import { accountSchemas } from "../../shared/api/accounts.js";
 import { AppError } from "../../shared/errors.js";
 import { decodeText, FORM_TYPE } from "../http/body.js";
 import { parseUrlEncoded } from "../http/exchange.js";
+import type { ProcedureMeta } from "../rpc/meta.js";
 import type { HttpRoute } from "../rpc/procedure.js";
 import { screenInput } from "../rpc/validation.js";
 import type { AuthContext, AuthProcedures } from "./context.js";
+import { REVOKE_META, TOKEN_META } from "./oauth-meta.js";
 import { revokeToken } from "./revocation.js";
 import { checkCredentials } from "./sign-in.js";
 import { refreshTokens, startTokenSession, type TokenPair } from "./token-pairs.js";
@@ -98,26 +100,13 @@ async function revoke(ctx: AuthContext, form: Form): Promise<Response> {
 
 /** Any client is a public one, so `client_id` and Basic credentials are passed over. */
 export function oauthRoutes(p: AuthProcedures): HttpRoute[] {
-  const route = (path: `/${string}`, answer: typeof grant, summary: string, description: string): HttpRoute =>
-    p.public.meta({ summary, description }).http("POST", path, async ({ ctx, body }) => {
+  const route = (path: `/${string}`, meta: ProcedureMeta, answer: typeof grant): HttpRoute =>
+    p.public.meta(meta).http("POST", path, async ({ ctx, body }) => {
       try {
         return await answer(ctx, readForm(ctx, body));
       } catch (error) {
         throw inOAuthShape(error);
       }
     });
-  return [
-    route(
-      TOKEN_PATH,
-      grant,
-      "Get tokens by OAuth 2.0",
-      "Takes a form for the `password` or `refresh_token` grant of RFC 6749, with `code` for a second factor.",
-    ),
-    route(
-      "/oauth/revoke",
-      revoke,
-      "End the session of a token",
-      "Takes a form with `token`, as in RFC 7009.",
-    ),
-  ];
+  return [route(TOKEN_PATH, TOKEN_META, grant), route("/oauth/revoke", REVOKE_META, revoke)];
 }

@@ -92,6 +92,10 @@ function routeOperation(route: RouteInfo): object {
   };
 }
 
+function withOwnMembers(operation: { responses?: object }, { meta: { openapi } }: Operation): object {
+  return { ...operation, ...openapi, responses: { ...operation.responses, ...openapi?.responses } };
+}
+
 /** OpenAPI allows one spelling of a path, so `/tasks/{id}` and `/tasks/{taskId}` must be listed as one. */
 class Paths {
   readonly all: Record<string, Record<string, object>> = {};
@@ -119,10 +123,12 @@ export function openApiOf(app: AppDescription): object {
   for (const procedure of listed) {
     const endpoint = procedure.endpoint as Endpoint;
     const schemas = procedures[procedure.path] ?? {};
-    paths.add(endpoint.method, endpoint.path, procedureOperation(procedure, endpoint, schemas, resolve));
+    const operation = procedureOperation(procedure, endpoint, schemas, resolve);
+    paths.add(endpoint.method, endpoint.path, withOwnMembers(operation, procedure));
   }
   for (const route of app.routes) {
-    if (!route.meta.unlisted) paths.add(route.method, route.path, routeOperation(route));
+    if (!route.meta.unlisted)
+      paths.add(route.method, route.path, withOwnMembers(routeOperation(route), route));
   }
   // The app's own modules come first on the page, then the core's.
   const isCore = (tag: string): boolean => /^(system|auth|account|apiKeys|admin|other)$/.test(tag);

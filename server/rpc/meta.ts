@@ -22,6 +22,8 @@ export interface ProcedureMeta<Settings = never> {
   deprecated?: Deprecation;
   /** Left out of the OpenAPI document, as a page for browsers is. It is served all the same. */
   unlisted?: boolean;
+  /** Members laid over its OpenAPI operation. A plain route has no schemas, so this is how it states its bodies. */
+  openapi?: { requestBody?: object; responses?: object; [member: string]: unknown };
   body?: BodyRule<Settings>;
   /** Counted before the access rule, for each call of a batch. Default: no limit. */
   rateLimit?: RateLimit;

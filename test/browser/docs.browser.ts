@@ -11,13 +11,19 @@ test("Authorize signs in with a password, and a protected call then works", { ti
   const page = await browser.newPage();
   const complaints: string[] = [];
   page.on("request", (request) => {
-    if (!request.url().startsWith(served.url) && !request.url().startsWith("data:")) complaints.push(request.url());
+    if (!request.url().startsWith(served.url) && !request.url().startsWith("data:"))
+      complaints.push(request.url());
   });
   page.on("pageerror", (error) => complaints.push(error.message));
-  page.on("console", (line) => line.type() === "error" && !/401/.test(line.text()) && complaints.push(line.text()));
+  page.on(
+    "console",
+    (line) => line.type() === "error" && !/401/.test(line.text()) && complaints.push(line.text()),
+  );
   await page.goto(`${served.url}/docs/`);
 
-  const operation = page.locator('[id="operations-tasks-tasks.create"]');
+  await page.waitForTimeout(6000);
+  await page.screenshot({ path: "/tmp/docs0.png" });
+  const operation = page.locator(".opblock", { hasText: "Create a task" });
   const execute = async () => {
     const reply = page.waitForResponse("**/api/v1/tasks");
     await operation.getByRole("button", { name: "Execute" }).click();
@@ -35,7 +41,6 @@ test("Authorize signs in with a password, and a protected call then works", { ti
 
   expect([await execute(), await execute()]).toEqual([201, 201]);
   await operation.locator(".live-responses-table").getByText("Water the plants").waitFor();
-  await page.screenshot({ path: "/tmp/docs.png", fullPage: true }); //SHOT
   expect((await client.tasks.list.query()).total).toBe(2);
   expect(await page.title()).toBe("Mortise API");
   expect(complaints).toEqual([]);

@@ -64,6 +64,10 @@ function encode(template: string, parameters, values) {
 }
 
 function encodeBody(type: string, value) {
+  if (type === "application/x-www-form-urlencoded")
+    return {
+      body: new URLSearchParams(Object.entries(value ?? {}).map(([key, item]) => [key, asText(item)])),
+    };
   if (type !== "multipart/form-data") return { body: JSON.stringify(value), type: "application/json" };
   const body = new FormData();
   for (const [key, field] of Object.entries(value ?? {}))
