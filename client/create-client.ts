@@ -11,6 +11,7 @@ import {
 } from "@trpc/client";
 import type { AnyTRPCRouter } from "@trpc/server";
 import { accessTokenOf, sessionLink } from "./session-link.js";
+import { subscriptionLink } from "./subscription-link.js";
 import { memoryTokenStore, type TokenStore } from "./token-store.js";
 
 type Headers = Record<string, string>;
@@ -39,7 +40,7 @@ function goesAlone({ type, input, context }: Operation): boolean {
 }
 
 /**
- * A tRPC client that batches calls and looks after the session: the cookie of `auth.login` in a browser, or
+ * A tRPC client that batches calls, streams subscriptions and looks after the session: the cookie of `auth.login` in a browser, or
  * the tokens of `auth.token` anywhere.
  */
 export function createClient<Router extends AnyTRPCRouter>(options: ClientOptions): TRPCClient<Router> {
@@ -62,6 +63,7 @@ export function createClient<Router extends AnyTRPCRouter>(options: ClientOption
 
   const links: TRPCLink<AnyTRPCRouter>[] = [
     sessionLink(tokenStore),
+    subscriptionLink({ ...transport, headers: headersFor }),
     splitLink({
       condition: goesAlone,
       true: httpLink({ ...transport, headers: ({ op }) => headersFor(op) }),

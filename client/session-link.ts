@@ -24,6 +24,12 @@ export function accessTokenOf(op: Operation): string | undefined {
   return op.context.accessToken as string | undefined;
 }
 
+/** What the session link gives a subscription, which outlives its token. */
+export interface StreamSession {
+  accessToken(): Promise<string | undefined>;
+  refresh(expired: string): Promise<void>;
+}
+
 function tokensIn({ result }: Envelope): Tokens {
   const { accessToken, refreshToken } = result.data as Tokens;
   return { accessToken, refreshToken };
@@ -58,10 +64,21 @@ export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
     }
   }
 
+  async function currentToken(): Promise<string | undefined> {
+    await refreshing?.catch(() => {});
+    return (await store.get())?.accessToken;
+  }
+
+  function refreshOnce(expired: string, next: Next): Promise<void> {
+    refreshing ??= refresh(expired, next).finally(() => {
+      refreshing = undefined;
+    });
+    return refreshing;
+  }
+
   async function send(op: Operation, next: Next): Promise<Envelope> {
     for (let repeats = 0; ; repeats++) {
-      await refreshing?.catch(() => {});
-      const accessToken = (await store.get())?.accessToken;
+      const accessToken = await currentToken();
       try {
         const envelope = await observableToPromise(next({ ...op, context: { ...op.context, accessToken } }));
         if (GIVES_TOKENS.has(op.path)) await store.set(tokensIn(envelope));
@@ -70,10 +87,7 @@ export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
       } catch (error) {
         if (problemOf(error)?.code !== "token_expired" || !accessToken || repeats === MOST_REPEATS)
           throw error;
-        refreshing ??= refresh(accessToken, next).finally(() => {
-          refreshing = undefined;
-        });
-        await refreshing;
+        await refreshOnce(accessToken, next);
       }
     }
   }
@@ -81,6 +95,13 @@ export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
   return () =>
     ({ op, next }) =>
       observable((observer) => {
+        if (op.type === "subscription") {
+          const session: StreamSession = {
+            accessToken: currentToken,
+            refresh: (old) => refreshOnce(old, next),
+          };
+          return next({ ...op, context: { ...op.context, session } }).subscribe(observer);
+        }
         send(op, next).then(
           (envelope) => {
             observer.next(envelope);

@@ -23,6 +23,8 @@ export { type OwnedRows, ownedRows, type Timestamps } from "./db/owned-rows.js";
 export { paginate } from "./db/paging.js";
 export { containsText } from "./db/search.js";
 export { transaction } from "./db/transaction.js";
+export { type AppEvent, event, publish } from "./events/event.js";
+export { listen } from "./events/listen.js";
 export { enqueue } from "./jobs/enqueue.js";
 export { type Job, job, type ScheduledJob, scheduledJob } from "./jobs/job.js";
 export { html } from "./mail/html.js";

@@ -27,6 +27,7 @@ export { username } from "./fields/username.js";
 export { webUrl } from "./fields/web-url.js";
 export { invalidInput } from "./invalid-input.js";
 export { lax } from "./lax/lax.js";
+export { live, type StreamSignal } from "./live.js";
 export { Money } from "./money/money.js";
 export { type Page, type PageInput, page, pageInput, sortFields } from "./paging.js";
 export { patch } from "./patch.js";

@@ -2,6 +2,7 @@ import { adminModule } from "../admin/module.js";
 import { auditModule } from "../audit/module.js";
 import { accountsModule } from "../auth/module.js";
 import type { Roles } from "../auth/roles.js";
+import { eventsModule } from "../events/module.js";
 import { idempotencyModule } from "../idempotency/module.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
@@ -19,6 +20,7 @@ export function coreModules(roles: Roles) {
   return [
     system,
     jobsModule,
+    eventsModule,
     mailModule,
     limitsModule,
     idempotencyModule,

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage } from "node:http";
-import type { AddressInfo } from "node:net";
+import type { AddressInfo, Socket } from "node:net";
 import cors from "@fastify/cors";
 import { type FastifyBaseLogger, type FastifyInstance, fastify, LogController } from "fastify";
 import { AppError } from "../../shared/errors.js";
@@ -106,6 +106,8 @@ export async function listen(runtime: Runtime): Promise<HttpServer> {
   const { host, port, publicUrl, limits } = runtime.settings;
   let closing = false;
   const http = await createHttp(runtime, () => closing);
+  const sockets = new Set<Socket>();
+  http.server.on("connection", (socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
   // The caller announces the address, so Fastify's own line would say it twice.
   const level = http.log.level;
   http.log.level = "silent";
@@ -124,7 +126,11 @@ export async function listen(runtime: Runtime): Promise<HttpServer> {
     async close() {
       closing = true;
       // A kept-alive connection falls idle when its last request ends, and would then hold the server open.
-      const sweep = setInterval(() => http.server.closeIdleConnections(), 50);
+      const sweep = setInterval(() => {
+        http.server.closeIdleConnections();
+        // Node does not count as idle one that a client opened ahead of need, as browsers and `fetch` do.
+        for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+      }, 50);
       const deadline = setTimeout(() => http.server.closeAllConnections(), limits.shutdownTime * 1000);
       await http.close();
       clearInterval(sweep);

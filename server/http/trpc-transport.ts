@@ -9,6 +9,7 @@ import type { RequestScope } from "../rpc/request-scope.js";
 import { MULTIPART, receiveForm } from "../uploads/receive.js";
 import { bodyLimitOf, decodeText, mediaTypeOf, parseJson, readBytes } from "./body.js";
 import { inScope, JSON_TYPE, queryOf, setFailureHeaders, TRPC_PREFIX } from "./exchange.js";
+import { endStreamsOnClose, streamBatch, streamSubscription, wantsLines } from "./trpc-streams.js";
 
 interface Answer {
   status: number;
@@ -46,7 +47,8 @@ class TrpcExchange {
     }));
   }
 
-  async answer(): Promise<Answer> {
+  /** Gives nothing if it has streamed the answer itself. */
+  async answer(): Promise<Answer | undefined> {
     const { batch } = this.#scope.runtime.settings.limits;
     if (this.#calls.length > batch)
       throw new AppError("batch_too_large", `A batch holds at most ${batch} calls.`);
@@ -64,10 +66,14 @@ class TrpcExchange {
 
     let answers: Answer[] = [];
     if (this.#request.method === "GET") {
-      answers = await Promise.all(this.#calls.map((_, index) => this.#answerCall(index)));
+      const running = this.#calls.map((_, index) => this.#answerCall(index));
+      if (wantsLines(this.#request)) return streamBatch(this.#reply, this.#scope, running);
+      answers = await Promise.all(running);
     } else {
       // In order, so that a batch holds one connection at most and a call sees what those before it wrote.
       for (const index of this.#calls.keys()) answers.push(await this.#answerCall(index));
+      // Only now, since a mutation may set a cookie.
+      if (wantsLines(this.#request)) return streamBatch(this.#reply, this.#scope, answers);
     }
     const status = answers.reduce(
       (shared, answer) => (shared === answer.status ? shared : 207),
@@ -85,6 +91,8 @@ class TrpcExchange {
         this.#reply.header("allow", method);
         throw new AppError("method_not_allowed", `${path} is a ${procedure.type}; call it with ${method}.`);
       }
+      if (procedure.type === "subscription")
+        throw new AppError("bad_request", `${path} is a subscription, which cannot be batched.`);
       const data = await procedure.call(this.#scope, () => this.#inputOf(procedure, index));
       return { status: 200, json: JSON.stringify({ result: { data } }) };
     } catch (thrown) {
@@ -130,10 +138,15 @@ class TrpcExchange {
 export function serveTrpc(http: FastifyInstance, runtime: Runtime): void {
   const procedures = new Map(runtime.app.procedures.map((procedure) => [procedure.path, procedure]));
   http.all(`${TRPC_PREFIX}*`, async (request, reply) => {
-    const { status, json } = await inScope(runtime, request, reply, (scope) =>
+    const named = procedures.get((request.params as { "*": string })["*"]);
+    if (named?.type === "subscription" && request.method === "GET" && !queryOf(request).has("batch"))
+      return streamSubscription(runtime, request, reply, named);
+    const answer = await inScope(runtime, request, reply, (scope) =>
       new TrpcExchange(request, reply, scope, procedures).answer(),
     );
-    reply.code(status).type(JSON_TYPE);
-    return json;
+    if (!answer) return;
+    reply.code(answer.status).type(JSON_TYPE);
+    return answer.json;
   });
+  endStreamsOnClose(http, runtime);
 }

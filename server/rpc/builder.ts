@@ -1,4 +1,4 @@
-import type { AnyTRPCMiddlewareFunction, TRPCMiddlewareFunction } from "@trpc/server";
+import type { AnyTRPCMiddlewareFunction, TRPCMiddlewareFunction, TrackedEnvelope } from "@trpc/server";
 import type { z } from "zod";
 import type { ErrorKind } from "../../shared/errors.js";
 import { StartupError } from "../app/startup-error.js";
@@ -16,6 +16,7 @@ import {
   type Procedure,
   type ProcedureTree,
 } from "./procedure.js";
+import type { StreamContext } from "./subscription.js";
 
 type Awaitable<T> = T | Promise<T>;
 
@@ -31,6 +32,22 @@ type Received<Input> = Input extends z.ZodType ? z.output<Input> : undefined;
 type Handler<Ctx, Input, Output> = Output extends z.ZodType
   ? (call: { ctx: Ctx; input: Received<Input> }) => Awaitable<z.input<Output>>
   : "Declare .output(schema) first";
+
+type StreamHandler<Ctx, Input, Output> = Output extends z.ZodType
+  ? (call: {
+      ctx: Ctx & StreamContext;
+      input: Received<Input>;
+    }) => Awaitable<AsyncIterable<z.input<Output> | TrackedEnvelope<z.input<Output>>>>
+  : "Declare .output(schema) first";
+
+/** A subscriber may say where to resume, beside an input that is an object or is left out. */
+type Resumable<Input> = [Input] extends [undefined]
+  ? { lastEventId?: string } | undefined
+  : Input extends readonly unknown[]
+    ? Input
+    : Input extends object
+      ? Input & { lastEventId?: string }
+      : Input;
 
 type SettingsIn<Ctx> = Ctx extends { settings: infer Settings } ? Settings : never;
 
@@ -52,6 +69,10 @@ export interface ProcedureBuilder<Ctx, Input = undefined, Output = undefined, Co
   query(handler: Handler<Ctx, Input, Output>): Procedure<"query", Sent<Input>, z.output<Output>, Code>;
   /** The handler runs in a transaction, and may be run again after a deadlock. */
   mutation(handler: Handler<Ctx, Input, Output>): Procedure<"mutation", Sent<Input>, z.output<Output>, Code>;
+  /** The handler gives a stream, such as `listen`'s or an async generator's. Each value is checked as output. */
+  subscription(
+    handler: StreamHandler<Ctx, Input, Output>,
+  ): Procedure<"subscription", Resumable<Sent<Input>>, z.output<Output>, Code>;
   /** A plain HTTP route at a full path, such as `/hooks/{id}`. Any method but GET runs as a mutation. */
   http(
     method: HttpMethod,
@@ -104,6 +125,7 @@ function builderOf(draft: Draft): object {
     output: (output: z.ZodType) => changed({ output }),
     query: (handler: Definition["handler"]) => finish("query", handler),
     mutation: (handler: Definition["handler"]) => finish("mutation", handler),
+    subscription: (handler: Definition["handler"]) => finish("subscription", handler),
     http: (method: HttpMethod, path: string, handler: (call: object) => unknown): HttpRoute => ({
       method,
       path,

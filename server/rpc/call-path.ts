@@ -107,5 +107,5 @@ export function callPath(operation: Operation, definition: Definition): Call {
 export function asTrpcProcedure(operation: Operation, call: Call): AnyTRPCProcedure {
   const enter: AnyTRPCMiddlewareFunction = async ({ ctx, getRawInput, next }) =>
     next({ input: await call((ctx as TransportContext).scope, getRawInput) });
-  return chained(operation, [enter])[operation.type](({ input: output }) => output);
+  return chained(operation, [enter])[operation.type as "query"](({ input: output }) => output);
 }

@@ -14,6 +14,7 @@ import {
   type RouteInfo,
 } from "./procedure.js";
 import { strictInput } from "./strict-input.js";
+import { deferred } from "./subscription.js";
 
 function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, Definition]> {
   for (const [name, node] of Object.entries(tree)) {
@@ -23,7 +24,7 @@ function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, De
     }
     if (typeof node !== "object" || typeof Reflect.get(node, "mutation") === "function") {
       throw new StartupError(
-        `${path} is not a procedure. Start it from a builder, and end it with .query() or .mutation().`,
+        `${path} is not a procedure. Start it from a builder, and end it with .query(), .mutation() or .subscription().`,
       );
     }
     if (isProcedure(node)) yield [path, node.definition];
@@ -66,8 +67,9 @@ export function collectProcedures(
     }
     checkFileFields(path, definition);
     const input = definition.input && strictInput(definition.input);
-    const procedure = { ...callable(path, { ...definition, input }, guards, roles), input, output };
-    return { ...procedure, endpoint: endpointOf(procedure) };
+    const run = definition.type === "subscription" ? deferred(path, definition) : definition;
+    const procedure = { ...callable(path, { ...run, input }, guards, roles), input, output };
+    return { ...procedure, endpoint: procedure.type === "subscription" ? undefined : endpointOf(procedure) };
   });
 }
 

@@ -9,7 +9,7 @@ import type { AnyCallContext } from "./context.js";
 import type { ProcedureMeta } from "./meta.js";
 import type { RequestScope } from "./request-scope.js";
 
-export type ProcedureType = "query" | "mutation";
+export type ProcedureType = "query" | "mutation" | "subscription";
 
 /** What a procedure and a plain route both declare. */
 export interface Operation {

@@ -5,6 +5,7 @@ import type {
   TRPCMutationProcedure,
   TRPCQueryProcedure,
   TRPCRouterRecord,
+  TRPCSubscriptionProcedure,
 } from "@trpc/server";
 import type { ErrorCode } from "../../shared/errors.js";
 import type { SentOverHttp } from "../../shared/upload-form.js";
@@ -25,7 +26,11 @@ type TrpcRecord<Tree> = {
   [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
     ? Type extends "query"
       ? TRPCQueryProcedure<Types<Input, Output, Code>>
-      : TRPCMutationProcedure<Types<SentOverHttp<Input>, Output, Code>>
+      : Type extends "mutation"
+        ? TRPCMutationProcedure<Types<SentOverHttp<Input>, Output, Code>>
+        : TRPCSubscriptionProcedure<
+            Types<Input, AsyncIterable<{ id: string; data: Output }, void, unknown>, Code>
+          >
     : TrpcRecord<Tree[Name]>;
 };
 

@@ -13,18 +13,26 @@ const create = z.strictObject({
   status: status.default("todo"),
 });
 
+const task = z
+  .object({
+    id,
+    title: z.string(),
+    description: z.string().nullable(),
+    status,
+    createdAt: timestamp(),
+    updatedAt: timestamp(),
+  })
+  .meta({ id: "Task", description: "Something to do. Only its owner sees it." });
+
 /** The schemas of the `tasks` procedures. */
 export const taskSchemas = {
-  task: z
-    .object({
-      id,
-      title: z.string(),
-      description: z.string().nullable(),
-      status,
-      createdAt: timestamp(),
-      updatedAt: timestamp(),
-    })
-    .meta({ id: "Task", description: "Something to do. Only its owner sees it." }),
+  task,
+  change: z
+    .discriminatedUnion("type", [
+      z.object({ type: z.enum(["created", "updated"]), task }),
+      z.object({ type: z.literal("deleted"), id }),
+    ])
+    .meta({ id: "TaskChange" }),
   byId: z.strictObject({ id }),
   create,
   update: patch(create).extend({ id }),

@@ -21,8 +21,6 @@ test("Authorize signs in with a password, and a protected call then works", { ti
   );
   await page.goto(`${served.url}/docs/`);
 
-  await page.waitForTimeout(6000);
-  await page.screenshot({ path: "/tmp/docs0.png" });
   const operation = page.locator(".opblock", { hasText: "Create a task" });
   const execute = async () => {
     const reply = page.waitForResponse("**/api/v1/tasks");

@@ -1,8 +1,10 @@
 import { z } from "zod";
-import { page, taskSchemas as schemas } from "../../../shared/index.js";
-import { defineModule, tables } from "../../index.js";
+import { live, page, taskSchemas as schemas } from "../../../shared/index.js";
+import { defineModule, event, listen, publish, tables } from "../../index.js";
 import { createTask, deleteTask, getTask, listTasks, updateTask } from "./queries.js";
 import { migrations, type TaskTables } from "./table.js";
+
+const changed = event({ name: "tasks.changed", payload: schemas.change });
 
 /** Each user's own list of tasks. */
 export const tasks = defineModule({
@@ -20,7 +22,11 @@ export const tasks = defineModule({
         })
         .input(schemas.create)
         .output(schemas.task)
-        .mutation(({ ctx, input }) => createTask(ctx.db, ctx.caller.user.id, input)),
+        .mutation(async ({ ctx, input }) => {
+          const task = await createTask(ctx.db, ctx.caller.user.id, input);
+          await publish(ctx, changed, task.ownerId, { type: "created", task });
+          return task;
+        }),
 
       get: p
         .permission("tasks:read")
@@ -41,14 +47,27 @@ export const tasks = defineModule({
         .meta({ summary: "Change a task", route: { method: "PATCH", path: "/tasks/{id}" } })
         .input(schemas.update)
         .output(schemas.task)
-        .mutation(({ ctx, input }) => updateTask(ctx.db, ctx.caller.user.id, input)),
+        .mutation(async ({ ctx, input }) => {
+          const task = await updateTask(ctx.db, ctx.caller.user.id, input);
+          await publish(ctx, changed, task.ownerId, { type: "updated", task });
+          return task;
+        }),
 
       delete: p
         .permission("tasks:write")
         .meta({ summary: "Delete a task", route: { method: "DELETE", path: "/tasks/{id}" } })
         .input(schemas.byId)
         .output(z.void())
-        .mutation(({ ctx, input }) => deleteTask(ctx.db, ctx.caller.user.id, input.id)),
+        .mutation(async ({ ctx, input: { id } }) => {
+          await deleteTask(ctx.db, ctx.caller.user.id, id);
+          await publish(ctx, changed, ctx.caller.user.id, { type: "deleted", id: id.toLowerCase() });
+        }),
+
+      onChange: p
+        .permission("tasks:read")
+        .meta({ summary: "Follow the changes to the caller's tasks" })
+        .output(live(schemas.change))
+        .subscription(({ ctx }) => listen(ctx, changed, ctx.caller.user.id)),
     },
   }),
 });

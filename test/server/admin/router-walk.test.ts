@@ -55,7 +55,7 @@ const operations = [
     name: path,
     access,
     url: `/trpc/${path}?input=%7B`,
-    method: type === "query" ? "GET" : "POST",
+    method: type === "mutation" ? "POST" : "GET",
   })),
   ...app.procedures.flatMap(({ path, access, endpoint }) =>
     endpoint ? [{ name: path, access, url: unreadable(endpoint.path), method: endpoint.method }] : [],
