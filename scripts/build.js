@@ -14,5 +14,9 @@ const { status } = spawnSync(process.execPath, [tsc], { stdio: "inherit" });
 if (status !== 0) process.exit(status ?? 1);
 
 copyDocsPage();
+// The console imports the package by name, as any frontend does, so it is built second.
+const { build } = await import("vite");
+await build({ configFile: "client/console/vite.config.js", configLoader: "native" });
+
 chmodSync("dist/server/cli/main.js", 0o755);
 writeFileSync(BUILD_STAMP, fingerprint);

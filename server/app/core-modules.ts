@@ -2,7 +2,9 @@ import { adminModule } from "../admin/module.js";
 import { auditModule } from "../audit/module.js";
 import { accountsModule } from "../auth/module.js";
 import type { Roles } from "../auth/roles.js";
+import { consoleModule } from "../console/module.js";
 import { eventsModule } from "../events/module.js";
+import { firstAdminModule } from "../first-admin/module.js";
 import { idempotencyModule } from "../idempotency/module.js";
 import { jobsModule } from "../jobs/module.js";
 import { limitsModule } from "../limits/module.js";
@@ -32,6 +34,8 @@ export function coreModules(roles: Roles) {
     outsideModule,
     docsModule,
     uploadsModule,
+    firstAdminModule,
+    consoleModule,
   ] as const satisfies readonly AnyModule[];
 }
 

@@ -1,22 +1,27 @@
 import cluster from "node:cluster";
+import type { Logger } from "pino";
+import type { AuthContext } from "../auth/context.js";
 import { loadSettings } from "../config/load-settings.js";
 import type { CoreSettings } from "../config/settings.js";
+import { issueFirstAdminLink } from "../first-admin/links.js";
 import type { App, Server, SettingsInputOf } from "./create-app.js";
 import { createLogger } from "./logger.js";
 import type { OpenOptions } from "./runtime.js";
 import { WORKER_PLACE } from "./worker-reports.js";
 import { type Serving, STOP_SIGNALS, superviseWorkers } from "./workers.js";
 
-function announce(
-  { url, database, log }: Pick<Server<never>, "url" | "database" | "log">,
-  title: string,
-): void {
+const NO_ADMIN = "There is no admin yet. Open this link within an hour to create one";
+
+function announce({ url, database, adminLink }: Serving, log: Logger, title: string): void {
   const next = `curl -G ${url}/trpc/system.ping --data-urlencode 'input={"echo":"hello"}'`;
   if (process.stdout.isTTY) {
     console.log(`\n${title} is serving at ${url}\n  Database  ${database}\n  Try       ${next}\n`);
+    if (adminLink) console.log(`${NO_ADMIN}:\n  ${adminLink}\n`);
   } else {
     // Whatever LOG_LEVEL is, whoever started the server needs its address.
-    log.child({}, { level: "info" }).info({ url, database, try: next }, `${title} is serving at ${url}`);
+    const always = log.child({}, { level: "info" });
+    if (adminLink) always.info({ link: adminLink }, NO_ADMIN);
+    always.info({ url, database, try: next }, `${title} is serving at ${url}`);
   }
 }
 
@@ -35,9 +40,7 @@ export async function serve<M>(app: App<M>, options?: OpenOptions<SettingsInputO
     }) as CoreSettings;
     if (workers > 1) {
       const log = await createLogger(logLevel, logTo);
-      return new Promise(() =>
-        superviseWorkers(workers, log, (where) => announce({ ...where, log }, app.title)),
-      );
+      return new Promise(() => superviseWorkers(workers, log, (where) => announce(where, log, app.title)));
     }
   }
 
@@ -53,10 +56,9 @@ export async function serve<M>(app: App<M>, options?: OpenOptions<SettingsInputO
     );
   };
   for (const signal of STOP_SIGNALS) process.on(signal, stop);
-  if (cluster.worker && process.env[WORKER_PLACE]) {
-    cluster.worker.send({ mortise: "serving", url: server.url, database: server.database } satisfies Serving);
-  } else {
-    announce(server, app.title);
-  }
+  const adminLink = await server.run((ctx) => issueFirstAdminLink(ctx as unknown as AuthContext));
+  const serving: Serving = { mortise: "serving", url: server.url, database: server.database, adminLink };
+  if (cluster.worker && process.env[WORKER_PLACE]) cluster.worker.send(serving);
+  else announce(serving, server.log, app.title);
   return server;
 }

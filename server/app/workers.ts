@@ -12,6 +12,7 @@ export interface Serving {
   mortise: "serving";
   url: string;
   database: string;
+  adminLink: string | undefined;
 }
 
 /**

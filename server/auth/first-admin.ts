@@ -1,24 +1,28 @@
 import { sql } from "kysely";
+import { adminRoles } from "../admin/last-admin.js";
 import type { AuthContext } from "./context.js";
 import { hashPassword } from "./passwords.js";
 import type { AuthDb } from "./tables.js";
 import { createUser, findByIdentifier } from "./users.js";
 
-async function hasAdmin(db: AuthDb): Promise<boolean> {
-  return Boolean(
-    await db.selectFrom("users").select("id").where("role", "=", "admin").limit(1).executeTakeFirst(),
-  );
+export async function hasAdmin({ app }: AuthContext, db: AuthDb): Promise<boolean> {
+  const admins = db.selectFrom("users").select("id").where("role", "in", adminRoles(app.roles));
+  return Boolean(await admins.limit(1).executeTakeFirst());
+}
+
+/** Says whether there is still no admin. If so, nobody else can make one until this transaction ends. */
+export async function claimFirstAdmin(ctx: AuthContext): Promise<boolean> {
+  await sql`lock table users in share row exclusive mode`.execute(ctx.db);
+  return !(await hasAdmin(ctx, ctx.db));
 }
 
 /** Creates the admin of ADMIN_EMAIL and ADMIN_PASSWORD if the app has none yet. */
 export async function createFirstAdmin(ctx: AuthContext): Promise<void> {
   const { adminEmail: email, adminPassword } = ctx.settings;
-  if (!email || !adminPassword || (await hasAdmin(ctx.directDb))) return;
+  if (!email || !adminPassword || (await hasAdmin(ctx, ctx.directDb))) return;
   const passwordHash = await hashPassword(adminPassword.reveal());
 
-  // Instances that start together take turns.
-  await sql`lock table users in share row exclusive mode`.execute(ctx.db);
-  if (await hasAdmin(ctx.db)) return;
+  if (!(await claimFirstAdmin(ctx))) return;
   if (await findByIdentifier(ctx.db, email)) {
     // Anyone could have registered that address.
     ctx.log.warn("ADMIN_EMAIL belongs to an existing account, which is not promoted. No admin was created.");

@@ -17,6 +17,7 @@ import { TOTP_PURPOSE } from "./second-factor/factors.js";
 import { secondFactorRouter } from "./second-factor/router.js";
 import { sessionsRouter } from "./sessions-router.js";
 import { ensureSigningKey, publicKeys, SIGNING_KEY_PURPOSE } from "./signing-keys.js";
+import { statusProcedure } from "./status.js";
 import { sweep } from "./sweep.js";
 import type { AuthTables } from "./tables.js";
 
@@ -38,7 +39,7 @@ export function accountsModule(roles: Roles) {
     errors: authErrors,
     jobs: [sweep],
     router: (p: AuthProcedures) => ({
-      auth: authRouter(p, user, scopes),
+      auth: { ...authRouter(p, user, scopes), status: statusProcedure(p, user) },
       account: {
         ...accountRouter(p, user),
         sessions: sessionsRouter(p, scopes.shown),

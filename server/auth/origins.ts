@@ -9,12 +9,16 @@ interface Site {
 
 const LOOPBACK = ["localhost", "127.0.0.1", "[::1]"];
 
-/** The origins whose pages may act with the session cookie. */
-export function trustedOrigins({ publicUrl, settings }: Site): string[] {
+/** The origins at which browsers reach the server itself. */
+export function ownOrigins({ publicUrl, settings }: Site): string[] {
   const { origin, hostname } = new URL(publicUrl);
   const anyLoopback = !settings.publicUrl && LOOPBACK.includes(hostname);
-  const own = anyLoopback ? LOOPBACK.map((name) => origin.replace(hostname, name)) : [origin];
-  return [...own, ...settings.cors.origins];
+  return anyLoopback ? LOOPBACK.map((name) => origin.replace(hostname, name)) : [origin];
+}
+
+/** The origins whose pages may act with the session cookie. */
+export function trustedOrigins(site: Site): string[] {
+  return [...ownOrigins(site), ...site.settings.cors.origins];
 }
 
 function isForeign(

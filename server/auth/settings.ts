@@ -21,6 +21,10 @@ export const authSettings = z.object({
     .default(90 * DAY)
     .describe("Seconds that a session lasts at most, however much it is used."),
   registration: z.enum(["open", "closed"]).default("open").describe("Whether anyone may make an account."),
+  firstAdminLink: z
+    .boolean()
+    .default(true)
+    .describe("Whether a server with no admin prints a link that creates one."),
   requireVerifiedEmail: z.boolean().default(false).describe("Whether signing in needs a verified email."),
   passwordRules: z
     .array(z.enum(["upper", "lower", "digit", "symbol"]))

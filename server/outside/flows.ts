@@ -6,10 +6,10 @@ import { AppError } from "../../shared/errors.js";
 import { invalidInput } from "../../shared/invalid-input.js";
 import type { AuthContext } from "../auth/context.js";
 import { hashSecret, newSecret } from "../auth/secrets.js";
+import { consoleUrls } from "../console/address.js";
 import { type ScheduledJob, scheduledJob } from "../jobs/job.js";
 import { after } from "../jobs/queries.js";
-import { html } from "../mail/html.js";
-import { page } from "../recovery/page.js";
+import { endPage } from "../recovery/page.js";
 import { outsideErrors } from "./errors.js";
 import { type Checks, providers } from "./providers.js";
 import type { OutsideSettings } from "./settings.js";
@@ -46,7 +46,9 @@ export async function startFlow(
   if (!provider)
     throw new AppError("not_found", "There is no such provider. auth.outside.providers lists them.");
   const { returnUrls } = (ctx.settings as typeof ctx.settings & OutsideSettings).outside;
-  const returnTo = returnUrls.find((listed) => listed === (input.returnTo ?? listed));
+  const returnTo = [...returnUrls, ...consoleUrls(ctx)].find(
+    (listed) => listed === (input.returnTo ?? listed),
+  );
   if (!returnTo)
     throw invalidInput([
       { path: "returnTo", code: "invalid_value", message: "Must be one of OUTSIDE__RETURN_URLS" },
@@ -82,8 +84,7 @@ export async function receiveAnswer(
     .returning(["verifierHash", "returnTo"])
     .executeTakeFirst();
   const provider = (await ctx.use(providers)).get(name);
-  if (!flow || !provider)
-    return page(ctx.app.title, "Sign in", html`<p role="alert">${START_AGAIN}</p>`, 400);
+  if (!flow || !provider) return endPage(ctx, "Sign in", START_AGAIN, 400);
 
   // A fragment reaches no server's log and no Referer.
   const back = (fragment: string): Response => Response.redirect(`${flow.returnTo}#${fragment}`, 303);

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { secret } from "../../shared/secret.js";
+import { isConsoleOn } from "../console/address.js";
 
 interface Preset {
   label: string;
@@ -44,19 +45,20 @@ export const outsideSettings = z
       returnUrls: z
         .array(z.url().refine((text) => !text.includes("#"), "Expected no fragment"))
         .default([])
-        .describe("The exact addresses that an outside sign-in may return to."),
+        .describe("The exact addresses that an outside sign-in may return to, beside the console."),
     }),
   })
-  .superRefine(({ oidc, outside }, { addIssue }) => {
+  .superRefine((settings, { addIssue }) => {
+    const { oidc, outside } = settings;
     const required = (path: string[], message: string) => addIssue({ code: "custom", path, message });
     for (const [name, { issuer }] of Object.entries(oidc)) {
       if (!issuer && !PRESETS.has(name))
         required(["oidc", name, "issuer"], "Required, except for google and github");
     }
-    if (Object.keys(oidc).length > 0 && outside.returnUrls.length === 0)
+    if (Object.keys(oidc).length > 0 && outside.returnUrls.length === 0 && !isConsoleOn(settings))
       required(
         ["outside", "returnUrls"],
-        "Required with a provider: the page of yours that finishes a sign-in",
+        "Required with a provider and no console: the page of yours that finishes a sign-in",
       );
   });
 

@@ -7,7 +7,7 @@ import { audit } from "../audit/audit.js";
 import type { AuthContext } from "../auth/context.js";
 import { hashNewPassword, setPasswordHash } from "../auth/passwords.js";
 import { endAllCredentials } from "../auth/revocation.js";
-import type { UserRecord } from "../auth/tables.js";
+import type { AuthDb, UserRecord } from "../auth/tables.js";
 import { createUser, findByIdentifier } from "../auth/users.js";
 import { type Job, job } from "../jobs/job.js";
 import { sendMail } from "../mail/send-mail.js";
@@ -33,8 +33,8 @@ export const answerRequest: Job<typeof request> = job({
   },
 });
 
-async function refuseTaken(ctx: AuthContext, email: string): Promise<void> {
-  if (!(await findByIdentifier(ctx.directDb, email))) return;
+export async function refuseTaken(db: AuthDb, email: string): Promise<void> {
+  if (!(await findByIdentifier(db, email))) return;
   const errors = [{ path: "email", code: "taken", message: "This email is taken" }];
   throw new AppError("conflict", "This email has an account already.", { errors });
 }
@@ -80,7 +80,7 @@ export async function askEmailChange(ctx: AuthContext, user: UserRecord, email: 
 
 export async function confirmEmail(ctx: AuthContext, { token }: Input<"link">): Promise<void> {
   const link = await findLink(ctx, "confirm-email", token);
-  await refuseTaken(ctx, link.email);
+  await refuseTaken(ctx.directDb, link.email);
   const user = await spendLink(ctx, link);
   await setVerifiedEmail(ctx, user.id, link.email);
   await cancelLinks(ctx, user.id, ["reset-password"]);
@@ -93,7 +93,7 @@ export async function invite(
   admin: UserRecord,
   invited: { email: string; role: string },
 ): Promise<void> {
-  await refuseTaken(ctx, invited.email);
+  await refuseTaken(ctx.directDb, invited.email);
   await cancelInvitations(ctx, invited.email);
   await issueLink(ctx, "accept-invitation", admin, invited);
   await audit(ctx, "invitation.sent", { details: invited });
@@ -104,7 +104,7 @@ export async function acceptInvitation(
   { token, password, ...profile }: Input<"acceptInvitation">,
 ): Promise<UserRecord> {
   const link = await findLink(ctx, "accept-invitation", token);
-  await refuseTaken(ctx, link.email);
+  await refuseTaken(ctx.directDb, link.email);
   const passwordHash = await hashNewPassword(ctx, password);
   const admin = await spendLink(ctx, link);
   const { email } = link;

@@ -73,12 +73,20 @@ export function collectProcedures(
   });
 }
 
+function isDisplaced(route: HttpRoute, routes: readonly HttpRoute[]): boolean {
+  const covers = ({ method, path }: HttpRoute): boolean =>
+    method === route.method &&
+    (path.endsWith("*") ? route.path.startsWith(path.slice(0, -1)) : path === route.path);
+  return Boolean(route.definition.meta.givesWay) && routes.some((other) => other !== route && covers(other));
+}
+
 export function collectRoutes(
   routes: readonly HttpRoute[],
   guards: readonly Guard[],
   roles: Roles,
 ): RouteInfo[] {
-  return routes.map(({ method, path, definition }) => {
+  const served = routes.filter((route) => !isDisplaced(route, routes));
+  return served.map(({ method, path, definition }) => {
     if (definition.input || definition.output) {
       throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
     }

@@ -37,4 +37,6 @@ export interface ProcedureMeta<Settings = never> {
   anyScope?: boolean;
   /** The app's own guards pass over it, as they must for a health check. */
   unguarded?: boolean;
+  /** @internal This plain route of the core is left out if the app serves its path too. */
+  givesWay?: boolean;
 }

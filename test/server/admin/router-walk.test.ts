@@ -4,9 +4,13 @@ import { serveForFile } from "../../support/apps.js";
 
 // Add to these lists only what is meant to be that open.
 const OPEN_TO_ANYONE = [
+  "GET /",
   "GET /.well-known/jwks.json",
+  "GET /_console",
+  "GET /_console/{file}",
   "GET /account/accept-invitation",
   "GET /account/confirm-email",
+  "GET /account/first-admin",
   "GET /account/reset-password",
   "GET /account/verify-email",
   "GET /auth/outside/{provider}/callback",
@@ -18,6 +22,7 @@ const OPEN_TO_ANYONE = [
   "GET /readyz",
   "POST /account/accept-invitation",
   "POST /account/confirm-email",
+  "POST /account/first-admin",
   "POST /account/reset-password",
   "POST /account/verify-email",
   "POST /hooks/extractors/{id}",
@@ -35,6 +40,7 @@ const OPEN_TO_ANYONE = [
   "auth.register",
   "auth.requestVerification",
   "auth.resetPassword",
+  "auth.status",
   "auth.token",
   "auth.verifyEmail",
   "shop.categories.tree",

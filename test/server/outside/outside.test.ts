@@ -228,7 +228,7 @@ describe("an identity", () => {
 test.each([
   [{}, "OIDC__CORP__ISSUER"],
   [{ OIDC__CORP__ISSUER: "http://id.example.com" }, "Expected https"],
-  [{ OIDC__CORP__ISSUER: "https://id.example.com" }, "OUTSIDE__RETURN_URLS"],
+  [{ OIDC__CORP__ISSUER: "https://id.example.com", CONSOLE__ENABLED: "false" }, "OUTSIDE__RETURN_URLS"],
 ])("the settings %j are refused at start", (given, named) => {
   const env = { OIDC__CORP__CLIENT_ID: "a", OIDC__CORP__CLIENT_SECRET: "b", ...given };
   expect(() => loadSettings(app.settingsSchema, { env, envFile: false })).toThrow(named);

@@ -1,0 +1,28 @@
+import type { ReactNode } from "react";
+import { useLocation } from "../location.js";
+import { useSession } from "../session.js";
+import { Page, Tabs } from "../ui/page.js";
+import { ApiKeys } from "./api-keys.js";
+import { Profile } from "./profile.js";
+import { Security } from "./security.js";
+import { Sessions } from "./sessions.js";
+
+const TABS = [
+  { path: "/account", title: "Profile", Content: Profile },
+  { path: "/account/security", title: "Security", Content: Security },
+  { path: "/account/sessions", title: "Sessions", Content: Sessions },
+  { path: "/account/keys", title: "API keys", Content: ApiKeys },
+] as const;
+
+export function Account(): ReactNode {
+  const { path } = useLocation();
+  const tab = TABS.find((tab) => tab.path === path) ?? TABS[0];
+  return (
+    <Page title="Account" about={useSession().user.email}>
+      <Tabs label="Account" current={tab.path} tabs={TABS} />
+      <div className="stack narrow">
+        <tab.Content />
+      </div>
+    </Page>
+  );
+}

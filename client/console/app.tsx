@@ -1,0 +1,64 @@
+import { useQuery } from "@tanstack/react-query";
+import type { ReactNode } from "react";
+import { api, client } from "./api.js";
+import { useLocation } from "./location.js";
+import { SessionContext } from "./session.js";
+import { Shell } from "./shell.js";
+import { AskForLink } from "./sign-in/ask-for-link.js";
+import { Entrance } from "./sign-in/entrance.js";
+import { Register } from "./sign-in/register.js";
+import { SignIn } from "./sign-in/sign-in.js";
+import { Failed } from "./ui/states.js";
+import { Toasts } from "./ui/toasts.js";
+
+/** At any other address a stranger signs in, and is then on the page that they asked for. */
+function Stranger({ mayRegister }: { mayRegister: boolean }): ReactNode {
+  const { path } = useLocation();
+  if (path === "/register" && mayRegister) return <Register />;
+  if (path === "/forgot")
+    return (
+      <AskForLink
+        key={path}
+        title="Reset your password"
+        send={(input) => client.auth.forgotPassword.mutate(input)}
+      />
+    );
+  if (path === "/verify")
+    return (
+      <AskForLink
+        key={path}
+        title="Verify your email"
+        send={(input) => client.auth.requestVerification.mutate(input)}
+      />
+    );
+  return <SignIn mayRegister={mayRegister} />;
+}
+
+function Content(): ReactNode {
+  const { data: status, error, refetch } = useQuery(api.auth.status.queryOptions());
+  if (!status) {
+    return (
+      error && (
+        <Entrance title="The console cannot start">
+          <Failed error={error} retry={refetch} />
+        </Entrance>
+      )
+    );
+  }
+  const { user } = status;
+  if (!user) return <Stranger mayRegister={status.registration === "open"} />;
+  return (
+    <SessionContext value={{ ...status, user }}>
+      <Shell key={user.id} />
+    </SessionContext>
+  );
+}
+
+export function App(): ReactNode {
+  return (
+    <>
+      <Content />
+      <Toasts />
+    </>
+  );
+}

@@ -1,0 +1,21 @@
+import "./jitless.js";
+import { QueryClientProvider } from "@tanstack/react-query";
+import { StrictMode } from "react";
+import { createRoot } from "react-dom/client";
+import { queryClient } from "./api.js";
+import { App } from "./app.js";
+import { forgetUsersWhoLeave } from "./session.js";
+import { takeOutsideAnswer } from "./sign-in/outside.js";
+import { restoreTheme } from "./theme.js";
+
+restoreTheme();
+takeOutsideAnswer();
+forgetUsersWhoLeave();
+
+createRoot(document.getElementById("root") as HTMLElement).render(
+  <StrictMode>
+    <QueryClientProvider client={queryClient}>
+      <App />
+    </QueryClientProvider>
+  </StrictMode>,
+);

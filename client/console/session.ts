@@ -1,0 +1,35 @@
+import { hashKey } from "@tanstack/react-query";
+import { createContext, use } from "react";
+import { api, type Outputs, queryClient } from "./api.js";
+
+type Status = Outputs["auth"]["status"];
+
+export type Session = Status & { user: NonNullable<Status["user"]> };
+
+export const SessionContext = createContext<Session | null>(null);
+
+/** The signed-in user and what they may do. For pages inside the shell. */
+export function useSession(): Session {
+  return use(SessionContext) as Session;
+}
+
+/** Asks who is signed in now, and nothing else: after a sign-out, the page's other calls would be refused. */
+export function reloadSession(): Promise<void> {
+  return queryClient.invalidateQueries(api.auth.status.queryFilter());
+}
+
+/** Drops what was fetched for a user as soon as another, or nobody, is signed in, in this tab or in another. */
+export function forgetUsersWhoLeave(): void {
+  const { queryKey } = api.auth.status.queryOptions();
+  const status = hashKey(queryKey);
+  let known: string | undefined;
+  queryClient.getQueryCache().subscribe(({ query }) => {
+    if (query.queryHash !== status) return;
+    const before = known;
+    known = queryClient.getQueryData(queryKey)?.user?.id;
+    if (before && before !== known)
+      queryClient.removeQueries({
+        predicate: ({ queryHash, meta }) => queryHash !== status && !meta?.public,
+      });
+  });
+}

@@ -1,0 +1,120 @@
+import { Fragment, type ReactNode, useEffect, useRef, useState } from "react";
+import { client } from "./api.js";
+import { Brand } from "./brand.js";
+import { redirect, useLocation } from "./location.js";
+import { SECTIONS, type Section } from "./sections.js";
+import { reloadSession, useSession } from "./session.js";
+import { switchTheme } from "./theme.js";
+import { Icon, IconButton } from "./ui/icon.js";
+import { Page } from "./ui/page.js";
+import { Empty } from "./ui/states.js";
+import { useAction } from "./ui/toasts.js";
+
+/** Addresses that mean nothing once the user is signed in. */
+const ENTRANCES = ["/", "/register", "/forgot", "/verify"];
+
+function Links({
+  sections,
+  current,
+  onFollow,
+}: {
+  sections: readonly Section[];
+  current: Section | undefined;
+  onFollow(): void;
+}): ReactNode {
+  return (
+    <nav aria-label="Main">
+      {sections.map((section, index) => (
+        <Fragment key={section.path}>
+          {section.group !== sections[index - 1]?.group && <p className="group">{section.group}</p>}
+          <a
+            href={`#${section.path}`}
+            aria-current={section === current ? "page" : undefined}
+            onClick={onFollow}
+          >
+            <Icon name={section.icon} />
+            {section.title}
+          </a>
+        </Fragment>
+      ))}
+    </nav>
+  );
+}
+
+function Who(): ReactNode {
+  const { name, email, role } = useSession().user;
+  const act = useAction();
+  async function signOut(): Promise<void> {
+    await client.auth.logout.mutate();
+    await reloadSession();
+    redirect("/");
+  }
+  return (
+    <div className="who">
+      <p>
+        <strong title={email}>{name ?? email}</strong>
+        <span className="note">{role}</span>
+      </p>
+      <IconButton icon="theme" label="Switch between light and dark" onClick={switchTheme} />
+      <IconButton icon="signOut" label="Sign out" onClick={() => act(signOut)} />
+    </div>
+  );
+}
+
+function NotFound(): ReactNode {
+  return (
+    <Page title="Not found">
+      <Empty icon="search" title="There is no such page">
+        <p>The address is wrong, or your role does not reach it.</p>
+        <a href="#/">Go to the start</a>
+      </Empty>
+    </Page>
+  );
+}
+
+export function Shell(): ReactNode {
+  const session = useSession();
+  const { path } = useLocation();
+  const [menuOpen, setMenuOpen] = useState(false);
+  const sections = SECTIONS.filter(({ group }) => !group || session.roles.includes("admin"));
+  const atEntrance = ENTRANCES.includes(path);
+  const current = atEntrance
+    ? sections[0]
+    : sections.find((section) => `${path}/`.startsWith(`${section.path}/`));
+  const Content = current?.Content ?? NotFound;
+  useEffect(() => {
+    if (atEntrance && current) redirect(current.path);
+  }, [atEntrance, current]);
+
+  // As after a page load, the keyboard and a screen reader start at the new page.
+  const main = useRef<HTMLElement>(null);
+  useEffect(() => {
+    if (!current) return;
+    main.current?.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }, [current]);
+
+  return (
+    <div className="shell">
+      <header className="sidebar" data-open={menuOpen}>
+        <div className="row spread">
+          <Brand />
+          <button
+            type="button"
+            className="button quiet square menu"
+            aria-label="Menu"
+            aria-expanded={menuOpen}
+            onClick={() => setMenuOpen(!menuOpen)}
+          >
+            <Icon name={menuOpen ? "close" : "menu"} />
+          </button>
+        </div>
+        <Links sections={sections} current={current} onFollow={() => setMenuOpen(false)} />
+        <Who />
+      </header>
+      <main ref={main} tabIndex={-1}>
+        <Content />
+      </main>
+    </div>
+  );
+}

@@ -1,0 +1,120 @@
+import { useMutation, useQuery } from "@tanstack/react-query";
+import { problemOf } from "mortise/client";
+import { accountSchemas } from "mortise/shared";
+import { type ReactNode, useEffect, useState } from "react";
+import { api, client, messageOf } from "../api.js";
+import { reloadSession } from "../session.js";
+import { CodeField, Field } from "../ui/field.js";
+import { Form } from "../ui/form.js";
+import { Loading, Notice } from "../ui/states.js";
+import { useAction } from "../ui/toasts.js";
+import { Entrance } from "./entrance.js";
+import { forgetOutsideAnswer, leaveFor, outsideAnswer } from "./outside.js";
+
+/** A way to sign in that can be tried again with a second factor's code. */
+type Attempt = (code?: string) => Promise<unknown>;
+
+const codeSchema = accountSchemas.signIn.pick({ code: true }).required();
+
+export function Providers(): ReactNode {
+  const { data: providers = [] } = useQuery(api.auth.outside.providers.queryOptions());
+  const act = useAction();
+  if (providers.length === 0) return null;
+  return (
+    <div className="providers">
+      <p className="note">or</p>
+      {providers.map(({ name, label }) => (
+        <button
+          key={name}
+          type="button"
+          className="button"
+          onClick={() => act(() => leaveFor(name, location.hash.slice(1)))}
+        >
+          Continue with {label}
+        </button>
+      ))}
+    </div>
+  );
+}
+
+export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
+  const [needsCode, setNeedsCode] = useState<{ attempt: Attempt }>();
+  const [unverified, setUnverified] = useState(false);
+  const [answer] = useState(outsideAnswer);
+
+  async function signIn(attempt: Attempt, code?: string): Promise<void> {
+    try {
+      await attempt(code);
+      await reloadSession();
+    } catch (error) {
+      const failure = problemOf(error)?.code;
+      setUnverified(failure === "email_not_verified");
+      if (failure !== "second_factor_required") throw error;
+      setNeedsCode({ attempt });
+    }
+  }
+
+  const outside = useMutation({ mutationFn: (attempt: Attempt) => signIn(attempt) });
+  const finishOutside = outside.mutate;
+  useEffect(() => {
+    const waiting = outsideAnswer();
+    forgetOutsideAnswer();
+    if (waiting && "proof" in waiting)
+      finishOutside((code) => client.auth.outside.login.mutate({ ...waiting.proof, code }));
+  }, [finishOutside]);
+
+  if (needsCode) {
+    const back = (
+      <button type="button" className="link" onClick={() => setNeedsCode(undefined)}>
+        Back to sign in
+      </button>
+    );
+    return (
+      <Entrance key="code" title="Enter your code" below={back}>
+        <Form schema={codeSchema} submit="Verify" onSubmit={({ code }) => signIn(needsCode.attempt, code)}>
+          <CodeField autoFocus />
+        </Form>
+      </Entrance>
+    );
+  }
+  if (outside.isPending) {
+    return (
+      <Entrance title="Signing in">
+        <Loading />
+      </Entrance>
+    );
+  }
+  const register = (
+    <>
+      New here? <a href="#/register">Create an account</a>
+    </>
+  );
+  return (
+    <Entrance title="Sign in" below={mayRegister && register}>
+      {answer && "error" in answer && <Notice tone="bad">{answer.error}</Notice>}
+      {outside.error && <Notice tone="bad">{messageOf(outside.error)}</Notice>}
+      <Form
+        schema={accountSchemas.signIn}
+        submit="Sign in"
+        onSubmit={(input) => signIn((code) => client.auth.login.mutate({ ...input, code }))}
+      >
+        <Field
+          name="identifier"
+          label="Email or username"
+          autoComplete="username"
+          autoCapitalize="none"
+          autoFocus
+        />
+        <Field name="password" label="Password" type="password" autoComplete="current-password" />
+        <p className="note">
+          {unverified ? (
+            <a href="#/verify">Send the verification link again</a>
+          ) : (
+            <a href="#/forgot">Forgot your password?</a>
+          )}
+        </p>
+      </Form>
+      <Providers />
+    </Entrance>
+  );
+}

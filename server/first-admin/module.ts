@@ -1,0 +1,32 @@
+import { accountSchemas } from "../../shared/api/accounts.js";
+import { recoverySchemas } from "../../shared/api/recovery.js";
+import type { AnyModule } from "../app/module.js";
+import type { AuthProcedures } from "../auth/context.js";
+import { admitSignIn, startCookieSession } from "../auth/sign-in.js";
+import { consoleUrl } from "../console/address.js";
+import { linkForm } from "../recovery/link-form.js";
+import { checkFirstAdminLink, FIRST_ADMIN_PATH, firstAdminMigrations, useFirstAdminLink } from "./links.js";
+
+/** The page of the link that a server with no admin prints. */
+export const firstAdminModule = {
+  name: "mortise:first-admin",
+  migrations: firstAdminMigrations,
+  routes: (p: AuthProcedures) =>
+    linkForm(p, {
+      path: FIRST_ADMIN_PATH,
+      title: "Create the first admin",
+      schema: accountSchemas.register
+        .pick({ email: true, password: true })
+        .extend(recoverySchemas.link.shape),
+      passwordField: "password",
+      setsCookie: true,
+      open: async (ctx, token) => void (await checkFirstAdminLink(ctx, token)),
+      async act(ctx, input) {
+        const { id } = await useFirstAdminLink(ctx, input);
+        if (!consoleUrl(ctx)) return;
+        await admitSignIn(ctx, id, { method: "first_admin_link" });
+        await startCookieSession(ctx, id);
+      },
+      done: "Your admin account is ready.",
+    }),
+} satisfies AnyModule;
