@@ -32,9 +32,10 @@ async function download(address: string): Promise<Uint8Array> {
   const response = await fetch(address, { signal: AbortSignal.timeout(LONGEST_WAIT_SECONDS * 1000) });
   if (!response.ok) {
     await response.body?.cancel();
-    throw new StartupError(
-      `${address} answered ${response.status}. Give the address of a Mortise server, without /trpc or /api.`,
-    );
+    const advice = [401, 403].includes(response.status)
+      ? "Download it with your credentials, and give the file to --contract."
+      : "Give the address of a Mortise server, without /trpc or /api.";
+    throw new StartupError(`${address} answered ${response.status}. ${advice}`);
   }
   const chunks: Uint8Array[] = [];
   let size = 0;
