@@ -31,7 +31,7 @@ export function coreModules(roles: Roles) {
     accountsModule(roles),
     adminModule(roles),
     recoveryModule(roles),
-    outsideModule,
+    outsideModule(roles),
     docsModule,
     uploadsModule,
     firstAdminModule,

@@ -1,5 +1,3 @@
-import { z } from "zod";
-import { accountSchemas } from "../../shared/api/accounts.js";
 import type { AppContext } from "../app/app-context.js";
 import type { AnyModule } from "../app/module.js";
 import type { CoreSettings } from "../config/settings.js";
@@ -20,14 +18,11 @@ import { ensureSigningKey, publicKeys, SIGNING_KEY_PURPOSE } from "./signing-key
 import { statusProcedure } from "./status.js";
 import { sweep } from "./sweep.js";
 import type { AuthTables } from "./tables.js";
+import { userSchema } from "./user-schema.js";
 
 /** Accounts, sessions and tokens, for an app with these roles. */
 export function accountsModule(roles: Roles) {
-  // The documents list the roles, but a user whose role has been taken out of the code must still be readable.
-  const role = z.string().meta({ enum: [...roles.names] });
-  const user = accountSchemas.user
-    .extend({ role })
-    .meta({ id: "User", description: "An account, as its owner sees it." });
+  const user = userSchema(roles);
   const scopes = scopeSchemas(roles);
   return {
     name: "mortise:accounts",

@@ -2,6 +2,8 @@
 // Each command loads what it needs in its action, so that `--help` and small commands start at once.
 import { createRequire } from "node:module";
 import { Command } from "commander";
+import { clientCommand } from "./client.js";
+import { contractCommand } from "./contract.js";
 import { extractCommand } from "./extract/command.js";
 import { keysCommand } from "./keys.js";
 import { migrateCommand } from "./migrate/command.js";
@@ -19,6 +21,8 @@ const program = new Command("mortise")
   .addCommand(migrateCommand())
   .addCommand(keysCommand())
   .addCommand(usersCommand())
+  .addCommand(clientCommand())
+  .addCommand(contractCommand())
   .addCommand(extractCommand());
 
 try {

@@ -31,6 +31,10 @@ const openApiText = service(async ({ app }) =>
   JSON.stringify((await import("./document.js")).openApiOf(app)),
 );
 
+const contractText = service(async ({ app }) =>
+  JSON.stringify((await import("../codegen/contract.js")).contractOf(app)),
+);
+
 /** What describes the API: the page at /docs and the documents behind it. */
 export const docsModule = {
   name: "mortise:docs",
@@ -45,6 +49,7 @@ export const docsModule = {
     const json = (text: string): Response => new Response(text, { headers: { "content-type": JSON_TYPE } });
     return [
       route("/openapi.json", async (ctx) => json(await ctx.use(openApiText))),
+      route("/contract.json", async (ctx) => json(await ctx.use(contractText))),
       route("/docs", async (ctx) => (await ctx.use(pageFiles))(PAGE, ctx.request.headers, PAGE_HEADERS)),
       route("/docs/{file}", async (ctx, file) => {
         if (file === "") return new Response(null, { status: 308, headers: { location: "../docs" } });

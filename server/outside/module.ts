@@ -5,8 +5,10 @@ import type { AnyModule } from "../app/module.js";
 import { confirmIdentity } from "../auth/confirm-identity.js";
 import type { AuthProcedures } from "../auth/context.js";
 import { authErrors, CONFIRM_ERRORS, SIGN_IN_ERRORS } from "../auth/errors.js";
+import type { Roles } from "../auth/roles.js";
 import { startCookieSession } from "../auth/sign-in.js";
 import { startTokenSession } from "../auth/token-pairs.js";
+import { userSchema } from "../auth/user-schema.js";
 import { outsideErrors as errors } from "./errors.js";
 import { readTicket, receiveAnswer, spendTicket, startFlow, sweepFlows } from "./flows.js";
 import { linkIdentity, listIdentities, unlinkIdentity } from "./identities.js";
@@ -15,7 +17,7 @@ import { outsideSettings } from "./settings.js";
 import { admitTicket } from "./sign-in.js";
 import { outsideMigrations } from "./tables.js";
 
-function signInRouter(p: AuthProcedures) {
+function signInRouter(p: AuthProcedures, roles: Roles) {
   const finishing = p.public
     .meta({ givesSecrets: true })
     .errors(...SIGN_IN_ERRORS, authErrors.registration_closed, errors.invalid_ticket, errors.link_required)
@@ -49,7 +51,7 @@ function signInRouter(p: AuthProcedures) {
         route: { method: "POST", path: "/auth/outside/login" },
         setsCookie: true,
       })
-      .output(accountSchemas.user)
+      .output(userSchema(roles))
       .mutation(async ({ ctx, input }) => {
         const user = await admitTicket(ctx, input);
         await startCookieSession(ctx, user.id);
@@ -104,21 +106,23 @@ function identitiesRouter(p: AuthProcedures) {
 }
 
 /** Signing in through OpenID Connect providers and GitHub. */
-export const outsideModule = {
-  name: "mortise:outside",
-  migrations: outsideMigrations,
-  settings: outsideSettings,
-  errors,
-  jobs: [sweepFlows],
-  router: (p: AuthProcedures) => ({
-    auth: { outside: signInRouter(p) },
-    account: { identities: identitiesRouter(p) },
-  }),
-  routes: (p: AuthProcedures) => [
-    p.public
-      .meta({ summary: "Where a provider sends the browser back", givesSecrets: true, unlisted: true })
-      .http("GET", "/auth/outside/{provider}/callback", ({ ctx, params, query }) =>
-        receiveAnswer(ctx, params.provider ?? "", query),
-      ),
-  ],
-} satisfies AnyModule;
+export function outsideModule(roles: Roles) {
+  return {
+    name: "mortise:outside",
+    migrations: outsideMigrations,
+    settings: outsideSettings,
+    errors,
+    jobs: [sweepFlows],
+    router: (p: AuthProcedures) => ({
+      auth: { outside: signInRouter(p, roles) },
+      account: { identities: identitiesRouter(p) },
+    }),
+    routes: (p: AuthProcedures) => [
+      p.public
+        .meta({ summary: "Where a provider sends the browser back", givesSecrets: true, unlisted: true })
+        .http("GET", "/auth/outside/{provider}/callback", ({ ctx, params, query }) =>
+          receiveAnswer(ctx, params.provider ?? "", query),
+        ),
+    ],
+  } satisfies AnyModule;
+}

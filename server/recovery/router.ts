@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { accountSchemas } from "../../shared/api/accounts.js";
 import { recoverySchemas as schemas } from "../../shared/api/recovery.js";
 import { AppError } from "../../shared/errors.js";
 import { audit } from "../audit/audit.js";
@@ -7,6 +6,7 @@ import { confirmIdentity } from "../auth/confirm-identity.js";
 import type { AuthProcedures } from "../auth/context.js";
 import { CONFIRM_ERRORS } from "../auth/errors.js";
 import { DEFAULT_ROLE, type Roles } from "../auth/roles.js";
+import { userSchema } from "../auth/user-schema.js";
 import { enqueue } from "../jobs/enqueue.js";
 import { recoveryErrors } from "./context.js";
 import {
@@ -63,7 +63,7 @@ export function recoveryRouter(p: AuthProcedures, roles: Roles) {
 
       acceptInvitation: takesToken("Create the account that an invitation offers", "/auth/accept-invitation")
         .input(schemas.acceptInvitation)
-        .output(accountSchemas.user)
+        .output(userSchema(roles))
         .mutation(({ ctx, input }) => acceptInvitation(ctx, input)),
     },
 

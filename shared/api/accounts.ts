@@ -62,7 +62,10 @@ export const accountSchemas = {
       tokenType: z.literal("Bearer"),
       expiresIn: z.int().describe("Seconds until the access token expires."),
     })
-    .meta({ id: "Tokens", description: "A short-lived access token, and the refresh token that renews it." }),
+    .meta({
+      id: "TokenPair",
+      description: "A short-lived access token, and the refresh token that renews it.",
+    }),
   register: z.strictObject({ email, password: newPassword, ...profile.partial().shape }),
   signIn,
   refresh: z.strictObject({ refreshToken: z.string().min(1).max(1024) }),

@@ -14,6 +14,7 @@ const OPEN_TO_ANYONE = [
   "GET /account/reset-password",
   "GET /account/verify-email",
   "GET /auth/outside/{provider}/callback",
+  "GET /contract.json",
   "GET /docs",
   "GET /docs/{file}",
   "GET /healthz",
