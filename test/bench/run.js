@@ -1,21 +1,17 @@
-// Runs the benchmarks named on the command line, or all of them. Run it on a quiet machine.
+// Runs the benchmarks named on the command line, or all but the long one. Run it on a quiet machine.
 import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 
-const BENCHMARKS = {
-  server: "server.js",
-  extract: "extract/run.js",
-};
+const USUAL = ["calls", "scale", "paging", "streams", "uploads", "backup", "codegen", "restart", "extract"];
+const ALL = [...USUAL, "soak"];
 
 const named = process.argv.slice(2);
-for (const name of named.length > 0 ? named : Object.keys(BENCHMARKS)) {
-  if (!Object.hasOwn(BENCHMARKS, name)) {
-    console.error(`There is no benchmark "${name}". Choose from: ${Object.keys(BENCHMARKS).join(", ")}.`);
+for (const name of named.length > 0 ? named : USUAL) {
+  if (!ALL.includes(name)) {
+    console.error(`There is no benchmark "${name}". Choose from: ${ALL.join(", ")}.`);
     process.exit(2);
   }
   console.log(`\n== ${name}`);
-  const { status } = spawnSync(process.execPath, [join(import.meta.dirname, BENCHMARKS[name])], {
-    stdio: "inherit",
-  });
-  if (status !== 0) process.exitCode = 1;
+  const file = join(import.meta.dirname, name === "extract" ? "extract/run.js" : `${name}.js`);
+  if (spawnSync(process.execPath, [file], { stdio: "inherit" }).status !== 0) process.exitCode = 1;
 }
