@@ -2,10 +2,11 @@ import { z } from "zod";
 import { type App, createApp } from "../index.js";
 import { extractors } from "./extractors/module.js";
 import { files } from "./files/module.js";
+import { posts } from "./posts/module.js";
 import { shop } from "./shop/module.js";
 import { tasks } from "./tasks/module.js";
 
-const BUNDLED = [tasks, shop, files, extractors] as const;
+const BUNDLED = [tasks, posts, shop, files, extractors] as const;
 
 type BundledModule = (typeof BUNDLED)[number];
 

@@ -47,6 +47,9 @@ const OPEN_TO_ANYONE = [
   "shop.categories.tree",
   "shop.products.get",
   "shop.products.list",
+  "posts.comments.list",
+  "posts.get",
+  "posts.list",
   "system.ping",
 ];
 const OPEN_TO_ANY_KEY = ["account.me"];
