@@ -1,0 +1,49 @@
+// The format is described in docs/backups.md. Every later version of Mortise must read what this one writes.
+import { z } from "zod";
+
+export const FORMAT = "mortise-backup";
+export const VERSION = 1;
+
+export const MANIFEST_ENTRY = "manifest.json";
+export const CHECKSUM_ENTRY = "checksum";
+export const ROWS_ENTRY = /^rows\/(\d+)\/\d+\.jsonl$/;
+export const UPLOAD_ENTRY = /^uploads\/([\da-f-]{36})$/;
+
+/** The schema is null for the connection's own, so that a backup can move to one with another name. */
+const relation = z.object({ schema: z.string().nullable(), name: z.string() });
+
+export const manifestSchema = z.object({
+  format: z.literal(FORMAT),
+  version: z.literal(VERSION),
+  createdAt: z.iso.datetime(),
+  /** A value from the database that only its SECRET_KEY decrypts. */
+  keyCheck: z.object({ purpose: z.string(), value: z.string() }).nullable(),
+  migrations: z.array(z.object({ module: z.string(), name: z.string() })),
+  tables: z.array(relation.extend({ columns: z.array(z.object({ name: z.string(), type: z.string() })) })),
+  sequences: z.array(relation.extend({ value: z.string(), called: z.boolean() })),
+});
+
+export type Manifest = z.output<typeof manifestSchema>;
+export type Relation = z.output<typeof relation>;
+
+export interface Entry {
+  name: string;
+  size: number;
+  content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+}
+
+/** What a backup holds. */
+export interface Totals {
+  rows: number;
+  files: number;
+}
+
+export function textEntry(name: string, text: string): Entry {
+  const bytes = Buffer.from(text);
+  return { name, size: bytes.length, content: [bytes] };
+}
+
+/** What goes into the checksum before an entry's content. */
+export function entryHeading({ name, size }: Omit<Entry, "content">): string {
+  return `${name} ${size}\n`;
+}

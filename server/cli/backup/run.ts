@@ -1,0 +1,105 @@
+import { existsSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import { AppError } from "../../../shared/errors.js";
+import type { App } from "../../app/create-app.js";
+import { Runtime } from "../../app/runtime.js";
+import { StartupError } from "../../app/startup-error.js";
+import { backUp } from "../../backup/backup.js";
+import type { Totals } from "../../backup/format.js";
+import { checkArchive } from "../../backup/read-archive.js";
+import { fitsKey, restore } from "../../backup/restore.js";
+import { modulesAsOf } from "../../backup/target.js";
+import { loadSettings } from "../../config/load-settings.js";
+import { storedSecretKey } from "../../config/secret-key.js";
+import type { CoreSettings } from "../../config/settings.js";
+import { Vault } from "../../config/vault.js";
+import { isDatabaseError } from "../../db/errors.js";
+import { loadApp } from "../load-app.js";
+
+const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const described = ({ rows, files }: Totals): string =>
+  `${counted(rows, "row")} and ${counted(files, "file")}`;
+
+const settingsOf = (app: App): CoreSettings => loadSettings(app.settingsSchema) as CoreSettings;
+
+/** The failures that are the operator's to mend, in words. Undefined for a bug, whose stack helps. */
+function reasonOf(error: unknown): string | undefined {
+  // Class 22 quotes the value that it could not read.
+  if (isDatabaseError(error))
+    return error.code.startsWith("22") ? error.message.replace(/".*"/s, '"…"') : error.message;
+  return error instanceof AppError || (error instanceof Error && "syscall" in error)
+    ? error.message
+    : undefined;
+}
+
+/** Runs `work` on the database as it is. The first Ctrl-C lets it clean up, and a second ends the process. */
+async function connected<T>(
+  app: App,
+  failure: string,
+  work: (runtime: Runtime, signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const runtime = await Runtime.connect(app, app.settingsSchema, {});
+  const abort = new AbortController();
+  const stop = (): void => abort.abort();
+  process.once("SIGINT", stop).once("SIGTERM", stop);
+  try {
+    return await work(runtime, abort.signal);
+  } catch (cause) {
+    const reason =
+      abort.signal.aborted && !(cause instanceof StartupError) ? "it was interrupted" : reasonOf(cause);
+    throw reason ? new StartupError(`${failure}: ${reason}`, { cause }) : cause;
+  } finally {
+    await runtime.close();
+  }
+}
+
+export async function runBackup(
+  file: string,
+  options: { app?: string; force?: boolean; skipLostFiles?: boolean },
+): Promise<void> {
+  if (existsSync(file)) {
+    if (!statSync(file).isFile()) throw new StartupError(`${file} is not a file. Name the archive to write.`);
+    if (!options.force)
+      throw new StartupError(`${file} exists. Choose another name, or replace it with --force.`);
+  }
+  const app = await loadApp(options.app);
+  const { databaseUrl, dataDir, secretKey } = settingsOf(app);
+  // Opening it would make an empty one.
+  if (!databaseUrl && !existsSync((await import("../../db/embedded.js")).clusterIn(dataDir)))
+    throw new StartupError(`There is no database in ${resolve(dataDir)}. Check DATA_DIR and DATABASE_URL.`);
+  const onLostFile = options.skipLostFiles
+    ? (id: string) => console.error(`Left out the uploaded file ${id}, whose bytes are missing or changed.`)
+    : undefined;
+  const totals = await connected(app, "The backup failed, and nothing was written", (runtime, signal) =>
+    backUp(runtime, file, { signal, onLostFile }),
+  );
+  const key = secretKey ? "SECRET_KEY" : resolve(dataDir, "secret-key");
+  console.log(`Wrote ${described(totals)} to ${file}. A restore also needs ${key}, which is not in it.`);
+}
+
+/** The secrets that the app would run with, or undefined where it would make a new one. */
+function vaultOf({ secretKey, secretKeyPrevious, dataDir }: CoreSettings): Vault | undefined {
+  if (!secretKey && !existsSync(resolve(dataDir, "secret-key"))) return undefined;
+  return new Vault(secretKey?.reveal() ?? storedSecretKey(dataDir), secretKeyPrevious?.reveal());
+}
+
+export async function runRestore(file: string, options: { app?: string; lostKey?: boolean }): Promise<void> {
+  // All that needs no database comes first, so that a refusal does not even leave an empty one.
+  const manifest = await checkArchive(file);
+  const app = await loadApp(options.app);
+  modulesAsOf(manifest, app.modules);
+  const keyIsLost = !fitsKey(manifest, vaultOf(settingsOf(app)));
+  if (keyIsLost && !options.lostKey) {
+    throw new StartupError(
+      "SECRET_KEY is not the one that this backup was made with. Set that one: if none was set, it is the text of " +
+        "the file secret-key in the old DATA_DIR. If it is gone for good, use --lost-key.",
+    );
+  }
+  await connected(app, "The restore failed, and nothing was changed", async (runtime, signal) => {
+    const { migrations, ...totals } = await restore(runtime, file, manifest, { signal, keyIsLost });
+    console.log(
+      `Restored ${described(totals)} of ${manifest.createdAt} to ${runtime.database.engine.description}.`,
+    );
+    if (migrations.length > 0) console.log(`Then migrated: ${migrations.join(", ")}.`);
+  });
+}

@@ -1,0 +1,94 @@
+// The peak memory of backup and restore for some data and for ten times as much, moving it from PostgreSQL to the
+// embedded database and back.
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { sql } from "kysely";
+import { createBundledApp } from "mortise/modules";
+import pg from "pg";
+import { startPostgres } from "../support/postgres.js";
+import { MORTISE, startMeasured } from "./peak-memory.js";
+
+const ROWS = 25_000;
+const FILES = 5;
+const FILE = new File([randomBytes(4 * 1024 * 1024)], "file");
+const TASKS = "select count(*)::int, sum(hashtext(t::text))::text from tasks t";
+
+const scratch = mkdtempSync(join(tmpdir(), "mortise-bench-"));
+const postgres = await startPostgres();
+
+async function query(url, text) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return (await client.query(text).finally(() => client.end())).rows;
+}
+
+async function place(name, isPostgres) {
+  const env = {
+    SECRET_KEY: "a secret key for the benchmark alone",
+    LOG_LEVEL: "error",
+    DATA_DIR: join(scratch, name),
+  };
+  if (!isPostgres) return env;
+  await query(postgres.url, `create database ${name}`);
+  return { ...env, DATABASE_URL: Object.assign(new URL(postgres.url), { pathname: name }).href };
+}
+
+async function fill(env, scale) {
+  const app = await createBundledApp().open({
+    env: { ...env, DATABASE__STATEMENT_TIMEOUT: "600" },
+    envFile: false,
+  });
+  const user = app.db.insertInto("users").values({ email: "bench@example.com", role: "user" });
+  const { id: userId } = await user.returning("id").executeTakeFirstOrThrow();
+  await sql`
+    insert into tasks (id, "ownerId", title, description, status)
+    select gen_random_uuid(), ${userId}, 'Task ' || n, repeat(md5(n::text), 8), 'todo'
+    from generate_series(1, ${ROWS * scale}::int) n`.execute(app.db);
+  for (let count = 0; count < scale; count++)
+    await app.caller({ userId }).files.upload({ file: Array(FILES).fill(FILE) });
+  await app.close();
+}
+
+async function measure(scale) {
+  const [from, between, to] = [
+    await place(`from_${scale}`, true),
+    await place(`between_${scale}`),
+    await place(`to_${scale}`, true),
+  ];
+  const [first, second] = ["first", "second"].map((name) => join(scratch, `${name}_${scale}.tar.gz`));
+  await fill(from, scale);
+  const results = {};
+  for (const [name, args, env] of [
+    ["backup, PostgreSQL", ["backup", first], from],
+    ["restore, embedded", ["restore", first], between],
+    ["backup, embedded", ["backup", second], between],
+    ["restore, PostgreSQL", ["restore", second], to],
+  ]) {
+    const began = performance.now();
+    const peak = await startMeasured([MORTISE, ...args], env).megabytes;
+    results[name] = { peak, seconds: (performance.now() - began) / 1000 };
+  }
+  assert.deepEqual(await query(to.DATABASE_URL, TASKS), await query(from.DATABASE_URL, TASKS));
+  return results;
+}
+
+try {
+  const [small, large] = [await measure(1), await measure(10)];
+  console.log(`1 × is ${ROWS} tasks and ${FILES} files of ${FILE.size / 1024 / 1024} MiB.`);
+  const rows = Object.keys(small).map((name) => [
+    name,
+    {
+      "peak MiB, 1 ×": small[name].peak,
+      "peak MiB, 10 ×": large[name].peak,
+      growth: Number((large[name].peak / small[name].peak).toFixed(2)),
+      "seconds, 10 ×": Number(large[name].seconds.toFixed(1)),
+    },
+  ]);
+  console.table(Object.fromEntries(rows));
+} finally {
+  postgres.remove();
+  rmSync(scratch, { recursive: true, force: true });
+}
