@@ -12,7 +12,13 @@ export function wrappedBy(schema: Schema): Schema | undefined {
   const def = definitionOf(schema);
   if (def.type === "lazy") return (schema as z.core.$ZodLazy)._zod.innerType;
   if (def.type === "pipe") return def.in;
+  if (def.type === "custom") return originalOf(schema);
   return "innerType" in def && def.type !== "promise" ? def.innerType : undefined;
+}
+
+/** The schema that a stand-in made by `shownAs` is shown as. */
+export function originalOf(schema: Schema): Schema | undefined {
+  return Reflect.get(schema._zod.def, "shownAs");
 }
 
 /** Gives `copy` the description and other metadata of `source`, except `id` and the keys named. */

@@ -24,7 +24,7 @@ const shapes = {
   "free JSON, which is data": [z.object({ rawBody: z.json() }), { rawBody: { innerKey: [1] } }, { raw_body: { innerKey: [1] } }],
   "tuples and lazy schemas": [z.tuple([z.lazy(() => tree), z.int()]), [{ nodeId: 1 }, 2], [{ node_id: 1 }, 2]],
   intersections: [z.object({ aA: z.int() }).and(z.object({ bB: z.int() })), { aA: 1, bB: 2 }, { a_a: 1, b_b: 2 }],
-  patches: [patch(z.object({ dueAt: z.int().default(1), isDone: z.boolean() })), { isDone: true }, { is_done: true }],
+  patches: [patch(z.object({ dueAt: z.int().default(1), isDone: z.boolean() })).extend({ rowId: z.int() }), { rowId: 1, isDone: true }, { row_id: 1, is_done: true }],
 };
 
 test.each(Object.entries(shapes))("snake_case goes both ways through %s", (_, [schema, own, wire]) => {
