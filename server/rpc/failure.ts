@@ -32,8 +32,10 @@ const GENERAL_KINDS = [
   coreErrors.unauthenticated,
   coreErrors.forbidden,
   coreErrors.not_found,
+  coreErrors.method_not_allowed,
   coreErrors.conflict,
   coreErrors.payload_too_large,
+  coreErrors.unsupported_media_type,
   coreErrors.validation_failed,
   coreErrors.rate_limited,
 ];
