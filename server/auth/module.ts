@@ -34,7 +34,7 @@ export function accountsModule(roles: Roles) {
     errors: authErrors,
     jobs: [sweep],
     router: (p: AuthProcedures) => ({
-      auth: { ...authRouter(p, user, scopes), status: statusProcedure(p, user) },
+      auth: { ...authRouter(p, user, scopes), status: statusProcedure(p, user, scopes) },
       account: {
         ...accountRouter(p, user),
         sessions: sessionsRouter(p, scopes.shown),

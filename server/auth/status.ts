@@ -2,9 +2,10 @@ import { z } from "zod";
 import type { accountSchemas } from "../../shared/api/accounts.js";
 import type { AuthContext, AuthProcedures } from "./context.js";
 import { passwordHashOf } from "./passwords.js";
+import type { ScopeSchemas } from "./scopes.js";
 
 /** `auth.status`: what a frontend must know to choose what it shows. A stranger gets an answer too. */
-export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.user) {
+export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.user, scopes: ScopeSchemas) {
   return p.optional
     .meta({
       summary: "Get the caller, if any, and what they may do",
@@ -14,7 +15,7 @@ export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.u
       z.object({
         user: user.nullable(),
         roles: z.array(z.string()).describe("The user's role, and those that it includes."),
-        permissions: z.array(z.string()),
+        permissions: scopes.shown,
         hasPassword: z.boolean(),
         registration: z.enum(["open", "closed"]),
       }),
