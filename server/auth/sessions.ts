@@ -5,6 +5,7 @@ import type { CoreSettings } from "../config/settings.js";
 import type { AuthContext, Clocked } from "./context.js";
 import { isStale, noteUse } from "./last-use.js";
 import { hashSecret, newSecret } from "./secrets.js";
+import { sharedReads } from "./shared-reads.js";
 import { type AuthDb, JOINED_USER_COLUMNS, type SessionsTable, type UserRecord } from "./tables.js";
 
 const LONGEST_USER_AGENT = 300;
@@ -25,22 +26,27 @@ export interface Session extends Omit<SessionAttributes, "userAgent" | "ip"> {
 
 type Found = Omit<Session, "renewed">;
 
+const readSession = sharedReads("session.secretHash", (db, matches) =>
+  db
+    .selectFrom("auth_sessions as session")
+    .innerJoin("users", "users.id", "session.userId")
+    .select(["session.secretHash as hash", "session.id as sessionId", "session.kind", "session.scopes"])
+    .select(["session.expiresAt", "session.createdAt as startedAt", "session.lastUsedAt"])
+    .select(JOINED_USER_COLUMNS)
+    .where(matches)
+    .where("users.active", "=", true)
+    .execute(),
+);
+
 function adapterOn(db: AuthDb): Adapter {
   const end = async (column: "secretHash" | "userId", value: string): Promise<void> => {
     await db.deleteFrom("auth_sessions").where(column, "=", value).execute();
   };
   return {
     async getSessionAndUser(secretHash) {
-      const row = await db
-        .selectFrom("auth_sessions as session")
-        .innerJoin("users", "users.id", "session.userId")
-        .select(["session.id as sessionId", "session.kind", "session.scopes", "session.expiresAt"])
-        .select(["session.createdAt as startedAt", "session.lastUsedAt", ...JOINED_USER_COLUMNS])
-        .where("session.secretHash", "=", secretHash)
-        .where("users.active", "=", true)
-        .executeTakeFirst();
+      const row = await readSession(db, secretHash);
       if (!row) return [null, null];
-      const { sessionId, kind, scopes, expiresAt, startedAt, lastUsedAt, ...user } = row;
+      const { hash, sessionId, kind, scopes, expiresAt, startedAt, lastUsedAt, ...user } = row;
       const found: Found = {
         id: sessionId,
         secretHash,
@@ -74,11 +80,19 @@ function adapterOn(db: AuthDb): Adapter {
   };
 }
 
+// A handle belongs to one app, so its settings never differ.
+const instances = new WeakMap<AuthDb, Lucia>();
+
 function luciaOn(db: AuthDb, { auth }: CoreSettings): Lucia {
-  return new Lucia(adapterOn(db), {
-    sessionExpiresIn: new TimeSpan(auth.sessionIdleTtl, "s"),
-    getSessionAttributes: (found) => ({ found }),
-  });
+  let lucia = instances.get(db);
+  if (!lucia) {
+    lucia = new Lucia(adapterOn(db), {
+      sessionExpiresIn: new TimeSpan(auth.sessionIdleTtl, "s"),
+      getSessionAttributes: (found) => ({ found }),
+    });
+    instances.set(db, lucia);
+  }
+  return lucia;
 }
 
 /** A session that began at or before this time is past its absolute lifetime. */

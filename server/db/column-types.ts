@@ -4,9 +4,29 @@ type Parser = (text: string) => unknown;
 
 const DATE = 1082;
 const DATE_ARRAY = 1182;
+const TIMESTAMPTZ = 1184;
 const NUMERIC_ARRAY = 1231;
 const TEXT = 25;
 const TEXT_ARRAY = 1009;
+
+const pgParser = pg.types.getTypeParser as (id: number) => Parser;
+const parseAnyTime = pgParser(TIMESTAMPTZ);
+
+const USUAL_TIME = /^[1-9]\d{3}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d{1,3})?[+-]\d\d$/;
+
+/** Reads the usual form by its positions, several times as fast as `pg` does. Most rows hold two times. */
+function parseTime(text: string): unknown {
+  if (!USUAL_TIME.test(text)) return parseAnyTime(text);
+  const digit = (at: number): number => text.charCodeAt(at) - 48;
+  const pair = (at: number): number => digit(at) * 10 + digit(at + 1);
+  const zone = text.length - 3;
+  let milliseconds = 0;
+  for (let at = 20; at < 23; at++) milliseconds = milliseconds * 10 + (at < zone ? digit(at) : 0);
+  const hour = pair(11) + (text[zone] === "+" ? -pair(zone + 1) : pair(zone + 1));
+  return new Date(
+    Date.UTC(pair(0) * 100 + pair(2), pair(5) - 1, pair(8), hour, pair(14), pair(17), milliseconds),
+  );
+}
 
 /**
  * How a column's text becomes a JavaScript value, on both databases: as `pg` does it, except that a
@@ -14,7 +34,8 @@ const TEXT_ARRAY = 1009;
  * a `numeric[]`, which would become floats.
  */
 export function parserFor(typeId: number): Parser {
+  if (typeId === TIMESTAMPTZ) return parseTime;
   const readAs =
     typeId === DATE ? TEXT : typeId === DATE_ARRAY || typeId === NUMERIC_ARRAY ? TEXT_ARRAY : typeId;
-  return (pg.types.getTypeParser as (id: number) => Parser)(readAs);
+  return pgParser(readAs);
 }

@@ -6,6 +6,7 @@ import { holdCaller } from "../confirm-identity.js";
 import type { AuthContext } from "../context.js";
 import { isStale, noteUse } from "../last-use.js";
 import { hashSecret, newSecret } from "../secrets.js";
+import { sharedReads } from "../shared-reads.js";
 import { type ApiKeyRecord, type AuthDb, JOINED_USER_COLUMNS, type UserRecord } from "../tables.js";
 
 /** Tells a key from an access token, and lets a secret scanner find one that has leaked. */
@@ -60,21 +61,26 @@ export async function createKey(
   return { ...created, key };
 }
 
+const readKey = sharedReads("key.keyHash", (db, matches) =>
+  db
+    .selectFrom("auth_api_keys as key")
+    .innerJoin("users", "users.id", "key.userId")
+    .select(["key.keyHash as hash", "key.id as keyId", "key.scopes", "key.expiresAt", "key.lastUsedAt"])
+    .select(JOINED_USER_COLUMNS)
+    .where(matches)
+    .where("users.active", "=", true)
+    .execute(),
+);
+
 /** The key's owner and scopes, in one query, if it still stands and its owner is active. */
 export async function validateKey(
   db: AuthDb,
   key: string,
   now: Date,
 ): Promise<{ user: UserRecord; scopes: string[] } | undefined> {
-  const row = await db
-    .selectFrom("auth_api_keys as key")
-    .innerJoin("users", "users.id", "key.userId")
-    .select(["key.id as keyId", "key.scopes", "key.expiresAt", "key.lastUsedAt", ...JOINED_USER_COLUMNS])
-    .where("key.keyHash", "=", hashSecret(key))
-    .where("users.active", "=", true)
-    .executeTakeFirst();
+  const row = await readKey(db, hashSecret(key));
   if (!row) return undefined;
-  const { keyId, scopes, expiresAt, lastUsedAt, ...user } = row;
+  const { hash, keyId, scopes, expiresAt, lastUsedAt, ...user } = row;
   if (expiresAt && expiresAt <= now) return undefined;
   if (isStale(lastUsedAt, now))
     await noteUse(db, "auth_api_keys", { id: keyId, userId: user.id }, { lastUsedAt: now });
