@@ -8,7 +8,7 @@ import type { Roles } from "../auth/roles.js";
 import type { UserRecord } from "../auth/tables.js";
 import { deleteUser, findUser, lockUser } from "../auth/users.js";
 import { adminErrors, keepAnAdmin } from "./last-admin.js";
-import { deactivateIdle, existing, listUsers, setActive, setRole } from "./users.js";
+import { deactivateIdle, existing, listUsers, resetSecondFactor, setActive, setRole } from "./users.js";
 
 function usersRouter(p: AuthProcedures, roles: Roles) {
   const admin = p.role("admin");
@@ -56,6 +56,15 @@ function usersRouter(p: AuthProcedures, roles: Roles) {
       .input(schemas.byId)
       .output(z.void())
       .mutation(async ({ ctx, input }) => deleteUser(ctx, existing(await lockUser(ctx.db, input.id)))),
+
+    resetSecondFactor: admin
+      .meta({
+        summary: "Turn off the second factor of a user who has lost it",
+        route: { method: "DELETE", path: "/admin/users/{id}/second-factor" },
+      })
+      .input(schemas.byId)
+      .output(z.void())
+      .mutation(({ ctx, input }) => resetSecondFactor(ctx, input.id)),
 
     deactivateIdle: admin
       .meta({

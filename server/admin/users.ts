@@ -6,10 +6,14 @@ import type { Page } from "../../shared/paging.js";
 import { audit, auditEach } from "../audit/audit.js";
 import type { AuthContext } from "../auth/context.js";
 import { endAllCredentials } from "../auth/revocation.js";
+import { hasSecondFactor, removeSecondFactor } from "../auth/second-factor/factors.js";
+import { endOtherSessions } from "../auth/sessions.js";
 import { type AuthDb, USER_COLUMNS, type UserRecord } from "../auth/tables.js";
 import { lockUser } from "../auth/users.js";
 import { paginate } from "../db/paging.js";
 import { containsText } from "../db/search.js";
+import { sendMail } from "../mail/send-mail.js";
+import { noticeMail } from "../recovery/mails.js";
 import { adminRoles, keepAnAdmin } from "./last-admin.js";
 
 type Input<Name extends keyof typeof adminSchemas> = z.output<(typeof adminSchemas)[Name]>;
@@ -61,6 +65,19 @@ export async function setActive(ctx: AuthContext, { id, active }: Input<"setActi
   }
   await audit(ctx, active ? "user.activated" : "user.deactivated", { userId: id });
   return update(ctx.db, id, { active });
+}
+
+/** For a user who has lost their authenticator and their recovery codes. Who they are is the admin's to check. */
+export async function resetSecondFactor(ctx: AuthContext, id: string): Promise<void> {
+  const user = existing(await lockUser(ctx.db, id));
+  // Otherwise a stolen admin session could do without the code that turning it off asks for.
+  if (user.id === ctx.caller?.user.id)
+    throw new AppError("forbidden", "Turn off your own second factor with a code, or ask another admin.");
+  if (!(await hasSecondFactor(ctx.db, id))) throw new AppError("conflict", "This user has no second factor.");
+  await removeSecondFactor(ctx.db, id);
+  await endOtherSessions(ctx.db, id, null);
+  await audit(ctx, "second_factor.reset", { userId: id });
+  await sendMail(ctx, noticeMail(ctx.app.title, "secondFactorRemoved", user.email));
 }
 
 /** Deactivates the users, admins apart, who have been away for `days`. */

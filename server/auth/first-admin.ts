@@ -1,7 +1,9 @@
 import { sql } from "kysely";
+import { AppError } from "../../shared/errors.js";
 import { adminRoles } from "../admin/last-admin.js";
+import { StartupError } from "../app/startup-error.js";
 import type { AuthContext } from "./context.js";
-import { hashPassword } from "./passwords.js";
+import { hashNewPassword } from "./passwords.js";
 import type { AuthDb } from "./tables.js";
 import { createUser, findByIdentifier } from "./users.js";
 
@@ -20,7 +22,9 @@ export async function claimFirstAdmin(ctx: AuthContext): Promise<boolean> {
 export async function createFirstAdmin(ctx: AuthContext): Promise<void> {
   const { adminEmail: email, adminPassword } = ctx.settings;
   if (!email || !adminPassword || (await hasAdmin(ctx, ctx.directDb))) return;
-  const passwordHash = await hashPassword(adminPassword.reveal());
+  const passwordHash = await hashNewPassword(ctx, adminPassword.reveal(), "ADMIN_PASSWORD").catch((error) => {
+    throw error instanceof AppError ? new StartupError(error.message) : error;
+  });
 
   if (!(await claimFirstAdmin(ctx))) return;
   if (await findByIdentifier(ctx.db, email)) {

@@ -41,11 +41,13 @@ export const docsModule = {
   settings,
   routes(p: Procedures<Docs>) {
     const route = (path: `/${string}`, answer: (ctx: Context<Docs>, file: string) => Promise<Response>) =>
-      p.optional.meta({ unlisted: true, anyScope: true }).http("GET", path, ({ ctx, params }) => {
-        if (!ctx.settings.docs.public && !ctx.caller)
-          throw new AppError("unauthenticated", "Sign in to read the API's documents.");
-        return answer(ctx, params.file ?? "");
-      });
+      p.optional
+        .meta({ unlisted: true, anyScope: true, givesWay: true })
+        .http("GET", path, ({ ctx, params }) => {
+          if (!ctx.settings.docs.public && !ctx.caller)
+            throw new AppError("unauthenticated", "Sign in to read the API's documents.");
+          return answer(ctx, params.file ?? "");
+        });
     const json = (text: string): Response => new Response(text, { headers: { "content-type": JSON_TYPE } });
     return [
       route("/openapi.json", async (ctx) => json(await ctx.use(openApiText))),

@@ -4,7 +4,7 @@ import { AppError } from "../../shared/errors.js";
 import { audit } from "../audit/audit.js";
 import type { AuthContext } from "../auth/context.js";
 import { passwordHashOf } from "../auth/passwords.js";
-import type { AuthDb } from "../auth/tables.js";
+import type { AuthDb, UserRecord } from "../auth/tables.js";
 import { outsideErrors } from "./errors.js";
 import type { Arrival } from "./flows.js";
 import { providers } from "./providers.js";
@@ -30,10 +30,10 @@ export async function ownerOf(db: AuthDb, { issuer, subject }: Profile): Promise
 }
 
 export async function linkIdentity(ctx: AuthContext, userId: string, arrival: Arrival): Promise<Identity> {
-  const { provider, issuer, subject, email } = arrival;
+  const { provider, issuer, subject, email, emailVerified } = arrival;
   const identity = await outsideDb(ctx.db)
     .insertInto("auth_identities")
-    .values({ userId, provider, issuer, subject, email })
+    .values({ userId, provider, issuer, subject, email, emailVerified })
     .onConflict((conflict) => conflict.doNothing())
     .returning(COLUMNS)
     .executeTakeFirst();
@@ -60,8 +60,12 @@ export async function unlinkIdentity(ctx: AuthContext, userId: string, id: strin
   await audit(ctx, "identity.unlinked", { details: removed });
 }
 
-export async function unlinkAllIdentities(ctx: AuthContext, userId: string): Promise<void> {
-  const own = outsideDb(ctx.db).deleteFrom("auth_identities").where("userId", "=", userId);
-  for (const details of await own.returning("provider").execute())
+/** Unlinks each identity that is not known to belong to the owner of the user's mailbox. */
+export async function unlinkUnproven(ctx: AuthContext, { id: userId, email }: UserRecord): Promise<void> {
+  const unproven = outsideDb(ctx.db)
+    .deleteFrom("auth_identities")
+    .where("userId", "=", userId)
+    .where((eb) => eb("emailVerified", "=", false).or("email", "is distinct from", email));
+  for (const details of await unproven.returning("provider").execute())
     await audit(ctx, "identity.unlinked", { actorId: userId, details });
 }

@@ -20,6 +20,8 @@ interface OutsideTables {
     subject: string;
     /** As it was when linked, to tell identities apart by. It never finds an account. */
     email: string | null;
+    /** Whether the provider vouched for that address. */
+    emailVerified: Generated<boolean>;
     createdAt: Generated<Date>;
   };
   /** A sign-in under way. It has a state until the provider answers, and a ticket and a profile after. */
@@ -65,5 +67,9 @@ export const outsideMigrations: Migrations = {
           "expiresAt" timestamptz(3) not null
         )`.execute(db);
     },
+  },
+  "0002_verified_identities": {
+    up: (db) =>
+      sql`alter table auth_identities add "emailVerified" boolean not null default false`.execute(db),
   },
 };

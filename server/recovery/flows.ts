@@ -11,7 +11,7 @@ import type { AuthDb, UserRecord } from "../auth/tables.js";
 import { createUser, findByIdentifier } from "../auth/users.js";
 import { type Job, job } from "../jobs/job.js";
 import { sendMail } from "../mail/send-mail.js";
-import { unlinkAllIdentities } from "../outside/identities.js";
+import { unlinkUnproven } from "../outside/identities.js";
 import { cancelInvitations, cancelLinks, findLink, issueLink, spendLink } from "./links.js";
 import { noticeMail } from "./mails.js";
 
@@ -55,11 +55,9 @@ export async function resetPassword(ctx: AuthContext, input: Input<"resetPasswor
   await setPasswordHash(ctx.db, user.id, hash);
   await endAllCredentials(ctx.db, user.id);
   await cancelLinks(ctx, user.id, ["reset-password", "confirm-email", "accept-invitation"]);
-  if (!user.emailVerifiedAt) {
-    // Someone else may have made the account with this address, and must keep no way in.
-    await unlinkAllIdentities(ctx, user.id);
-    await setVerifiedEmail(ctx, user.id, user.email);
-  }
+  // Someone else may have made the account, or known its password, and must keep no way in.
+  await unlinkUnproven(ctx, user);
+  if (!user.emailVerifiedAt) await setVerifiedEmail(ctx, user.id, user.email);
   await audit(ctx, "password.reset", { actorId: user.id });
   await sendMail(ctx, noticeMail(ctx.app.title, "passwordReset", user.email));
 }

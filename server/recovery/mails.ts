@@ -47,11 +47,15 @@ export function linkMail(app: string, kind: LinkKind, to: string, url: string): 
 const NOTICES = {
   passwordReset: [
     "Your password was reset",
-    "Every session and API key has ended. If this was not you, secure your mailbox and reset the password again.",
+    "Every session and API key has ended, and any outside sign-in under another address is unlinked. If this was not you, secure your mailbox and reset the password again.",
   ],
   emailChangeAsked: [
     "A change of your email was asked for",
     "If this was not you, reset your password now, which cancels the change.",
+  ],
+  secondFactorRemoved: [
+    "Your second factor was turned off",
+    "An administrator did this. Sign in and set it up again. If you did not ask for it, contact them now.",
   ],
   emailChanged: [
     "Your email was changed",

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { problemOf } from "mortise/client";
 import { createApp, defineModule } from "mortise/server";
+import { URI } from "otpauth";
 import { beforeEach, expect, test } from "vitest";
 import { z } from "zod";
 import { failure, serveForFile } from "../../support/apps.js";
@@ -82,6 +83,23 @@ test("deactivating ends sessions and keys for good", async () => {
   expect((await failure(client.account.me.query())).status).toBe(401);
   expect((await fetch(`${served.url}/trpc/account.me`, { headers: { "x-api-key": key } })).status).toBe(401);
   expect(await signIn()).toHaveProperty("accessToken");
+});
+
+test("a lost second factor is reset by another admin, which ends the user's sessions", async () => {
+  const [lost, ownAdmin] = [await served.signIn(), await served.signIn({ role: "admin" })];
+  for (const { client, password } of [lost, ownAdmin]) {
+    const { uri } = await client.account.secondFactor.enrol.mutate({ password });
+    await client.account.secondFactor.confirm.mutate({ code: URI.parse(uri).generate() });
+  }
+  const own = ownAdmin.client.admin.users.resetSecondFactor.mutate({ id: ownAdmin.user.id });
+  expect((await failure(own)).status).toBe(403);
+  const credentials = { identifier: lost.user.email, password: lost.password };
+  expect((await failure(lost.client.auth.token.mutate(credentials))).code).toBe("second_factor_required");
+
+  await admin.users.resetSecondFactor.mutate({ id: lost.user.id });
+  expect((await failure(lost.client.account.me.query())).status).toBe(401);
+  await lost.client.auth.token.mutate(credentials);
+  expect((await admin.audit.list.query({ action: "second_factor.reset" })).items).toHaveLength(1);
 });
 
 test("a deleted user's history stays", async () => {

@@ -1,3 +1,4 @@
+import { createTestApp } from "mortise/testing";
 import { expect, it } from "vitest";
 import { hashQueue } from "../../../server/auth/hash-queue.js";
 import { failure, serveForFile } from "../../support/apps.js";
@@ -63,4 +64,9 @@ it("refuses a sign-in while the hashing queue is full, and answers other calls",
   release();
   await filling;
   expect((await anyone.auth.login.mutate(admin)).role).toBe("admin");
+});
+
+it("refuses to start with a common ADMIN_PASSWORD", async () => {
+  const env = { ADMIN_EMAIL: admin.identifier, ADMIN_PASSWORD: "passwordpassword" };
+  await expect(createTestApp(app, { env })).rejects.toThrow("ADMIN_PASSWORD: Too common");
 });

@@ -221,6 +221,11 @@ describe("an imported hash", () => {
     ["$argon2id$v=19$m=256,t=2,p=1$c29tZXNhbHQ$nf65EOgLrQMR/uIPnA4rEsF5h7TKyQwu9U1bMCHGi/4", "password"],
     ["$argon2i$v=19$m=256,t=2,p=2$c29tZXNhbHQ$T/XOJ2mh1/TIpJHfCdQan76Q5esCFVoT5MAeIM1Oq2E", "password"],
     ["$argon2i$m=65536,t=2,p=1$c29tZXNhbHQ$9sTbSlTio3Biev89thdrlKKiCaYsjjYVJxGAL3swxpQ", "password"],
+    // As passlib 1.7.4 writes them by default.
+    [
+      "$argon2id$v=19$m=102400,t=2,p=8$CYFwjvE+J2QsxRhDiJHSmg$zq2aQcVirnymdvG675E1CA",
+      "pässwörd from passlib",
+    ],
   ])("%s signs in with the old password, and is replaced", async (hash, password) => {
     const { user, from } = await account();
     const identifier = user.email;

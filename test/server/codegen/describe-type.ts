@@ -21,7 +21,8 @@ export function typeDescriber(checker: ts.TypeChecker) {
     });
     // An index by string is one by number too, and a mapped type spells that out.
     const byString = checker.getIndexInfoOfType(type, ts.IndexKind.String);
-    const indexes = checker.getIndexInfosOfType(type)
+    const indexes = checker
+      .getIndexInfosOfType(type)
       .filter((info) => info === byString || !byString || inner(info.type) !== inner(byString.type))
       .map((info) => `[${inner(info.keyType)}]: ${inner(info.type)}`);
     const calls = type.getCallSignatures().map((signature) => {

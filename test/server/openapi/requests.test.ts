@@ -12,7 +12,9 @@ const SLOW_RUNS = 3;
 
 const served = await serveForFile(createBundledApp());
 const document = await (await fetch(`${served.url}/openapi.json`)).json();
-const ajv = addFormats(new Ajv2020({ strict: false })).addFormat("password", true);
+const ajv = addFormats(new Ajv2020({ strict: false }))
+  .addFormat("password", true)
+  .addFormat("decimal", true);
 ajv.addSchema({ components: document.components }, "api");
 
 const operations = Object.entries(document.paths)

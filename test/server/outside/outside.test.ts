@@ -206,22 +206,40 @@ describe("an identity", () => {
     expect(await codeOf(identities.unlink.mutate({ id: last.id }))).toBe("recent_sign_in_required");
   });
 
-  test("that claimed an address it never proved is removed when the mailbox's owner resets the password", async () => {
-    const squatter = someone({ email_verified: false });
-    await signInAs(squatter);
-    await served.client.auth.forgotPassword.mutate({ email: squatter.email });
+  async function resetPasswordOf(email: string) {
+    await served.client.auth.forgotPassword.mutate({ email });
     await served.runJobs();
     const folder = join(served.settings.dataDir, "mail");
     const mails = await Promise.all(
       (await readdir(folder)).map(async (name) => simpleParser(await readFile(join(folder, name)))),
     );
-    const token =
-      mails
-        .map(({ text }) => text)
-        .join()
-        .match(/reset-password\?token=(\S+)/)?.[1] ?? "";
+    const texts = mails.filter(({ to }) => to.text === email).map(({ text }) => text);
+    const token = texts.join().match(/reset-password\?token=(\S+)/)?.[1] ?? "";
     await served.client.auth.resetPassword.mutate({ token, newPassword: "plum harbour anvil 42" });
-    expect(await codeOf(signInAs(squatter))).toBe("link_required");
+  }
+
+  test.each([null, new Date(0)])(
+    "that claimed an address it never proved is removed when the mailbox's owner resets the password (verified: %s)",
+    async (emailVerifiedAt) => {
+      const squatter = someone({ email_verified: false });
+      await signInAs(squatter);
+      await served.db
+        .updateTable("users")
+        .set({ emailVerifiedAt })
+        .where("email", "=", squatter.email)
+        .execute();
+      await resetPasswordOf(squatter.email);
+      expect(await codeOf(signInAs(squatter))).toBe("link_required");
+    },
+  );
+
+  test("that proved the account's address outlasts a reset", async () => {
+    const owner = someone({ email_verified: true });
+    await signInAs(owner);
+    await resetPasswordOf(owner.email);
+    const client = createClient({ url: served.url });
+    await client.auth.token.mutate({ identifier: owner.email, password: "plum harbour anvil 42" });
+    expect(await client.account.identities.list.query()).toHaveLength(1);
   });
 });
 
