@@ -1,10 +1,10 @@
 // With 500 procedures: how long `mortise client` takes, and how long its consumer takes to type-check
 // beside one that infers its types from the server's source. Each time is a whole process's.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { interleave, printGoal, printTable } from "./extract/rounds.js";
+import { cleanUp, scratch } from "./harness.js";
 
 const ROOT = join(import.meta.dirname, "../..");
 const MODULES = Array.from({ length: 100 }, (_, index) => `things${index}`);
@@ -71,12 +71,11 @@ const client = createClient<typeof app.router>({ url: "" });\n${calls}`,
 const client = createClient({ url: "" });\n${calls}`,
 };
 
-const folder = mkdtempSync(join(tmpdir(), "mortise-bench-"));
 const node =
   (script, ...args) =>
   () => {
     execFileSync(process.execPath, [join(ROOT, script), ...args], {
-      cwd: folder,
+      cwd: scratch,
       stdio: ["ignore", "pipe", "inherit"],
       encoding: "utf8",
     });
@@ -91,11 +90,11 @@ const typeCheck = (file) =>
   );
 
 try {
-  mkdirSync(join(folder, "node_modules"));
-  symlinkSync(ROOT, join(folder, "node_modules/mortise"), "junction");
+  mkdirSync(join(scratch, "node_modules"));
+  symlinkSync(ROOT, join(scratch, "node_modules/mortise"), "junction");
   for (const name of ["@trpc", "@types", "kysely", "zod"])
-    symlinkSync(join(ROOT, "node_modules", name), join(folder, "node_modules", name), "junction");
-  for (const [name, text] of Object.entries(sources)) writeFileSync(join(folder, name), text);
+    symlinkSync(join(ROOT, "node_modules", name), join(scratch, "node_modules", name), "junction");
+  for (const [name, text] of Object.entries(sources)) writeFileSync(join(scratch, name), text);
 
   const generate = node("dist/server/cli/main.js", "client", "--app", "app.ts", "--out", "api");
   const times = await interleave([generate, typeCheck("generated.ts"), typeCheck("inferred.ts")], ROUNDS);
@@ -110,5 +109,5 @@ try {
   console.log(`  generating: ${seconds(generating)} s (goal 5: ${generating < 5000 ? "met" : "MISSED"})`);
   printGoal("type-checking", inferred / generated, 3);
 } finally {
-  rmSync(folder, { recursive: true, force: true });
+  await cleanUp();
 }
