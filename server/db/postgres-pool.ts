@@ -151,11 +151,14 @@ export class Pool implements SessionOwner {
     this.#now += TICK;
     for (const session of this.#held) session.tick(TICK);
 
-    const overdue = this.#now - this.settings.poolTimeout * 1000;
+    // A queue that moves is worth a longer wait than one that stands still.
+    const { poolTimeout, connectTimeout } = this.settings;
+    const standsStill = this.#now - this.#lastTurn > poolTimeout * 1000;
+    const overdue = this.#now - (standsStill ? poolTimeout : Math.max(poolTimeout, connectTimeout)) * 1000;
     while (this.#waiting[0] && this.#waiting[0].since < overdue) {
       this.#waiting.shift()?.reject(exhausted());
       this.#refused += 1;
-      this.#stuck = this.#lastTurn < overdue;
+      this.#stuck = standsStill;
     }
     while (this.#idle[0] && this.#idle[0].since < this.#now - LONGEST_IDLE) {
       void this.#idle.shift()?.session.close();

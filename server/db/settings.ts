@@ -7,9 +7,11 @@ const seconds = (usual: number) => z.number().positive().max(MOST_SECONDS).defau
 
 export const databaseSettings = z.object({
   poolSize: z.int().min(1).default(10).describe("The most connections to PostgreSQL, for each process."),
-  poolTimeout: seconds(2).describe("Seconds to wait for a turn when all are in use, before answering 503."),
+  poolTimeout: seconds(2).describe(
+    "Seconds to wait while all are in use and none comes free, before answering 503.",
+  ),
   connectTimeout: seconds(5).describe(
-    "Seconds to wait for a new connection, or for the embedded database's only one, before answering 503.",
+    "Seconds to wait for a new connection, or for a turn in a queue that moves, before answering 503.",
   ),
   statementTimeout: seconds(10).describe("Seconds that a statement may run (PostgreSQL only)."),
   stallTimeout: seconds(2).describe(
