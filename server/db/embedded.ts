@@ -3,11 +3,13 @@ import { mkdtemp, readdir, rename, rm } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { PGlite } from "@electric-sql/pglite";
+import type { Logger } from "pino";
 import { StartupError } from "../app/startup-error.js";
 import { parserFor } from "./column-types.js";
 import type { Engine, EngineConnection } from "./engine.js";
 import { lockFolder } from "./folder-lock.js";
 import { SingleConnection } from "./single-connection.js";
+import { keepVacuumed } from "./vacuum.js";
 
 const UNFINISHED = "unfinished-db-";
 
@@ -49,7 +51,7 @@ function convertAsPostgresDoes(database: PGlite): (parameter: unknown) => unknow
 }
 
 /** Opens PGlite in `dataDir`, an absolute path. A call waits `connectTimeout` seconds for its turn. */
-export async function openEmbedded(dataDir: string, connectTimeout: number): Promise<Engine> {
+export async function openEmbedded(dataDir: string, connectTimeout: number, log: Logger): Promise<Engine> {
   const unlock = await lockFolder(dataDir);
   const database = await openCluster(dataDir).catch((cause) => {
     unlock();
@@ -66,18 +68,21 @@ export async function openEmbedded(dataDir: string, connectTimeout: number): Pro
     },
     release: () => turns.release(),
   };
+  const connect = async (): Promise<EngineConnection> => {
+    await turns.acquire();
+    return connection;
+  };
+  const stopVacuuming = keepVacuumed(connect, log);
 
   return {
     kind: "embedded",
     description: `embedded (PGlite) in ${dataDir}`,
-    async connect() {
-      await turns.acquire();
-      return connection;
-    },
+    connect,
     track: (work) => turns.track(work),
     state: () => turns.state(),
     async close() {
       try {
+        await stopVacuuming();
         await database.close();
       } finally {
         turns.close();

@@ -17,5 +17,5 @@ export async function openEngine(
     );
   // PGlite is large, and a server on PostgreSQL never needs it.
   const { openEmbedded } = await import("./embedded.js");
-  return openEmbedded(resolve(dataDir), database.connectTimeout);
+  return openEmbedded(resolve(dataDir), database.connectTimeout, log);
 }
