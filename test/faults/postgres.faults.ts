@@ -122,6 +122,14 @@ it("an exhausted pool refuses after its time-out, then at once, and serves when 
   expect(await Promise.all([one(), one()])).toEqual([[{ n: 1 }], [{ n: 1 }]]);
 });
 
+it("a queue that moves is not an exhausted pool", async () => {
+  const { rows } = await open(url, { poolSize: 1, poolTimeout: 0.5, connectTimeout: 30 });
+  const served = await Promise.all(
+    Array.from({ length: 50 }, () => rows(sql`select 1 as n from pg_sleep(0.02)`)),
+  );
+  expect(served.flat()).toEqual(Array(50).fill({ n: 1 }));
+});
+
 it("a stalled connection is given up, and PostgreSQL frees its locks", async () => {
   const relay = await startRelay(cluster.port);
   onTestFinished(relay.close);

@@ -6,7 +6,7 @@ export async function startRelay(targetPort: number) {
   const sockets = new Set<Socket>();
   const silent = new WeakSet<Socket>();
   let stalled = false;
-  let losing: RegExp | undefined;
+  let losing: { after: RegExp; reply: RegExp; on?: Socket } | undefined;
 
   const server = createServer((near) => {
     const far = connect(targetPort, "127.0.0.1");
@@ -18,7 +18,8 @@ export async function startRelay(targetPort: number) {
       if (stalled) silent.add(from);
       from.on("error", () => {});
       from.on("data", (bytes) => {
-        if (from === far && losing?.test(bytes.toString("latin1"))) {
+        if (from === near && losing?.after.test(bytes.toString("latin1"))) losing.on = far;
+        if (from === losing?.on && losing.reply.test(bytes.toString("latin1"))) {
           losing = undefined;
           near.resetAndDestroy();
         } else if (!silent.has(from)) to.write(bytes);
@@ -46,9 +47,9 @@ export async function startRelay(targetPort: number) {
     heal() {
       stalled = false;
     },
-    /** Resets the connection that carries the next reply like this one, in place of passing it on. */
-    loseReply(pattern: RegExp) {
-      losing = pattern;
+    /** On the next connection to send something like `after`, loses the reply like `reply` and resets it. */
+    loseReply(after: RegExp, reply: RegExp) {
+      losing = { after, reply };
     },
     close() {
       server.close();

@@ -3,6 +3,7 @@ import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
 import { createApp, defineModule } from "mortise/server";
+import { createTestApp } from "mortise/testing";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { z } from "zod";
 import { expose } from "../../../server/metrics/exposition.js";
@@ -42,6 +43,16 @@ async function scrape() {
 }
 
 describe("/metrics", () => {
+  it("is closed by default", async () => {
+    const plain = await createTestApp(createApp({ modules: [] }));
+    onTestFinished(plain.close);
+    const reply = await fetch(`${plain.url}/metrics`, { headers: { authorization: "Bearer " } });
+    expect(await reply.json()).toMatchObject({
+      status: 404,
+      detail: expect.stringContaining("METRICS__TOKEN"),
+    });
+  });
+
   it("takes only its own token", async () => {
     const { headers } = await served.signIn({ role: "admin" });
     for (const given of [{}, headers, { authorization: `Bearer ${TOKEN}x` }]) {
