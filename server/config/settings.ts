@@ -93,6 +93,12 @@ export const coreSettings = z.object({
     nesting: z.int().min(1).max(1000).default(64).describe("How deep an input may nest."),
     batch: z.int().min(1).default(50).describe("The most calls in a batch."),
     requestTime: z.int().min(1).default(120).describe("Seconds that a client may take to send a request."),
+    silenceTime: z
+      .int()
+      .min(1)
+      .max(86_400)
+      .default(300)
+      .describe("Seconds that a connection may pass no byte, in either direction, during a request."),
     shutdownTime: z
       .int()
       .min(0)

@@ -37,6 +37,7 @@ async function createHttp(runtime: Runtime, isClosing: () => boolean): Promise<F
     // Only the entries that our own proxies added count; the client writes the rest.
     trustProxy: typeof hops === "number" ? (_address, hop) => hop < hops : hops,
     requestTimeout: settings.limits.requestTime * 1000,
+    connectionTimeout: settings.limits.silenceTime * 1000,
     return503OnClosing: false,
     routerOptions: { maxParamLength: 16_384, querystringParser: () => ({}) },
     frameworkErrors: (error, request, reply) =>

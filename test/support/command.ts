@@ -12,11 +12,17 @@ interface Options {
   input?: string;
   /** Another copy of the command, such as an installed one. */
   main?: string;
+  /** A command that runs it, such as `prlimit` with its options. */
+  under?: string[];
 }
 
 /** Starts the built `mortise` command. */
-export function startCommand(args: string[], { env, cwd = tmpdir(), input, main = MAIN }: Options = {}) {
-  const child = spawn(process.execPath, [main, ...args], { env: { ...env }, cwd });
+export function startCommand(
+  args: string[],
+  { env, cwd = tmpdir(), input, main = MAIN, under = [] }: Options = {},
+) {
+  const [program, ...rest] = [...under, process.execPath, main, ...args];
+  const child = spawn(program, rest, { env: { ...env }, cwd });
   const output = { stdout: "", stderr: "" };
   child.stdout.setEncoding("utf8").on("data", (text) => {
     output.stdout += text;
