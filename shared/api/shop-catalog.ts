@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { crossField } from "../cross-field.js";
+import { composed } from "../fields/composed.js";
 import { currencyCode } from "../fields/currency-code.js";
 import { dateRange } from "../fields/dates.js";
 import { decimal } from "../fields/decimal.js";
@@ -77,7 +78,7 @@ export const productSchemas = {
       maxPrice: bound.describe("The most that it costs now."),
       currency: currencyCode().optional(),
       category: slug().optional().describe("Products in this category, or any below it."),
-      tag: z.string().trim().toLowerCase().normalize().max(200).optional(),
+      tag: z.string().trim().toLowerCase().overwrite(composed).max(200).optional(),
       q: z.string().max(500).optional().describe("Text to find in the name or SKU, in any letter case."),
       ...sortFields(["createdAt", "name", "price"]),
     })

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { composed } from "./composed.js";
 import { type NormalisedText, normalisedText } from "./normalised-text.js";
 import { withLength } from "./text.js";
 
@@ -17,7 +18,7 @@ export function slug({ max = LONGEST }: { max?: number } = {}): NormalisedText {
   return normalisedText({
     accepts: ACCEPTS,
     normalise: (text) => {
-      const lower = text.toLowerCase().normalize();
+      const lower = composed(text.toLowerCase());
       return wordsOf(lower).join("-") === lower ? lower : undefined;
     },
     gives: GIVES,
@@ -29,7 +30,7 @@ export function slug({ max = LONGEST }: { max?: number } = {}): NormalisedText {
 
 /** Makes what {@link slug} accepts from any text. It is empty if the text has no letter or digit. */
 export function toSlug(text: string, { max = LONGEST }: { max?: number } = {}): string {
-  const plain = text.normalize("NFKC").replace(/['’\p{Default_Ignorable_Code_Point}]/gu, "");
-  const joined = wordsOf(plain.toLowerCase().normalize()).join("-");
+  const plain = composed(text, "NFKC").replace(/['’\p{Default_Ignorable_Code_Point}]/gu, "");
+  const joined = wordsOf(composed(plain.toLowerCase())).join("-");
   return [...joined].slice(0, max).join("").replace(/-$/, "");
 }

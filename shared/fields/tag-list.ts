@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { composed } from "./composed.js";
 
 export interface TagListOptions {
   /** The most tags, after repeats are dropped. 20 if left out. */
@@ -34,6 +35,6 @@ function split(given: string | string[]): string[] {
   const tags = [given]
     .flat()
     .flatMap((text) => text.split(/[,，、،]/))
-    .map((tag) => tag.trim().replace(/\s+/g, " ").toLowerCase().normalize());
+    .map((tag) => composed(tag.trim().replace(/\s+/g, " ").toLowerCase()));
   return [...new Set(tags)].filter((tag) => tag !== "");
 }

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { composed } from "./composed.js";
 import { withLength } from "./text.js";
 
 const UNSEEN = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/u;
@@ -10,7 +11,7 @@ const NEEDED_JOINER = /(?<=[\p{L}\p{M}])(?<![\p{sc=Latin}\p{sc=Greek}\p{sc=Cyril
  * composed (NFC), keeps its letter case, and has no `@`, so it is never taken for an email address.
  */
 export function username({ min = 1, max = 64 }: { min?: number; max?: number } = {}): z.ZodString {
-  return withLength(z.string().trim().normalize(), min, max)
+  return withLength(z.string().trim().overwrite(composed), min, max)
     .regex(/^[^@]*$/, "Must not contain @")
     .refine((name) => !UNSEEN.test(name.replace(NEEDED_JOINER, "")), {
       message: "Must not contain invisible characters",

@@ -10,6 +10,8 @@ export function webUrl({ max = 2048 }: { max?: number } = {}): NormalisedText {
   return normalisedText({
     accepts: /^[Hh][Tt][Tt][Pp][Ss]?:\/\/[^\s\\/][^\s\\]*$/,
     normalise: (text) => {
+      // Reading a long host takes quadratic time, and text of this length fails the check of the result anyway.
+      if (text.length > 2 * max) return text;
       try {
         const url = new URL(text);
         return url.username || url.password ? undefined : url.href;

@@ -127,3 +127,7 @@ test("slug() takes whatever toSlug makes, unchanged", () => {
   });
   fc.assert(property, { seed: 1, numRuns: 2000 });
 });
+
+test("an address far past its limit is too long, without being read", () => {
+  expect(mistakes(kit.webUrl({ max: 20 }), `http://[${"a".repeat(40)}`)).toEqual([": too_big"]);
+});

@@ -1,4 +1,4 @@
-import { text, username } from "mortise/shared";
+import { slug, tagList, text, toSlug, username } from "mortise/shared";
 import { expect, test } from "vitest";
 
 const messages = (schema, value) => schema.safeParse(value).error?.issues.map(({ message }) => message);
@@ -53,4 +53,17 @@ test.each([
   [{}, "ad\u200dmin", "Must not contain invisible characters"],
 ])("username(%o) refuses %j", (options, given, message) => {
   expect(messages(username(options), given)).toEqual([message]);
+});
+
+// Normalising would put these marks in another order, and take minutes over a body full of them.
+const marks = (pairs) => `x${"\u0301\u0316".repeat(pairs)}`;
+
+test.each([
+  ["username", (given) => username({ max: 200 }).parse(given)],
+  ["slug", (given) => slug({ max: 200 }).parse(given)],
+  ["toSlug", (given) => toSlug(given, { max: 200 })],
+  ["tagList", (given) => tagList({ maxLength: 200 }).parse(given)[0]],
+])("%s does not sort a run of marks that no writing has", (_, read) => {
+  expect(read(marks(64))).toBe(marks(64).normalize());
+  expect(read(marks(65))).toBe(marks(65));
 });
