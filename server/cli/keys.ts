@@ -2,10 +2,13 @@ import { Command } from "commander";
 import type { AuthContext } from "../auth/context.js";
 import { appOption, loadApp } from "./load-app.js";
 
+const EXAMPLE = "\nExample:\n  mortise keys rotate --app app.ts";
+
 export function keysCommand(): Command {
   const rotate = new Command("rotate")
     .description("Make a new key to sign access tokens. Nobody is signed out.")
     .addOption(appOption())
+    .addHelpText("after", EXAMPLE)
     .action(async ({ app: file }: { app?: string }) => {
       const { rotateSigningKey } = await import("../auth/signing-keys.js");
       const app = await (await loadApp(file)).open();
@@ -16,5 +19,8 @@ export function keysCommand(): Command {
         await app.close();
       }
     });
-  return new Command("keys").description("Manage the keys that sign access tokens.").addCommand(rotate);
+  return new Command("keys")
+    .description("Manage the keys that sign access tokens.")
+    .addHelpText("after", EXAMPLE)
+    .addCommand(rotate);
 }

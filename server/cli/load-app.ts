@@ -14,6 +14,8 @@ export function appOption(): Option {
 /** The app in `file`, or the bundled one with the modules that MODULES names. */
 export async function loadApp(file: string | undefined): Promise<App> {
   if (file === undefined) {
+    if (existsSync("app.ts"))
+      console.error("This is the bundled app. For the one in this folder, add: --app app.ts");
     const { bundledSettings, createBundledApp } = await import("../modules/bundled-app.js");
     const { loadSettings } = await import("../config/load-settings.js");
     return createBundledApp(loadSettings(bundledSettings)) as unknown as App;

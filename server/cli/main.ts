@@ -5,10 +5,14 @@ import { Command } from "commander";
 import { backupCommand, restoreCommand } from "./backup/command.js";
 import { clientCommand } from "./client.js";
 import { contractCommand } from "./contract.js";
+import { devCommand } from "./dev/command.js";
+import { doctorCommand } from "./doctor/command.js";
 import { extractCommand } from "./extract/command.js";
+import { initCommand } from "./init/command.js";
 import { keysCommand } from "./keys.js";
 import { migrateCommand } from "./migrate/command.js";
 import { openapiCommand } from "./openapi.js";
+import { routesCommand } from "./routes.js";
 import { serveCommand } from "./serve.js";
 import { usersCommand } from "./users/command.js";
 
@@ -17,7 +21,12 @@ const { version } = createRequire(import.meta.url)("mortise/package.json") as { 
 const program = new Command("mortise")
   .description("An end-to-end typed backend.")
   .version(version)
+  .addHelpText("after", "\nExample:\n  mortise init my-app")
+  .addCommand(initCommand())
+  .addCommand(devCommand())
   .addCommand(serveCommand())
+  .addCommand(routesCommand())
+  .addCommand(doctorCommand())
   .addCommand(openapiCommand())
   .addCommand(migrateCommand())
   .addCommand(backupCommand())

@@ -26,7 +26,7 @@ export function reasonOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-function askedMode(query: URLSearchParams): string {
+export function askedMode(query: URLSearchParams): string {
   const checked = query.get("sslrootcert") === "system" || /^(true|1)$/.test(query.get("ssl") ?? "");
   return query.get("sslmode") ?? (checked ? "verify-full" : process.env.PGSSLMODE || "prefer");
 }

@@ -27,7 +27,7 @@ export function securityHeaders({ publicUrl, https }: CoreSettings): SecurityHea
   };
 }
 
-function redirectBase({ https, publicUrl, trustProxy }: CoreSettings): string | undefined {
+export function redirectBase({ https, publicUrl, trustProxy }: CoreSettings): string | undefined {
   if (!https.redirect) return undefined;
   if (isHttps(publicUrl) && trustProxy) return publicUrl;
   throw new StartupError(

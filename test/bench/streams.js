@@ -1,54 +1,36 @@
 // What 2,000 open streams cost, and how soon a change reaches them, beside stock tRPC with an in-memory emitter.
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
 import { get } from "node:http";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import { createClient } from "mortise/client";
-import { freePort, startPostgres } from "../support/postgres.js";
+import { startPostgres } from "../support/postgres.js";
+import { cleanUp, MORTISE, median, start } from "./harness.js";
+import { addUsers, settingsFor } from "./population.js";
 
 const USERS = 100;
 const STREAMS_EACH = 20;
 const CHANGES = 150;
 const PAUSE_MS = 60;
-const MORTISE = [join(import.meta.dirname, "../../dist/server/cli/main.js"), "serve"];
 const STOCK = [join(import.meta.dirname, "peers/stock-trpc-streams.js")];
 const TELLS_MEMORY = `data:text/javascript,
   process.on("message", () => { gc(); gc(); process.send(process.memoryUsage()); });`;
 
-const scratch = mkdtempSync(join(tmpdir(), "mortise-bench-"));
 const cluster = await startPostgres({ fsync: true });
-const children = [];
 
 async function until(what, isDone) {
-  for (const began = performance.now(); !(await isDone()); await sleep(20))
+  for (const began = performance.now(); !isDone(); await sleep(20))
     assert(performance.now() - began < 60_000, `Waited a minute for ${what}.`);
 }
 
-async function start(args) {
-  const PORT = await freePort();
-  const child = spawn(process.execPath, ["--expose-gc", "--import", TELLS_MEMORY, ...args], {
-    cwd: scratch,
-    env: { PORT, DATABASE_URL: cluster.url, RATE_LIMIT__ENABLED: "false" },
-    stdio: ["ignore", "ignore", "inherit", "ipc"],
-  });
-  children.push(child);
-  const url = `http://127.0.0.1:${PORT}`;
-  await until("a server", () => fetch(`${url}/readyz`).catch(() => undefined));
+async function startMeasured(args) {
+  const { url, child } = await start(
+    ["--expose-gc", "--import", TELLS_MEMORY, ...args],
+    settingsFor(cluster.url),
+    { ipc: true },
+  );
   return { url, memory: async () => child.send("memory") && (await once(child, "message"))[0] };
-}
-
-async function signUp(url, n) {
-  const { auth } = createClient({ url });
-  const [email, password] = [`user-${n}@example.com`, "a long enough passphrase"];
-  await auth.register.mutate({ email, password });
-  return {
-    authorization: `Bearer ${(await auth.token.mutate({ identifier: email, password })).accessToken}`,
-  };
 }
 
 /** Opens a stream, and resolves once it is ready. */
@@ -82,7 +64,7 @@ async function delaysThrough(url, users, arrivals) {
   await until("every event", () => arrivals.length >= CHANGES * STREAMS_EACH);
   assert.equal(arrivals.length, CHANGES * STREAMS_EACH);
   const sorted = arrivals.toSorted((a, b) => a - b);
-  return { "median ms": sorted[sorted.length >> 1], "p99 ms": sorted[Math.floor(sorted.length * 0.99)] };
+  return { "median ms": median(sorted), "p99 ms": sorted[Math.floor(sorted.length * 0.99)] };
 }
 
 /** One row for each of `writers`, with all streams open on `server`. */
@@ -107,9 +89,8 @@ async function measure(server, writers, users) {
 }
 
 try {
-  const other = await start(MORTISE);
-  const [ours, stock] = await Promise.all([start(MORTISE), start(STOCK)]);
-  const users = await Promise.all(Array.from({ length: USERS }, (_, n) => signUp(other.url, n)));
+  const users = await addUsers(cluster.url, USERS, 0);
+  const [ours, other, stock] = await Promise.all([MORTISE, MORTISE, STOCK].map(startMeasured));
   const [peer] = await measure(stock, [stock], users);
   const [same, across] = await measure(ours, [ours, other], users);
 
@@ -124,7 +105,6 @@ try {
     "Mortise, another instance": shown(across, beside),
   });
 } finally {
-  await Promise.all(children.map((child) => child.kill("SIGKILL") && once(child, "exit")));
+  await cleanUp();
   cluster.remove();
-  rmSync(scratch, { recursive: true });
 }

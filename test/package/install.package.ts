@@ -1,11 +1,13 @@
 // Installs the package as users do, into empty folders outside the checkout.
+import { spawn } from "node:child_process";
 import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { afterAll, expect, it } from "vitest";
+import { afterAll, expect, it, onTestFinished } from "vitest";
 import { startServer } from "../support/command.js";
 import { compile, ROOT, run, runReadmeClient, writeExamples } from "../support/examples.js";
+import { freePort } from "../support/postgres.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "mortise-package-"));
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
@@ -88,3 +90,22 @@ it.each(["tarball", "git"] as const)(
     }
   },
 );
+
+it("writes a project whose own commands install it, test it and serve it", { timeout: 600_000 }, async () => {
+  // The copy installed from the tarball writes the project, and packs itself into it.
+  const project = join(scratch, "my app");
+  await run(scratch, join(scratch, "tarball/node_modules/.bin/mortise"), "init", project);
+  const tested = await run(project, "npm", "test", "--prefer-offline");
+  expect(tested).toMatch(/Tests\D.*3 passed/);
+  expect(tested).not.toContain("EBADENGINE");
+
+  const port = await freePort();
+  writeFileSync(join(project, ".env"), `PORT=${port}\n`);
+  // In a group of its own, since npm passes no signal on through its shell.
+  const server = spawn("npm", ["start"], { cwd: project, detached: true, stdio: "ignore" });
+  onTestFinished(() => void process.kill(-server.pid!, "SIGKILL"));
+  await run(project, "npm", "run", "typecheck");
+  const url = `http://127.0.0.1:${port}`;
+  await expect.poll(async () => (await fetch(`${url}/readyz`)).status, { timeout: 120_000 }).toBe(200);
+  expect(await run(project, "npm", "run", "client", "--", url)).toContain("Typed from end to end");
+});

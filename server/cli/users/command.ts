@@ -26,5 +26,9 @@ export function usersCommand(): Command {
     )
     .action(async (file, options) => (await import("./import.js")).importFile(file, options));
 
-  return new Command("users").description("Create and import users.").addCommand(create).addCommand(load);
+  return new Command("users")
+    .description("Create and import users.")
+    .addHelpText("after", "\nExample:\n  mortise users create --email ada@example.com --role admin")
+    .addCommand(create)
+    .addCommand(load);
 }

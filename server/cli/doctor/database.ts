@@ -1,0 +1,173 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { sql } from "kysely";
+import { pino } from "pino";
+import type { AppDescription } from "../../app/app-context.js";
+import { SIGNING_KEY_PURPOSE } from "../../auth/signing-keys.js";
+import { storedSecretKey } from "../../config/secret-key.js";
+import type { CoreSettings } from "../../config/settings.js";
+import { Vault } from "../../config/vault.js";
+import { type AnyDb, Database } from "../../db/database.js";
+import { fullName, migrationStatus } from "../../db/migrate.js";
+import { openEngine } from "../../db/open.js";
+import { type Finding, those } from "./finding.js";
+
+const MOST_SKEW_SECONDS = 5;
+
+async function oneRow<Row>(db: AnyDb, query: string): Promise<Row> {
+  return (await sql.raw<Row>(query).execute(db)).rows[0] as Row;
+}
+
+async function checkServer(db: AnyDb, { workers, database }: CoreSettings): Promise<Finding[]> {
+  const server = await oneRow<
+    Record<"superuser" | "durable" | "standby" | "vacuums", boolean> & { connections: number; now: Date }
+  >(
+    db,
+    `select current_setting('is_superuser')::boolean as superuser,
+      current_setting('fsync')::boolean and current_setting('synchronous_commit') <> 'off' as durable,
+      current_setting('transaction_read_only')::boolean as standby,
+      current_setting('autovacuum')::boolean as vacuums,
+      current_setting('max_connections')::int as connections, now()`,
+  );
+  const skew = Math.round(Math.abs(server.now.getTime() - Date.now()) / 1000);
+  const wanted = workers * database.poolSize;
+  return those([
+    [server.standby, "error", "The database is read-only. Point DATABASE_URL at the primary."],
+    [
+      server.superuser,
+      "unsafe",
+      "DATABASE_URL signs in as a superuser. Use a role that only owns this database.",
+    ],
+    [
+      !server.durable,
+      "unsafe",
+      "PostgreSQL has fsync or synchronous_commit off, so a crash can lose committed writes.",
+    ],
+    [
+      !server.vacuums,
+      "unsafe",
+      "PostgreSQL has autovacuum off, so the tables of sessions, jobs and events only grow.",
+    ],
+    [
+      skew > MOST_SKEW_SECONDS,
+      "unsafe",
+      `The clocks of this machine and the database are ${skew} seconds apart.`,
+    ],
+    [
+      wanted > server.connections,
+      "note",
+      `WORKERS and DATABASE__POOL_SIZE allow ${wanted} connections, and PostgreSQL takes ${server.connections}. That needs a pooler.`,
+    ],
+  ]);
+}
+
+async function keyFits(db: AnyDb, { secretKey, secretKeyPrevious, dataDir }: CoreSettings): Promise<boolean> {
+  const stored = await db
+    .selectFrom("auth_signing_keys")
+    .select("privateKey")
+    .where("retiredAt", "is", null)
+    .executeTakeFirst();
+  if (!stored) return true;
+  if (!secretKey && !existsSync(resolve(dataDir, "secret-key"))) return false;
+  const vault = new Vault(secretKey?.reveal() ?? storedSecretKey(dataDir), secretKeyPrevious?.reveal());
+  try {
+    return vault.decrypt(SIGNING_KEY_PURPOSE, stored.privateKey) !== "";
+  } catch {
+    return false;
+  }
+}
+
+async function checkContents(db: AnyDb, settings: CoreSettings): Promise<Finding[]> {
+  const { admins, unguarded, failedJobs } = await oneRow<
+    Record<"admins" | "unguarded" | "failedJobs", number>
+  >(
+    db,
+    `select count(*)::int as admins, (count(*) - count(factor."confirmedAt"))::int as unguarded,
+      (select count(*)::int from mortise_jobs where "failedAt" is not null) as "failedJobs"
+    from users left join auth_second_factors as factor on factor."userId" = users.id
+    where users.role = 'admin' and users.active`,
+  );
+  return those([
+    [
+      !(await keyFits(db, settings)),
+      "error",
+      "SECRET_KEY is not the one that this database was made with. Set that one, or set it as SECRET_KEY_PREVIOUS.",
+    ],
+    [
+      admins > 0 && settings.adminPassword,
+      "unsafe",
+      "ADMIN_PASSWORD is still set, though the admin exists. Remove it and ADMIN_EMAIL.",
+    ],
+    [admins === 0 && !settings.adminEmail, "note", "There is no admin. Make one with: mortise users create"],
+    [unguarded > 0, "note", `Admins with no second factor: ${unguarded} of ${admins}.`],
+    [failedJobs > 0, "note", `Jobs that were given up: ${failedJobs}. The log has their errors.`],
+  ]);
+}
+
+async function checkOpen(
+  { db, engine }: Database,
+  app: AppDescription,
+  settings: CoreSettings,
+): Promise<Finding[]> {
+  const all = await migrationStatus(db, app.modules);
+  const [pending = [], unknown = [], leftOut = []] = ["pending", "unknown", "left out"].map((wanted) =>
+    all.filter(({ state }) => state === wanted),
+  );
+  const absent = [...new Set(leftOut.map(({ module }) => module))];
+  const replicaFault = await engine.replica?.connect().then(
+    (connection) => connection.release(),
+    () => true,
+  );
+  const coreIsCurrent = ![...pending, ...unknown].some(({ module }) => module.startsWith("mortise:"));
+  return [
+    ...those([
+      [true, "ok", `The database answers: ${engine.description}.`],
+      [pending.length + unknown.length === 0, "ok", "Every migration is applied."],
+      [
+        unknown.length > 0,
+        "error",
+        `The database is newer than this code: it has ${unknown.map(fullName).join(", ")}.`,
+      ],
+      [
+        pending.length > 0 && settings.migrateOnStart,
+        "note",
+        `Pending migrations: ${pending.length}. The next start applies them.`,
+      ],
+      [
+        pending.length > 0 && !settings.migrateOnStart,
+        "error",
+        `Pending migrations: ${pending.length}, and MIGRATE_ON_START is off. Run: mortise migrate up`,
+      ],
+      [
+        absent.length > 0,
+        "note",
+        `The database has tables of modules that this app lacks: ${absent.join(", ")}.`,
+      ],
+      [replicaFault, "note", "The replica cannot be reached, so the primary takes its reads."],
+    ]),
+    ...(engine.kind === "postgres" ? await checkServer(db, settings) : []),
+    ...(coreIsCurrent ? await checkContents(db, settings) : []),
+  ];
+}
+
+/** Reads the database, and neither makes nor migrates one. */
+export async function checkDatabase(app: AppDescription, settings: CoreSettings): Promise<Finding[]> {
+  if (!settings.databaseUrl) {
+    const { clusterIn } = await import("../../db/embedded.js");
+    const folder = resolve(settings.dataDir);
+    if (!existsSync(clusterIn(folder)))
+      return [["note", `There is no database in ${folder} yet. The first start makes one.`]];
+  }
+  let database: Database | undefined;
+  try {
+    database = new Database(await openEngine(settings, pino({ level: "silent" })));
+    return await checkOpen(database, app, settings);
+  } catch (error) {
+    const { message } = error as Error;
+    // A running server is no fault, though it keeps everyone else out of the embedded database.
+    const isInUse = message.startsWith("Another process is using");
+    return [isInUse ? ["note", `The database was not checked. ${message}`] : ["error", message]];
+  } finally {
+    await database?.engine.close();
+  }
+}

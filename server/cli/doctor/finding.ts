@@ -1,0 +1,9 @@
+/** `error` stops the app from starting or working, `unsafe` must not go to production, and `note` is worth a look. */
+export type Level = "error" | "unsafe" | "note" | "ok";
+
+export type Finding = readonly [level: Level, text: string];
+
+/** Findings, each after the condition on which it holds. */
+export function those(candidates: readonly (readonly [holds: unknown, ...Finding])[]): Finding[] {
+  return candidates.flatMap(([holds, ...finding]) => (holds ? [finding] : []));
+}

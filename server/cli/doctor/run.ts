@@ -1,0 +1,57 @@
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { loadSettings } from "../../config/load-settings.js";
+import type { CoreSettings } from "../../config/settings.js";
+import { redirectBase } from "../../http/security-headers.js";
+import type { MailSettings } from "../../mail/settings.js";
+import { loadApp } from "../load-app.js";
+import { checkDatabase } from "./database.js";
+import { type Finding, type Level, those } from "./finding.js";
+import { checkSettings } from "./settings.js";
+
+const LEVELS: readonly Level[] = ["ok", "note", "unsafe", "error"];
+
+/** Whether `folder` can be written to, or made. */
+function isWritable(folder: string): boolean {
+  if (!existsSync(folder)) return dirname(folder) !== folder && isWritable(dirname(folder));
+  try {
+    accessSync(folder, constants.W_OK);
+    return statSync(folder).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+/** Prints what it finds. Settings that are not valid end it, with the list that a start would give. */
+export async function examine(options: { app?: string; strict?: boolean }): Promise<void> {
+  const app = await loadApp(options.app);
+  const settings = loadSettings(app.settingsSchema) as CoreSettings & MailSettings;
+  redirectBase(settings);
+  const dataDir = resolve(settings.dataDir);
+  const needsFolder = !settings.databaseUrl || !settings.secretKey;
+  const envMode = statSync(".env", { throwIfNoEntry: false })?.mode ?? 0;
+  const findings: Finding[] = [
+    ...those([
+      [true, "ok", "The settings are valid."],
+      [!isWritable(dataDir), needsFolder ? "error" : "note", `DATA_DIR (${dataDir}) cannot be written to.`],
+      [
+        process.platform !== "win32" && envMode & 0o006,
+        "unsafe",
+        "Every user of this machine can open .env. Run: chmod 600 .env",
+      ],
+    ]),
+    ...checkSettings(settings),
+    ...(await checkDatabase(app, settings)),
+  ];
+  const at = (wanted: Level): Finding[] => findings.filter(([level]) => level === wanted);
+  for (const [level, text] of LEVELS.flatMap(at)) console.log(`${level.padEnd(8)}${text}`);
+
+  const [errors, unsafe] = [at("error").length, at("unsafe").length];
+  console.log(
+    errors + unsafe > 0
+      ? `\nErrors: ${errors}. Unsafe for production: ${unsafe}.`
+      : "\nNothing unsafe was found.",
+  );
+  if (errors > 0 || (unsafe > 0 && (options.strict || settings.nodeEnv === "production")))
+    process.exitCode = 1;
+}
