@@ -9,10 +9,17 @@ const graphemes = new Intl.Segmenter("en", { granularity: "grapheme" });
 const UNSPACED =
   /[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}]{1,200}/gu;
 
+// Normalising takes time by the square of a run of marks, and no language has one this long.
+const PILED_MARKS = /([\p{M}\p{Grapheme_Extend}]{30})[\p{M}\p{Grapheme_Extend}]+/gu;
+// Normalising can make one character many, and a tsvector holds 1 MiB.
+const MOST_SEARCHED = 120_000;
+
 /** Folds case and splits words here, since what the database does outside ASCII depends on its locale. */
 function plainWords(text: string, separators: RegExp): string {
   return text
+    .replace(PILED_MARKS, "$1")
     .normalize("NFKC")
+    .slice(0, MOST_SEARCHED)
     .toLowerCase()
     .replace(separators, " ")
     .replace(UNSPACED, (run, at: number, whole: string) => {
@@ -28,7 +35,8 @@ export function wordsOf({ title, content }: { title: string; content: string }):
 
 /** Whether a post has the words of `q`, in which quotes make a phrase, `or` a choice and `-` an exclusion. */
 export function matches(q: string): RawBuilder<boolean> {
-  const plain = plainWords(q, /[^\p{L}\p{N}\p{M}"-]+|(?<=\S)-/gu);
+  // A dash counts only at the start of a word or phrase: a long row of them overflows the database's parser.
+  const plain = plainWords(q, /[^\p{L}\p{N}\p{M}"-]+|(?<=\S)-|-(?![\p{L}\p{N}"])/gu);
   return sql`posts.words @@ websearch_to_tsquery('post_words', ${plain})`;
 }
 

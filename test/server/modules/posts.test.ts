@@ -71,6 +71,15 @@ describe("writing", () => {
     expect((await publish({ content })).excerpt).toMatch(pattern);
   });
 
+  it.each([
+    ["marks piled on one letter", `a${"\u0301\u0316".repeat(49_000)}`],
+    ["characters that stand for whole words", "ﷺ".repeat(99_000)],
+  ])("stores and finds long content of %s", async (_, tail) => {
+    const content = `needle ${tail}`;
+    await publish({ content });
+    expect((await anyone.list.query({ q: "needle" })).items).toMatchObject([{ content }]);
+  });
+
   it("refuses a chosen slug that is taken, a deleted post's too", async () => {
     await ann.delete.mutate({ id: (await publish({ slug: "mine" })).id });
     const { id } = await publish({}, bob);
@@ -226,6 +235,7 @@ describe("the list", () => {
       [{ q: "-東京" }, "AB"],
       [{ q: "riv" }, ""],
       [{ q: "'):* & | \\ %" }, ""],
+      [{ q: `${"- ".repeat(100)}dogs` }, "A"],
       [{ q: " " }, "ABC"],
     ];
     for (const [filter, expected] of cases) {
