@@ -1,32 +1,30 @@
 // What a cursor page without its total costs as a table grows, through the server on PostgreSQL.
 import assert from "node:assert/strict";
-import { createBundledApp } from "mortise/modules";
-import { createTestApp } from "mortise/testing";
 import pg from "pg";
 import { startPostgres } from "../support/postgres.js";
+import { cleanUp, MORTISE, median, start } from "./harness.js";
+import { addUsers, settingsFor } from "./population.js";
 
 const SIZES = [1000, 10_000, 1_000_000];
 const ROUNDS = 7;
 const CALLS = 100;
 const TARGET = 2;
 
-// Each list's rows, one a second. $1 is their owner and $2 their number.
+// Each list's rows, one a second. They are the only user's, and $1 is their number.
 const ROWS = {
   tasks: `
     insert into tasks (id, "ownerId", title, description, status, "createdAt")
-    select gen_random_uuid(), $1, 'Task ' || n, 'Something to do', 'todo', now() - n * interval '1 second'
-    from generate_series(1, $2) as n`,
+    select gen_random_uuid(), (select id from users), 'Task ' || n, 'Something to do', 'todo', now() - n * interval '1 second'
+    from generate_series(1, $1) as n`,
   posts: `
     insert into posts (id, "authorId", title, slug, content, excerpt, "hasOwnExcerpt", words, status, "createdAt")
-    select gen_random_uuid(), $1, 'Post ' || n, 'post-' || n, 'Some words', 'Some words', false, 'some word',
+    select gen_random_uuid(), (select id from users), 'Post ' || n, 'post-' || n, 'Some words', 'Some words', false, 'some word',
       'published', now() - n * interval '1 second'
-    from generate_series(1, $2) as n`,
+    from generate_series(1, $1) as n`,
 };
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-
 /** Building the indexes after the rows gives the same ones, in a fraction of the time. */
-async function fill(databaseUrl, table, ownerId, size) {
+async function fill(databaseUrl, table, size) {
   const db = new pg.Client(databaseUrl);
   await db.connect();
   const { rows: indexes } = await db.query(
@@ -35,29 +33,34 @@ async function fill(databaseUrl, table, ownerId, size) {
   );
   await db.query("set session_replication_role = replica; set maintenance_work_mem = '256MB'");
   for (const { indexname } of indexes) await db.query(`drop index "${indexname}"`);
-  await db.query(ROWS[table], [ownerId, size]);
+  await db.query(ROWS[table], [size]);
   for (const { indexdef } of indexes) await db.query(indexdef);
   await db.query(`vacuum analyze ${table}`);
   await db.end();
 }
 
-/** For each list, the address of the page in its middle. */
-async function middlePages(server, size) {
-  const { user, client, headers } = await server.signIn();
+/** Serves a new database with `size` rows in each list, and gives the address of each list's middle page. */
+async function middlePages(cluster, size) {
+  const admin = new pg.Client(cluster.url);
+  await admin.connect();
+  await admin.query(`create database rows_${size}`);
+  await admin.end();
+  const databaseUrl = new URL(`/rows_${size}`, cluster.url).href;
+  const [headers] = await addUsers(databaseUrl, 1, 0);
+  await Promise.all(Object.keys(ROWS).map((table) => fill(databaseUrl, table, size)));
+
+  const server = await start(MORTISE, settingsFor(databaseUrl));
   const pages = {};
-  const prepare = async (table) => {
-    await fill(server.settings.databaseUrl.reveal(), table, user.id, size);
-    const { nextCursor, total } = await client[table].list.query({ offset: size / 2 - 1, limit: 1 });
-    assert.equal(total, size);
-    const input = { cursor: nextCursor, withTotal: false, limit: 20 };
-    const { items } = await client[table].list.query(input);
-    assert.deepEqual([items.length, items[0].title.split(" ")[1]], [20, String(size / 2 + 1)]);
-    pages[table] = {
-      url: `${server.url}/trpc/${table}.list?input=${encodeURIComponent(JSON.stringify(input))}`,
-      headers,
-    };
-  };
-  await Promise.all(Object.keys(ROWS).map(prepare));
+  for (const table of Object.keys(ROWS)) {
+    const address = (input) =>
+      `${server.url}/trpc/${table}.list?input=${encodeURIComponent(JSON.stringify(input))}`;
+    const read = async (url) => (await (await fetch(url, { headers })).json()).result.data;
+    const { nextCursor, total } = await read(address({ offset: size / 2 - 1, limit: 1 }));
+    const url = address({ cursor: nextCursor, withTotal: false, limit: 20 });
+    const { items } = await read(url);
+    assert.deepEqual([total, items.length, items[0].title.split(" ")[1]], [size, 20, String(size / 2 + 1)]);
+    pages[table] = { url, headers };
+  }
   return pages;
 }
 
@@ -74,15 +77,9 @@ async function millisecondsFor({ url, headers }) {
 }
 
 const cluster = await startPostgres();
-process.env.TEST_DATABASE_URL = cluster.url;
-const servers = [];
 try {
   const pages = [];
-  for (const size of SIZES) {
-    const env = { LOG_LEVEL: "warn" };
-    servers.push(await createTestApp(createBundledApp({ modules: Object.keys(ROWS) }), { env }));
-    pages.push(await middlePages(servers.at(-1), size));
-  }
+  for (const size of SIZES) pages.push(await middlePages(cluster, size));
 
   const table = {};
   for (const list of Object.keys(ROWS)) {
@@ -106,6 +103,6 @@ try {
   );
   console.table(table);
 } finally {
-  await Promise.all(servers.map((server) => server.close()));
+  await cleanUp();
   cluster.remove();
 }
