@@ -2,21 +2,21 @@
 // embedded database and back.
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { sql } from "kysely";
 import { createBundledApp } from "mortise/modules";
 import pg from "pg";
+import { clusterIn, createCluster } from "../../dist/server/db/embedded.js";
 import { startPostgres } from "../support/postgres.js";
-import { MORTISE, startMeasured } from "./peak-memory.js";
+import { cleanUp, exec, MORTISE, scratch } from "./harness.js";
+import { lastPeak, MEASURED } from "./peak-memory.js";
 
-const ROWS = 25_000;
-const FILES = 5;
+const ROWS = 15_000;
+const FILES = 3;
 const FILE = new File([randomBytes(4 * 1024 * 1024)], "file");
 const TASKS = "select count(*)::int, sum(hashtext(t::text))::text from tasks t";
 
-const scratch = mkdtempSync(join(tmpdir(), "mortise-bench-"));
 const postgres = await startPostgres();
 
 async function query(url, text) {
@@ -31,7 +31,10 @@ async function place(name, isPostgres) {
     LOG_LEVEL: "error",
     DATA_DIR: join(scratch, name),
   };
-  if (!isPostgres) return env;
+  if (!isPostgres) {
+    cpSync(clusterIn(scratch), clusterIn(env.DATA_DIR), { recursive: true });
+    return env;
+  }
   await query(postgres.url, `create database ${name}`);
   return { ...env, DATABASE_URL: Object.assign(new URL(postgres.url), { pathname: name }).href };
 }
@@ -68,14 +71,16 @@ async function measure(scale) {
     ["restore, PostgreSQL", ["restore", second], to],
   ]) {
     const began = performance.now();
-    const peak = await startMeasured([MORTISE, ...args], env).megabytes;
-    results[name] = { peak, seconds: (performance.now() - began) / 1000 };
+    await exec(process.execPath, [...MEASURED, MORTISE[0], ...args], { env, cwd: scratch });
+    results[name] = { peak: lastPeak(), seconds: (performance.now() - began) / 1000 };
   }
   assert.deepEqual(await query(to.DATABASE_URL, TASKS), await query(from.DATABASE_URL, TASKS));
   return results;
 }
 
 try {
+  // Making an empty embedded database takes more memory than a restore does, and would hide its growth.
+  await createCluster(scratch);
   const [small, large] = [await measure(1), await measure(10)];
   console.log(`1 × is ${ROWS} tasks and ${FILES} files of ${FILE.size / 1024 / 1024} MiB.`);
   const rows = Object.keys(small).map((name) => [
@@ -89,6 +94,6 @@ try {
   ]);
   console.table(Object.fromEntries(rows));
 } finally {
+  await cleanUp();
   postgres.remove();
-  rmSync(scratch, { recursive: true, force: true });
 }

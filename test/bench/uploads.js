@@ -2,23 +2,19 @@
 import assert from "node:assert/strict";
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
 import { request } from "node:http";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { json } from "node:stream/consumers";
-import { setTimeout as sleep } from "node:timers/promises";
-import { createClient } from "mortise/client";
-import { freePort, startPostgres } from "../support/postgres.js";
-import { MORTISE, startMeasured } from "./peak-memory.js";
+import { startPostgres } from "../support/postgres.js";
+import { cleanUp, MORTISE, scratch, start } from "./harness.js";
+import { lastPeak, MEASURED } from "./peak-memory.js";
+import { addUsers, settingsFor } from "./population.js";
 
 const [SMALL, LARGE] = [100, 1000];
 const MEGABYTE = randomBytes(1024 * 1024);
 const PEER = join(import.meta.dirname, "peers/plain-upload.js");
-const ADMIN = { ADMIN_EMAIL: "bench@example.com", ADMIN_PASSWORD: "a long password for the benchmark" };
 
-const scratch = mkdtempSync(join(tmpdir(), "mortise-bench-"));
 const postgres = await startPostgres();
 
 function digestOf(size) {
@@ -33,51 +29,30 @@ function* form(size) {
   yield "\r\n--edge--\r\n";
 }
 
-async function signIn(url) {
-  const credentials = { identifier: ADMIN.ADMIN_EMAIL, password: ADMIN.ADMIN_PASSWORD };
-  return {
-    authorization: `Bearer ${(await createClient({ url }).auth.token.mutate(credentials)).accessToken}`,
-  };
-}
-
-async function measure(size, args, env) {
-  const port = await freePort();
-  const url = `http://127.0.0.1:${port}`;
-  const { child, megabytes } = startMeasured(args, { ...env, PORT: port });
-  let seconds;
-  try {
-    while (!(await fetch(`${url}/readyz`).catch(() => undefined))) await Promise.race([sleep(50), megabytes]);
-    const headers = {
-      "content-type": "multipart/form-data; boundary=edge",
-      ...(env.ADMIN_EMAIL && (await signIn(url))),
-    };
-    const began = performance.now();
-    const upload = Readable.from(form(size)).pipe(
-      request(`${url}/api/v1/files`, { method: "POST", headers }),
-    );
-    const reply = await json((await once(upload, "response"))[0]);
-    seconds = (performance.now() - began) / 1000;
-    assert.equal(reply.items?.[0].sha256, digestOf(size), JSON.stringify(reply));
-  } finally {
-    child.kill();
-  }
-  return { peak: await megabytes, rate: Math.round(size / seconds) };
+async function measure(size, args, env, caller) {
+  const server = await start([...MEASURED, ...args], env);
+  const headers = { "content-type": "multipart/form-data; boundary=edge", ...caller };
+  const began = performance.now();
+  const upload = Readable.from(form(size)).pipe(
+    request(`${server.url}/api/v1/files`, { method: "POST", headers }),
+  );
+  const reply = await json((await once(upload, "response"))[0]);
+  const seconds = (performance.now() - began) / 1000;
+  await server.stop();
+  assert.equal(reply.items?.[0].sha256, digestOf(size), JSON.stringify(reply));
+  return { peak: lastPeak(), rate: Math.round(size / seconds) };
 }
 
 try {
+  const [caller] = await addUsers(postgres.url, 1, 0);
   const target = { TARGET: join(scratch, "file") };
-  const mortise = {
-    ...ADMIN,
-    DATABASE_URL: postgres.url,
-    DATA_DIR: scratch,
-    UPLOADS__MAX_SIZE: LARGE * MEGABYTE.length,
-  };
+  const mortise = { ...settingsFor(postgres.url), UPLOADS__MAX_SIZE: LARGE * MEGABYTE.length };
   const table = {};
   for (const [name, args, env] of [
-    ["Mortise", [MORTISE, "serve"], mortise],
+    ["Mortise", MORTISE, mortise],
     ["plain Node, streaming", [PEER], target],
   ]) {
-    const [small, large] = [await measure(SMALL, args, env), await measure(LARGE, args, env)];
+    const [small, large] = [await measure(SMALL, args, env, caller), await measure(LARGE, args, env, caller)];
     table[name] = {
       [`peak MiB, ${SMALL} MiB file`]: small.peak,
       [`peak MiB, ${LARGE} MiB file`]: large.peak,
@@ -96,6 +71,6 @@ try {
     `Mortise takes a file in at ${speed.toFixed(2)} times the speed of the plain streaming server.`,
   );
 } finally {
+  await cleanUp();
   postgres.remove();
-  rmSync(scratch, { recursive: true, force: true });
 }

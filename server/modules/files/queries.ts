@@ -5,7 +5,7 @@ import { AppError, type Context, containsText, type Db, keepUpload, paginate } f
 import type { FileTables } from "./table.js";
 
 type FilesDb = Db<FileTables>;
-type StoredFile = Omit<Selectable<FileTables["files"]>, "ownerId">;
+type StoredFile = Omit<Selectable<FileTables["files"]>, "ownerId" | "size"> & { size: number };
 type Input<Name extends keyof typeof fileSchemas> = z.output<(typeof fileSchemas)[Name]>;
 
 // A bigint comes back as text, and every size fits a float exactly.

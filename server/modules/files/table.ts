@@ -1,4 +1,4 @@
-import { type Generated, sql } from "kysely";
+import { type ColumnType, type Generated, sql } from "kysely";
 import type { Migrations } from "../../index.js";
 
 export interface FileTables {
@@ -7,7 +7,7 @@ export interface FileTables {
     ownerId: string;
     name: string;
     type: string;
-    size: number;
+    size: ColumnType<string, number, never>;
     sha256: string;
     description: string | null;
     createdAt: Generated<Date>;
