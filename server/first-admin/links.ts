@@ -27,7 +27,11 @@ export const firstAdminMigrations: Migrations = {
   },
 };
 
-type LinksDb = Kysely<{ auth_first_admin_links: { secretHash: string; expiresAt: Date } }>;
+export interface FirstAdminTables {
+  auth_first_admin_links: { secretHash: string; expiresAt: Date };
+}
+
+type LinksDb = Kysely<FirstAdminTables>;
 
 const linksDb = (db: AuthContext["db"]): LinksDb => db as unknown as LinksDb;
 
