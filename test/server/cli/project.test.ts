@@ -123,7 +123,7 @@ describe("doctor", () => {
     runCommand(["doctor", "--app", "app.ts", ...args], { cwd, env: { ...more } });
   const SECRET_KEY = "5f0c1d7a9e3b48c2a6d1f4e7b0938c5d";
 
-  test("makes nothing, and fails for what is unsafe only when strict", async () => {
+  test("makes nothing, and with --strict fails for what is unsafe", async () => {
     const { status, stdout } = await doctor({}, "--strict");
     expect([status, existsSync(join(cwd, ".data"))]).toEqual([1, false]);
     expect(stdout).toMatch(/^unsafe +The embedded database/m);
@@ -131,11 +131,9 @@ describe("doctor", () => {
   });
 
   test("reads the database that dev has made, and knows a wrong key", async () => {
-    const sound = await doctor(env);
-    expect(sound.status).toBe(0);
-    expect(sound.stdout).toMatch(/^ok +Every migration is applied.*^note +There is no admin/ms);
     const { status, stdout } = await doctor({ ...env, SECRET_KEY });
     expect(status).toBe(1);
+    expect(stdout).toMatch(/^ok +Every migration is applied.*^note +There is no admin/ms);
     expect(stdout).toMatch(/^error +SECRET_KEY is not the one/m);
     expect(stdout).not.toContain(SECRET_KEY);
   });

@@ -17,7 +17,7 @@ const served = await serveForFile(app, {
   clock: clock.now,
   onQuery: (sql) => queries.push(sql),
   env: { RATE_LIMIT__ENABLED: "true" },
-  settings: { events: { checkInterval: 0.05, stallTime: 0.3, maxStreams: 40 } },
+  settings: { events: { checkInterval: 0.05, pollInterval: 60, stallTime: 0.3, maxStreams: 40 } },
 });
 const { url, client: anyone } = served;
 const post = (channel: string, n: number) => anyone.feed.post.mutate({ channel, n });
@@ -311,6 +311,17 @@ describe("credentials", async () => {
     await soon(ends).toEqual(["invalid_token", "invalid_token", "unauthenticated"]);
   });
 
+  test("streams whose credentials cannot be checked are ended, and come back", async () => {
+    const seen = watch((await served.signIn()).client.tasks.onChange);
+    await seen.ready();
+    const rename = (from: string, to: string) => served.db.schema.alterTable(from).renameTo(to).execute();
+    await rename("auth_api_keys", "out_of_reach");
+    await soon(() => seen.passing[0])
+      .toBe("unavailable")
+      .finally(() => rename("out_of_reach", "auth_api_keys"));
+    await soon(seen.types).toEqual(["ready", "ready"]);
+  });
+
   test("one user holds at most a quarter of the streams", async () => {
     const { client, headers } = await served.signIn();
     const streams = Array.from({ length: 10 }, () => watch(client.tasks.onChange));
@@ -373,8 +384,20 @@ describe("time", () => {
     );
     await soon(() => numbers(before!)).toEqual(["reset", "ready"]);
     await soon(() => numbers(last!)).toEqual([2, "ready"]);
-    expect(served.logs.filter(({ job }) => job === "mortise:events.sweep").filter(({ err }) => err)).toEqual(
-      [],
-    );
+    expect(JSON.stringify(served.logs.filter(({ err }) => err))).not.toContain("events.sweep");
+  });
+
+  test("an open stream gets a reset if events were swept before this instance read them", async () => {
+    const seen = watch((await served.signIn()).client.feed.follow, { channel: "unread" });
+    await seen.ready();
+    // As if the process had died just after its commit, so that nothing is told of the event.
+    const unannounced = { ...served, afterCommit() {} };
+    await publish(unannounced, noted, "unread", { type: "note", n: 1 });
+    clock.advance(301);
+    await served.runJobs();
+    await post("unread", 2);
+    await soon(() => numbers(seen)).toEqual(["ready", "reset"]);
+    await post("unread", 3);
+    await soon(() => numbers(seen)).toEqual(["ready", "reset", 3]);
   });
 });
