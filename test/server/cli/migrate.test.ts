@@ -26,7 +26,8 @@ it("writes, applies and undoes an app's migration", async () => {
   await migrate("new Add ../notes");
   const [name] = readdirSync(join(dataDir, "migrations"));
   expect(name).toMatch(/^\d{14}_add_notes\.ts$/);
-  expect((await migrate("up --app app.ts")).stderr).toMatch(/nothing was changed.*not written yet/);
+  const { migrations } = await import(join(dataDir, "migrations", "index.ts"));
+  await expect(migrations[name?.slice(0, -3) ?? ""].up()).rejects.toThrow("not written yet");
 
   const file = join(dataDir, "migrations", name as string);
   const written = readFileSync(file, "utf8").replace(/throw .*/g, "await sql`select 1`.execute(db);");
