@@ -18,6 +18,7 @@ export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.u
         permissions: scopes.shown,
         hasPassword: z.boolean(),
         registration: z.enum(["open", "closed"]),
+        title: z.string().describe("The app's name."),
       }),
     )
     .query(async ({ ctx }) => {
@@ -28,6 +29,7 @@ export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.u
         permissions: app.roles.permissions.filter((permission) => caller?.can(permission)),
         hasPassword: Boolean(caller && (await passwordHashOf(db, caller.user.id))),
         registration: settings.auth.registration,
+        title: app.title,
       };
     });
 }

@@ -85,10 +85,10 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
 
   return [
     p.public
-      .meta({ summary: `${title}: the page of the link` })
+      .meta({ summary: `${title}: the page of the link`, unlisted: true })
       .http("GET", path, ({ ctx, query }) => orDeadLink(ctx, form(ctx, query))),
     p.public
-      .meta({ summary: `${title}: the page's form`, setsCookie })
+      .meta({ summary: `${title}: the page's form`, unlisted: true, setsCookie })
       .http("POST", path, ({ ctx, body }) =>
         orDeadLink(ctx, submit(ctx, new URLSearchParams(body.toString()))),
       ),

@@ -19,6 +19,7 @@ input { background: none; color: inherit }
 input[readonly] { border-color: transparent; background: #8881 }
 button, a { margin: 1.25rem 0 0; border: 0; background: light-dark(#116b5b, #5cc9b0); color: light-dark(#fff, #08231d); font-weight: 500; text-align: center; text-decoration: none; cursor: pointer }
 :focus-visible { outline: 2px solid light-dark(#116b5b, #5cc9b0); outline-offset: 1px }
+input:focus-visible { outline-offset: -1px }
 [role=alert] { color: light-dark(#b42318, #ff9a8f) }
 `;
 

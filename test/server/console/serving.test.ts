@@ -77,7 +77,14 @@ test("with the console off its paths are 404, and a link's page does not lead to
 });
 
 test("auth.status tells a stranger and a user what they may do", async () => {
-  const stranger = { user: null, roles: [], permissions: [], hasPassword: false, registration: "open" };
+  const stranger = {
+    user: null,
+    roles: [],
+    permissions: [],
+    hasPassword: false,
+    registration: "open",
+    title: "Mortise",
+  };
   expect(await served.client.auth.status.query()).toEqual(stranger);
   const { client, user } = await served.signIn({ role: "editor" });
   expect(await client.auth.status.query()).toMatchObject({

@@ -1,8 +1,10 @@
 import { sql } from "kysely";
 import { createApp } from "mortise/server";
-import { beforeEach, expect, test } from "vitest";
+import { beforeEach, expect, onTestFinished, test } from "vitest";
 import { issueFirstAdminLink } from "../../../server/first-admin/links.js";
+import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { movableClock, serveForFile } from "../../support/apps.js";
+import { startServer } from "../../support/command.js";
 
 const PASSWORD = "plum harbour anvil 42";
 const clock = movableClock();
@@ -91,4 +93,14 @@ test("a mistake is shown at its field, promotes nobody, and leaves the link work
 
 test("a setting turns the link off", async () => {
   expect(await issue({ firstAdminLink: false })).toBeUndefined();
+});
+
+test("the command prints a link that works, whatever LOG_LEVEL is", async () => {
+  const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TEST_DATABASE_URL);
+  const server = await startServer({
+    env: { DATA_DIR: dataDir, DATABASE_URL: databaseUrl, LOG_LEVEL: "error" },
+  });
+  onTestFinished(async () => void (await server.stop().finally(remove)));
+  const { link } = JSON.parse(server.output.stdout.split("\n")[0]!);
+  expect((await use(new URL(link))).status).toBe(200);
 });
