@@ -12,7 +12,7 @@ export const SERVER: string = new URL(".", location.href).href;
 export const client = createClient<AppRouter>({ url: SERVER });
 
 /** The session may have ended, or the role changed, since the page last asked. */
-function recheckSession(error: unknown): void {
+export function recheckSession(error: unknown): void {
   const code = problemOf(error)?.code;
   if (code === "unauthenticated" || code === "forbidden")
     void queryClient.invalidateQueries(api.auth.status.queryFilter());
@@ -36,7 +36,7 @@ export const api = createTRPCOptionsProxy<AppRouter>({ client, queryClient });
 
 /** Fetches anew whatever is on the screen. A page shows little, so that is simpler than naming what changed. */
 export function refresh(): Promise<void> {
-  return queryClient.invalidateQueries();
+  return queryClient.invalidateQueries({ predicate: ({ meta }) => !meta?.lasting });
 }
 
 export function messageOf(error: unknown): string {

@@ -1,6 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
 import { api, client } from "./api.js";
+import { contractQuery } from "./contract.js";
 import { useLocation } from "./location.js";
 import { SessionContext } from "./session.js";
 import { Shell } from "./shell.js";
@@ -34,22 +35,29 @@ function Stranger({ mayRegister }: { mayRegister: boolean }): ReactNode {
   return <SignIn mayRegister={mayRegister} />;
 }
 
+/** The page stays empty while the first answers are on their way, which is calmer than a flash of placeholders. */
+function Starting({ error, refetch }: { error: unknown; refetch(): unknown }): ReactNode {
+  if (!error) return null;
+  return (
+    <Entrance title="The console cannot start">
+      <Failed error={error} retry={refetch} />
+    </Entrance>
+  );
+}
+
+function SignedIn(): ReactNode {
+  const { data: contract, error, refetch } = useQuery(contractQuery);
+  return contract ? <Shell contract={contract} /> : <Starting error={error} refetch={refetch} />;
+}
+
 function Content(): ReactNode {
   const { data: status, error, refetch } = useQuery(api.auth.status.queryOptions());
-  if (!status) {
-    return (
-      error && (
-        <Entrance title="The console cannot start">
-          <Failed error={error} retry={refetch} />
-        </Entrance>
-      )
-    );
-  }
+  if (!status) return <Starting error={error} refetch={refetch} />;
   const { user } = status;
   if (!user) return <Stranger mayRegister={status.registration === "open"} />;
   return (
     <SessionContext value={{ ...status, user }}>
-      <Shell key={user.id} />
+      <SignedIn key={user.id} />
     </SessionContext>
   );
 }

@@ -1,4 +1,3 @@
-import "./jitless.js";
 import { QueryClientProvider } from "@tanstack/react-query";
 import { StrictMode } from "react";
 import { createRoot } from "react-dom/client";

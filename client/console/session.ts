@@ -29,7 +29,7 @@ export function forgetUsersWhoLeave(): void {
     known = queryClient.getQueryData(queryKey)?.user?.id;
     if (before && before !== known)
       queryClient.removeQueries({
-        predicate: ({ queryHash, meta }) => queryHash !== status && !meta?.public,
+        predicate: ({ queryHash }) => queryHash !== status,
       });
   });
 }

@@ -1,10 +1,12 @@
 import { Fragment, type ReactNode, useEffect, useRef, useState } from "react";
-import { client } from "./api.js";
+import { client, SERVER } from "./api.js";
 import { Brand } from "./brand.js";
+import type { Contract } from "./contract.js";
 import { redirect, useLocation } from "./location.js";
-import { SECTIONS, type Section } from "./sections.js";
+import { type Section, sectionsFor } from "./sections.js";
 import { reloadSession, useSession } from "./session.js";
 import { switchTheme } from "./theme.js";
+import { Boundary } from "./ui/boundary.js";
 import { Icon, IconButton } from "./ui/icon.js";
 import { Page } from "./ui/page.js";
 import { Empty } from "./ui/states.js";
@@ -37,6 +39,10 @@ function Links({
           </a>
         </Fragment>
       ))}
+      <a className="aside" href={`${SERVER}docs`} target="_blank" rel="noreferrer">
+        <Icon name="book" />
+        API docs
+      </a>
     </nav>
   );
 }
@@ -72,11 +78,11 @@ function NotFound(): ReactNode {
   );
 }
 
-export function Shell(): ReactNode {
+export function Shell({ contract }: { contract: Contract }): ReactNode {
   const session = useSession();
   const { path } = useLocation();
   const [menuOpen, setMenuOpen] = useState(false);
-  const sections = SECTIONS.filter(({ group }) => !group || session.roles.includes("admin"));
+  const sections = sectionsFor(session, contract);
   const atEntrance = ENTRANCES.includes(path);
   const current = atEntrance
     ? sections[0]
@@ -113,7 +119,9 @@ export function Shell(): ReactNode {
         <Who />
       </header>
       <main ref={main} tabIndex={-1}>
-        <Content />
+        <Boundary key={current?.path}>
+          <Content />
+        </Boundary>
       </main>
     </div>
   );

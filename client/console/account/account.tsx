@@ -18,11 +18,9 @@ export function Account(): ReactNode {
   const { path } = useLocation();
   const tab = TABS.find((tab) => tab.path === path) ?? TABS[0];
   return (
-    <Page title="Account" about={useSession().user.email}>
+    <Page narrow title="Account" about={useSession().user.email}>
       <Tabs label="Account" current={tab.path} tabs={TABS} />
-      <div className="stack narrow">
-        <tab.Content />
-      </div>
+      <tab.Content />
     </Page>
   );
 }

@@ -114,6 +114,7 @@ function Steps({ step, go }: { step: Step; go(next?: Step): void }): ReactNode {
 
 export function SecondFactor(): ReactNode {
   const status = useQuery(api.account.secondFactor.status.queryOptions());
+  const { data } = status;
   const [step, setStep] = useState<Step>();
   const button = (at: "enrol" | "renew" | "disable", label: string) => (
     <button type="button" className="button" onClick={() => setStep({ at })}>
@@ -121,21 +122,27 @@ export function SecondFactor(): ReactNode {
     </button>
   );
   return (
-    <Card title="Second factor" about="Asks for a code from an authenticator app each time you sign in.">
-      <Loaded query={status}>
-        {({ enabled, recoveryCodesLeft }) => (
-          <div className="row spread">
-            <p className="row soft">
-              {enabled ? <Badge tone="good">On</Badge> : <Badge>Off</Badge>}
-              {enabled && `Recovery codes left: ${recoveryCodesLeft}`}
-            </p>
-            <div className="row">
-              {enabled && button("renew", "New recovery codes")}
-              {enabled ? button("disable", "Turn off") : button("enrol", "Set up")}
-            </div>
-          </div>
-        )}
-      </Loaded>
+    <Card
+      title="Second factor"
+      about={
+        data?.enabled ? (
+          <>
+            <Badge tone="good">On</Badge> Recovery codes left: {data.recoveryCodesLeft}
+          </>
+        ) : (
+          "Asks for a code from an authenticator app each time you sign in."
+        )
+      }
+      actions={
+        data && (
+          <>
+            {data.enabled && button("renew", "New recovery codes")}
+            {data.enabled ? button("disable", "Turn off") : button("enrol", "Set up")}
+          </>
+        )
+      }
+    >
+      <Loaded query={status}>{() => null}</Loaded>
       {step && <Steps key={step.at} step={step} go={setStep} />}
     </Card>
   );

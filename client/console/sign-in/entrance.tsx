@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { Brand } from "../brand.js";
+import { Brand, Title } from "../brand.js";
 
 /** The frame of the pages for someone who is not signed in. */
 export function Entrance({
@@ -13,7 +13,7 @@ export function Entrance({
 }): ReactNode {
   return (
     <main className="entrance">
-      <title>{title}</title>
+      <Title of={title} />
       <Brand />
       <div className="card">
         <h1>{title}</h1>

@@ -1,4 +1,5 @@
 import { type ReactNode, useId } from "react";
+import { Title } from "../brand.js";
 
 interface HeadedProps {
   title: string;
@@ -7,10 +8,16 @@ interface HeadedProps {
   children?: ReactNode;
 }
 
-export function Page({ title, about, actions, children }: HeadedProps): ReactNode {
+export function Page({
+  title,
+  about,
+  actions,
+  narrow,
+  children,
+}: HeadedProps & { narrow?: boolean }): ReactNode {
   return (
-    <div className="page">
-      <title>{title}</title>
+    <div className={narrow ? "page narrow" : "page"}>
+      <Title of={title} />
       <div className="heading">
         <div>
           <h1>{title}</h1>

@@ -3,8 +3,8 @@ import type { ReactNode } from "react";
 export interface Column<Row> {
   title: string;
   cell(row: Row): ReactNode;
-  /** `actions` has no visible title, and `number` is set to the right. */
-  kind?: "actions" | "number";
+  /** A column of buttons has no visible title. */
+  kind?: "actions";
 }
 
 interface TableProps<Row> {

@@ -1,0 +1,70 @@
+// What the console reads of GET /contract.json, which describes the app that it is served by.
+import { queryOptions } from "@tanstack/react-query";
+import { SERVER } from "./api.js";
+import type { Session } from "./session.js";
+
+export interface Schema {
+  $ref?: string;
+  type?: string | string[];
+  const?: unknown;
+  enum?: unknown[];
+  anyOf?: Schema[];
+  oneOf?: Schema[];
+  properties?: Record<string, Schema>;
+  required?: string[];
+  items?: Schema | false;
+  prefixItems?: Schema[];
+  format?: string;
+  maxLength?: number;
+  description?: string;
+  default?: unknown;
+  examples?: unknown[];
+}
+
+export type Access =
+  | { kind: "public" | "optional" | "signedIn" }
+  | { kind: "role"; roles: string[] }
+  | { kind: "permission"; permission: string };
+
+export interface Procedure {
+  kind: "query" | "mutation" | "subscription";
+  summary?: string;
+  description?: string;
+  deprecated?: object;
+  access: Access;
+  rest?: { method: string; path: string };
+  input?: { schema: Schema };
+}
+
+export interface Contract {
+  procedures: Record<string, Procedure>;
+  definitions: Record<string, Schema>;
+}
+
+export const contractQuery = queryOptions({
+  queryKey: ["contract"],
+  async queryFn({ signal }): Promise<Contract> {
+    const reply = await fetch(`${SERVER}contract.json`, { signal });
+    if (!reply.ok) throw new Error(`The contract was answered with status ${reply.status}.`);
+    return reply.json();
+  },
+  // It changes only with the server's code, so a change of data does not fetch it again.
+  staleTime: 10_000,
+  meta: { lasting: true },
+});
+
+export function mayCall({ roles, permissions }: Session, { access }: Procedure): boolean {
+  if (access.kind === "role") return access.roles.some((role) => roles.some((held) => held === role));
+  return access.kind !== "permission" || permissions.some((held) => held === access.permission);
+}
+
+/** What a schema stands for: the definition that it refers to, with its own notes on top. */
+export function resolve(schema: Schema, definitions: Contract["definitions"]): Schema {
+  let found = schema;
+  for (const seen = new Set<string>(); found.$ref && !seen.has(found.$ref); ) {
+    const { $ref, ...own } = found;
+    seen.add($ref);
+    found = { ...definitions[$ref.slice($ref.lastIndexOf("/") + 1)], ...own };
+  }
+  return found;
+}

@@ -1,0 +1,75 @@
+import { useQuery } from "@tanstack/react-query";
+import { type ReactNode, useState } from "react";
+import { type Contract, contractQuery } from "../contract.js";
+import { useLocation } from "../location.js";
+import { Page } from "../ui/page.js";
+import { Search } from "../ui/search.js";
+import { Empty, Loaded } from "../ui/states.js";
+import { Call } from "./call.js";
+
+const groupOf = (path: string): string => path.split(".")[0] ?? "";
+
+function Index({ procedures, current }: Pick<Contract, "procedures"> & { current: string }): ReactNode {
+  const [q, setQ] = useState("");
+  const wanted = q.trim().toLowerCase();
+  const found = Object.entries(procedures).filter(([path, { summary = "" }]) =>
+    `${path} ${summary}`.toLowerCase().includes(wanted),
+  );
+  const groups = [...new Set(found.map(([path]) => groupOf(path)))];
+  return (
+    <div className="index">
+      <Search label="Search procedures" value={q} onChange={setQ} />
+      <nav aria-label="Procedures">
+        {groups.map((group) => (
+          <details key={group} open={wanted !== "" || group === groupOf(current)}>
+            <summary>{group}</summary>
+            {found
+              .filter(([path]) => groupOf(path) === group)
+              .map(([path, { summary }]) => (
+                <a
+                  key={path}
+                  href={`#/explorer/${path}`}
+                  title={summary}
+                  aria-label={path}
+                  aria-current={path === current ? "page" : undefined}
+                >
+                  {path.slice(path.indexOf(".") + 1)}
+                </a>
+              ))}
+          </details>
+        ))}
+        {found.length === 0 && <p className="vacant">No procedure matches</p>}
+      </nav>
+    </div>
+  );
+}
+
+export function Explorer(): ReactNode {
+  const path = useLocation().path.split("/")[2] ?? "";
+  return (
+    <Page title="Explorer" about="Call any procedure as yourself. A mutation changes real data.">
+      <Loaded query={useQuery(contractQuery)}>
+        {({ procedures, definitions }) => {
+          const procedure = Object.hasOwn(procedures, path) ? procedures[path] : undefined;
+          return (
+            <div className="explorer">
+              <Index procedures={procedures} current={path} />
+              {procedure ? (
+                <Call key={path} path={path} procedure={procedure} definitions={definitions} />
+              ) : (
+                <div className="card">
+                  <Empty icon="explorer" title={path ? "There is no such procedure" : "Choose a procedure"}>
+                    <p>
+                      This app has {Object.keys(procedures).length}. Each gets a form that is built from its
+                      schema.
+                    </p>
+                  </Empty>
+                </div>
+              )}
+            </div>
+          );
+        }}
+      </Loaded>
+    </Page>
+  );
+}

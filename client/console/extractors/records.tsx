@@ -1,0 +1,169 @@
+import { keepPreviousData, useInfiniteQuery, useQuery } from "@tanstack/react-query";
+import { type ReactNode, useState } from "react";
+import { api, client, type Outputs, PAGED } from "../api.js";
+import { Dialog } from "../ui/dialog.js";
+import { Json, readJson, writeJson } from "../ui/json.js";
+import { Badge, Card } from "../ui/page.js";
+import { Paged } from "../ui/paged.js";
+import { Empty, Loaded } from "../ui/states.js";
+import { Table } from "../ui/table.js";
+import { Time } from "../ui/time.js";
+import { toast, useAction } from "../ui/toasts.js";
+import { Failures } from "./failures.js";
+
+type Status = Outputs["extractors"]["records"]["get"]["status"];
+
+const POLL_MS = 5000;
+
+/** The delivered bytes as text, indented if they are JSON. */
+function textOf(base64: string): string {
+  const text = new TextDecoder().decode(Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0)));
+  const read = readJson(text);
+  return "value" in read ? writeJson(read.value) : text;
+}
+
+function Delivery({
+  id,
+  tryOut,
+  onClose,
+}: {
+  id: string;
+  tryOut(sample: string): void;
+  onClose(): void;
+}): ReactNode {
+  const delivery = useQuery(api.extractors.records.get.queryOptions({ id }));
+  return (
+    <Dialog title="Delivery" wide onClose={onClose}>
+      <Loaded query={delivery}>
+        {({ record, errors, body }) => (
+          <div className="form">
+            <div className="pair">
+              <div className="pane">
+                <h3 className="caption">Received</h3>
+                <div className="outcome">
+                  <Json text={textOf(body)} />
+                </div>
+              </div>
+              <div className="pane">
+                <h3 className="caption">{record ? "Record" : "Errors"}</h3>
+                <div className="outcome">
+                  {record ? <Json text={writeJson(record)} /> : <Failures errors={errors} />}
+                </div>
+              </div>
+            </div>
+            <div className="actions">
+              <button type="button" className="button" onClick={() => tryOut(textOf(body))}>
+                Use as the spec’s sample
+              </button>
+            </div>
+          </div>
+        )}
+      </Loaded>
+    </Dialog>
+  );
+}
+
+async function rerunFailures(extractorId: string): Promise<void> {
+  const total = { succeeded: 0, failed: 0 };
+  for (let remaining = 1; remaining > 0; ) {
+    const round = await client.extractors.records.rerun.mutate({ extractorId });
+    total.succeeded += round.succeeded;
+    total.failed += round.failed;
+    remaining = round.remaining;
+  }
+  toast(`${total.succeeded} mended, ${total.failed} still failing`);
+}
+
+interface RecordsProps {
+  extractorId: string;
+  version: number;
+  mayWrite: boolean;
+  tryOut(sample: string): void;
+}
+
+export function Records({ extractorId, version, mayWrite, tryOut }: RecordsProps): ReactNode {
+  const [status, setStatus] = useState<Status | "">("");
+  const records = useInfiniteQuery({
+    ...api.extractors.records.list.infiniteQueryOptions(
+      { extractorId, status: status || undefined, withTotal: false },
+      PAGED,
+    ),
+    placeholderData: keepPreviousData,
+    // Only while the user is at the top, since every page that is loaded would be fetched again.
+    refetchInterval: ({ state }) => (state.data?.pages.length === 1 ? POLL_MS : false),
+  });
+  const [opened, setOpened] = useState<string>();
+  const act = useAction();
+  const mayMend =
+    mayWrite &&
+    records.data?.pages.some(({ items }) =>
+      items.some((row) => row.status === "failed" && row.version < version),
+    );
+  const empty = (
+    <Empty icon="extract" title={status ? "No record matches" : "Waiting for the first delivery"}>
+      {!status && <p>Post a JSON document to the webhook address, and its record shows here.</p>}
+    </Empty>
+  );
+  return (
+    <Card
+      title="Records"
+      actions={
+        <>
+          {mayMend && (
+            <button type="button" className="button" onClick={() => act(() => rerunFailures(extractorId))}>
+              Run failures again
+            </button>
+          )}
+          <select
+            aria-label="Status"
+            value={status}
+            onChange={({ target }) => setStatus(target.value as Status | "")}
+          >
+            <option value="">Any status</option>
+            <option value="ok">Extracted</option>
+            <option value="failed">Failed</option>
+          </select>
+        </>
+      }
+    >
+      <Paged query={records} empty={empty}>
+        {(rows) => (
+          <Table
+            label="Records"
+            rows={rows}
+            columns={[
+              {
+                title: "Status",
+                cell: ({ record }) =>
+                  record ? <Badge tone="good">Extracted</Badge> : <Badge tone="bad">Failed</Badge>,
+              },
+              {
+                title: "Result",
+                cell: ({ record, errors }) => (
+                  <code className="excerpt">
+                    {(record
+                      ? JSON.stringify(record)
+                      : errors.map(({ path, message }) => (path ? `${path}: ${message}` : message)).join("; ")
+                    ).slice(0, 300)}
+                  </code>
+                ),
+              },
+              { title: "Version", cell: (row) => row.version },
+              { title: "Received", cell: ({ createdAt }) => <Time value={createdAt} /> },
+              {
+                title: "Actions",
+                kind: "actions",
+                cell: ({ id }) => (
+                  <button type="button" className="button small" onClick={() => setOpened(id)}>
+                    Open
+                  </button>
+                ),
+              },
+            ]}
+          />
+        )}
+      </Paged>
+      {opened && <Delivery id={opened} tryOut={tryOut} onClose={() => setOpened(undefined)} />}
+    </Card>
+  );
+}

@@ -1,0 +1,68 @@
+import { parseJson } from "mortise/extract";
+import type { ReactNode } from "react";
+
+const TOKEN = /("(?:[^"\\\n]|\\.)*"?:?|-?\d[\d.e+-]*|true|false|null)/;
+/** Past this, colours would cost more elements than a browser lays out quickly. */
+const LONGEST_COLOURED = 50_000;
+const DEEPEST_HANG = 16;
+
+const { rawJSON } = JSON as { rawJSON?(text: string): unknown };
+
+function sendable(value: unknown): unknown {
+  if (typeof value === "bigint") {
+    if (!rawJSON) throw new RangeError("This browser cannot send an integer past 2^53 without rounding it");
+    return rawJSON(String(value));
+  }
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(sendable);
+  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, sendable(part)]));
+}
+
+/** Reads what a user typed, with the line and column of a mistake. A long integer is sent with every digit. */
+export function readJson(text: string): { value: unknown; mistake?: undefined } | { mistake: string } {
+  try {
+    return { value: sendable(parseJson(text)) };
+  } catch (error) {
+    return { mistake: (error as Error).message };
+  }
+}
+
+export function writeJson(value: unknown): string {
+  return JSON.stringify(value, null, 2);
+}
+
+function kindOf(token: string): string {
+  if (!token.startsWith('"')) return "literal";
+  return token.endsWith(":") ? "key" : "text";
+}
+
+/** JSON text in colours, even while it is half typed. */
+export function Coloured({ text }: { text: string }): ReactNode {
+  if (text.length > LONGEST_COLOURED) return text;
+  return text.split(TOKEN).map((part, index) =>
+    index % 2 === 0 ? (
+      part
+    ) : (
+      <span key={index} className={kindOf(part)}>
+        {part}
+      </span>
+    ),
+  );
+}
+
+/** Indented JSON to read. A line that wraps goes on below its own indentation. */
+export function Json({ text }: { text: string }): ReactNode {
+  if (text.length > LONGEST_COLOURED) return <pre className="json">{text}</pre>;
+  return (
+    <pre className="json">
+      {text.split("\n").map((line, index) => {
+        const hanging = `${Math.min(line.search(/\S|$/) + 2, DEEPEST_HANG)}ch`;
+        return (
+          <span key={index} className="line" style={{ paddingLeft: hanging, textIndent: `-${hanging}` }}>
+            <Coloured text={`${line}\n`} />
+          </span>
+        );
+      })}
+    </pre>
+  );
+}
