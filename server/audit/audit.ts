@@ -1,4 +1,5 @@
 import type { Insertable } from "kysely";
+import { bulkWrite } from "../db/bulk-write.js";
 import { newId } from "../db/ids.js";
 import { bareAddress } from "../limits/address.js";
 import type { AnyCallContext } from "../rpc/context.js";
@@ -17,8 +18,6 @@ export interface AuditEvent {
 
 export type AuditContext = Pick<AnyCallContext, "db" | "caller" | "request" | "now" | "evenOnFailure">;
 
-// A statement takes at most 65,535 parameters.
-const ROWS_PER_INSERT = 1000;
 
 function entryOf(
   ctx: AuditContext,
@@ -54,10 +53,7 @@ export async function auditEach(
   userIds: readonly string[],
   details: AuditDetails,
 ): Promise<void> {
-  for (let start = 0; start < userIds.length; start += ROWS_PER_INSERT) {
-    const entries = userIds
-      .slice(start, start + ROWS_PER_INSERT)
-      .map((userId) => entryOf(ctx, action, { userId, details }));
-    await (ctx.db as AuditDb).insertInto("mortise_audit").values(entries).execute();
-  }
+  const entries = userIds.map((userId) => entryOf(ctx, action, { userId, details }));
+  const db = ctx.db as AuditDb;
+  await bulkWrite(db, entries, (batch) => db.insertInto("mortise_audit").values(batch));
 }
