@@ -18,7 +18,6 @@ export interface AuditEvent {
 
 export type AuditContext = Pick<AnyCallContext, "db" | "caller" | "request" | "now" | "evenOnFailure">;
 
-
 function entryOf(
   ctx: AuditContext,
   action: string,
