@@ -24,6 +24,7 @@ export function clientCommand(): Command {
     .addOption(appOption())
     .addOption(new Option("--url <url>", "read the API from a running server").conflicts(["app", "contract"]))
     .addOption(new Option("--contract <file>", "read the API from a saved contract").conflicts("app"))
+    .addHelpText("after", "\nExample:\n  mortise client --app app.ts --out api-client --name @acme/api")
     .action(async (options: Options, command: Command) => {
       // An unset shell variable must not stand for the present folder.
       if (options.out === "") command.error("error: --out is empty");

@@ -10,12 +10,12 @@ interface Options {
 }
 
 async function save(file: string, { app }: Options): Promise<void> {
-  const { contractOf } = await import("../codegen/contract.js");
-  const contract = contractOf(await loadApp(app));
   // A contract that a merge has damaged is replaced, in whatever encoding. Any other file is kept.
   const present = (await readFile(file, "latin1").catch(() => "")).replaceAll("\0", "");
   if (present.trim() && !present.includes('"mortiseContract"'))
     throw new StartupError(`${file} is not a contract, so it is not replaced. Name another file.`);
+  const { contractOf } = await import("../codegen/contract.js");
+  const contract = contractOf(await loadApp(app));
   try {
     await mkdir(dirname(file), { recursive: true });
     await writeFile(file, `${JSON.stringify(contract, null, 2)}\n`);
@@ -53,9 +53,11 @@ export function contractCommand(): Command {
     new Command(name)
       .description(description)
       .addArgument(new Argument("[file]", "the contract").default("contract.json"))
-      .addOption(appOption());
+      .addOption(appOption())
+      .addHelpText("after", `\nExample:\n  mortise contract ${name} --app app.ts`);
   return new Command("contract")
     .description("Keep the API from breaking its callers.")
+    .addHelpText("after", "\nExample:\n  mortise contract check --app app.ts")
     .addCommand(subcommand("save", "Write the API's contract to a file.").action(save))
     .addCommand(
       subcommand("check", "Fail if the API would break a caller of the saved contract.").action(check),

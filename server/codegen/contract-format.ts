@@ -47,7 +47,13 @@ const contract = z.object({
   mortiseContract: z.literal(CONTRACT_FORMAT),
   title: z.string(),
   version: z.string(),
-  procedures: z.record(z.string().regex(/^[A-Za-z_][\w-]*(\.[A-Za-z_][\w-]*)*$/), procedure),
+  procedures: z.record(
+    z
+      .string()
+      .max(1000)
+      .regex(/^[A-Za-z_][\w-]*(\.[A-Za-z_][\w-]*)*$/),
+    procedure,
+  ),
   /** Plain HTTP routes, by method and path. */
   routes: z.record(z.string(), operation),
   /** Each role with itself and all that it includes. */

@@ -1,7 +1,14 @@
 import { coreErrors } from "../../shared/errors.js";
 import type { AppDescription } from "../app/app-context.js";
+import type { Endpoint } from "../rest/endpoint.js";
 import type { Operation } from "../rpc/procedure.js";
-import { CONTRACT_FORMAT, type Contract, type ContractOperation, REF_PREFIX } from "./contract-format.js";
+import {
+  CONTRACT_FORMAT,
+  type Contract,
+  type ContractOperation,
+  type ContractProcedure,
+  REF_PREFIX,
+} from "./contract-format.js";
 import { jsonSchemasOf } from "./json-schemas.js";
 import { sortedBy } from "./names.js";
 
@@ -19,6 +26,18 @@ function operationOf({ meta, access, errors }: Operation): ContractOperation {
   };
 }
 
+/** By name, so that nothing added to an endpoint slips into the stored format. */
+function restOf({
+  method,
+  path,
+  status,
+  location,
+  parameters,
+  remainder,
+}: Endpoint): ContractProcedure["rest"] {
+  return { method, path, status, location, parameters, remainder };
+}
+
 /** All that a caller may rely on, as plain JSON. The order of modules and procedures does not show in it. */
 export function contractOf(app: AppDescription): Contract {
   const schemas = jsonSchemasOf(app.procedures, { refPrefix: REF_PREFIX });
@@ -34,7 +53,7 @@ export function contractOf(app: AppDescription): Contract {
         {
           kind: procedure.type,
           ...operationOf(procedure),
-          rest: procedure.endpoint,
+          rest: procedure.endpoint && restOf(procedure.endpoint),
           ...schemas.procedures[procedure.path],
         },
       ]),

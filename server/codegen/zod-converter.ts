@@ -18,6 +18,14 @@ function innerOf(schema: Schema, side: Side): Schema | undefined {
   return side === "output" || /^(transform|unknown|any)$/.test(def.in._zod.def.type) ? def.out : def.in;
 }
 
+/** Whether it is a pipe such as `z.string().trim().pipe(z.email())`, both of whose ends limit what is sent. */
+function checksTwice(schema: Schema): schema is z.core.$ZodPipe {
+  const def = definitionOf(schema);
+  if (def.type !== "pipe" || def.transform) return false;
+  const { type } = def.in._zod.def;
+  return (type === "string" || type === "number") && type === def.out._zod.def.type;
+}
+
 /** Whether the value may be undefined, which JSON leaves out. */
 export function mayBeAbsent(schema: Schema, side: Side, seen = new Set<Schema>()): boolean {
   if (seen.has(schema)) return false;
@@ -135,6 +143,8 @@ export class ZodConverter {
       case "success":
         return this.#side === "input" ? this.convert(def.innerType, place) : { type: "boolean" };
       default: {
+        if (this.#side === "input" && checksTwice(schema))
+          return { ...this.convert(schema._zod.def.in, place), ...this.convert(schema._zod.def.out, place) };
         const inner = innerOf(schema, this.#side);
         return inner ? this.convert(inner, place) : leafSchema(schema, this.#side);
       }

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { createApp, defineErrors, defineModule } from "mortise/server";
+import { upload } from "mortise/shared";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { breakingChanges } from "../../../server/codegen/compare/contracts.js";
@@ -8,7 +9,6 @@ import { checkedContract, REF_PREFIX } from "../../../server/codegen/contract-fo
 import { jsonSchemasOf } from "../../../server/codegen/json-schemas.js";
 import { createBundledApp } from "../../../server/modules/bundled-app.js";
 import { strictInput } from "../../../server/rpc/strict-input.js";
-import { upload } from "../../../shared/upload.js";
 
 /** The contract of one procedure, without the core's. */
 function contractWith({ input, output = z.void() }) {

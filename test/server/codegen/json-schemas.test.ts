@@ -58,6 +58,7 @@ describe("the JSON Schema agrees with zod", () => {
     ["any JSON", z.json(), [{ a: [1, null, { b: true }] }]],
     ["a discriminated union", pet, [{ kind: "pup", good: true }, { kind: "cat", good: true }, {}]],
     ["an intersection", pet.and(z.object({ age: z.int() })), [{ kind: "cat", lives: 9, age: 1 }, { age: 1 }]],
+    ["a pipe of checks", z.string().max(6).pipe(z.email()), ["a@b.co", "a", "ab@c.com"]],
     ["a transform", z.string().transform(Number).pipe(z.number()), ["1", 1]],
     ["a preprocessed value", z.preprocess((value) => value, z.int()), [1, "1"]],
     ["a secret", secret(z.string().min(2)), ["ab", "a"]],

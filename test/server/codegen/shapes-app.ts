@@ -1,6 +1,6 @@
 // An app with the kinds of schema that the bundled modules lack.
 import { createApp, defineErrors, defineModule } from "mortise/server";
-import { timestamp } from "mortise/shared";
+import { timestamp, upload } from "mortise/shared";
 import { z } from "zod";
 
 const errors = defineErrors({ jammed: { status: 409, title: "Jammed" } });
@@ -58,6 +58,14 @@ const shapes = defineModule({
         .input(event)
         .output(event)
         .mutation(({ input }) => input),
+      draw: p.public
+        .input(z.object({ title: z.string(), picture: upload().optional() }))
+        .output(z.void())
+        .mutation(() => {}),
+      follow: p.public
+        .input(z.object({ room: z.string() }))
+        .output(event)
+        .subscription(async function* () {}),
       when: p.public
         .input(z.tuple([z.string().transform(Number), z.int().optional()]).optional())
         .output(z.object({ at: timestamp(), day: z.date(), extra: z.unknown() }).optional())
