@@ -44,6 +44,10 @@ it("one process outlives every outage of PostgreSQL, and each write is there onc
     "a crash": () => cluster.restart("immediate"),
     "ended sessions": () => ask(url, `select pg_terminate_backend(pid) ${others}`),
     "cut connections": () => relay.cut(),
+    // The hardest case: the write is made, and nobody hears of it.
+    async "lost answers to commits"() {
+      for (let lost = 0; lost < 12; lost++) await relay.loseReply(/commit/, /COMMIT/);
+    },
     async "stalled connections"() {
       relay.stall();
       expect([await probe("/healthz"), await probe("/readyz")]).toEqual([200, 503]);
@@ -81,7 +85,7 @@ it("one process outlives every outage of PostgreSQL, and each write is there onc
 it("a commit whose answer is lost is not made again, and a stall does not hold up a shutdown", async () => {
   const { url, server } = await deploy();
   const headers = { ...(await signIn(server.url)), "idempotency-key": randomUUID() };
-  relay.loseReply(/mortise_idempotency/, /COMMIT/);
+  void relay.loseReply(/mortise_idempotency/, /COMMIT/);
   const create = () => rest(server.url, "POST /tasks", headers, { title: "Once" });
   const first = await create();
   expect(first.status === 503 || first.headers.has("idempotent-replayed")).toBe(true);

@@ -6,7 +6,7 @@ export async function startRelay(targetPort: number) {
   const sockets = new Set<Socket>();
   const silent = new WeakSet<Socket>();
   let stalled = false;
-  let losing: { after: RegExp; reply: RegExp; on?: Socket } | undefined;
+  let losing: { after: RegExp; reply: RegExp; on?: Socket; done(): void } | undefined;
 
   const server = createServer((near) => {
     const far = connect(targetPort, "127.0.0.1");
@@ -20,6 +20,7 @@ export async function startRelay(targetPort: number) {
       from.on("data", (bytes) => {
         if (from === near && losing?.after.test(bytes.toString("latin1"))) losing.on = far;
         if (from === losing?.on && losing.reply.test(bytes.toString("latin1"))) {
+          losing.done();
           losing = undefined;
           near.resetAndDestroy();
         } else if (!silent.has(from)) to.write(bytes);
@@ -49,7 +50,9 @@ export async function startRelay(targetPort: number) {
     },
     /** On the next connection to send something like `after`, loses the reply like `reply` and resets it. */
     loseReply(after: RegExp, reply: RegExp) {
-      losing = { after, reply };
+      return new Promise<void>((done) => {
+        losing = { after, reply, done };
+      });
     },
     close() {
       server.close();
