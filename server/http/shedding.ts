@@ -5,6 +5,9 @@ import { sendProblem } from "./exchange.js";
 import { toFastifyPath } from "./plain-routes.js";
 
 const REPORT_EVERY = 10_000;
+const REFUSALS_IN_A_TURN = 8;
+/** In milliseconds. */
+const LONGEST_HOLD = 250;
 
 /**
  * Gives a function that says, as each request arrives, whether too many have already waited too long: for the
@@ -31,10 +34,28 @@ function overloadGauge({ settings, database }: Runtime): () => boolean {
   };
 }
 
+/**
+ * Gives a function that spreads refusals over turns of the event loop. Each turn moves a database connection
+ * on by one statement, so clients that come straight back would otherwise starve the requests that were let in.
+ */
+function refusalPacer(): (refuse: () => void) => void {
+  const held: { refuse(): void; due: number }[] = [];
+  const drain = (): void => {
+    const now = performance.now();
+    const next = held.findIndex(({ due }, index) => index >= REFUSALS_IN_A_TURN && due > now);
+    for (const { refuse } of held.splice(0, next < 0 ? held.length : next)) refuse();
+    if (held.length > 0) setImmediate(drain);
+  };
+  return (refuse) => {
+    if (held.push({ refuse, due: performance.now() + LONGEST_HOLD }) === 1) setImmediate(drain);
+  };
+}
+
 /** Refuses requests past capacity before any work is done for them. Probes and scrapes always pass. */
 export function shedLoad(http: FastifyInstance, runtime: Runtime): void {
   const { app, recorder, log } = runtime;
   const isOverloaded = overloadGauge(runtime);
+  const paced = refusalPacer();
   const spared = new Set(
     app.routes.filter(({ meta }) => meta.unguarded).map(({ path }) => toFastifyPath(path)),
   );
@@ -50,6 +71,6 @@ export function shedLoad(http: FastifyInstance, runtime: Runtime): void {
       reportedAt = performance.now();
       log.warn({ shed: recorder.shed }, "The server is overloaded, and refuses some requests");
     }
-    sendProblem(request, reply, refusal);
+    paced(() => sendProblem(request, reply, refusal));
   });
 }
