@@ -57,6 +57,8 @@ export async function startWriters(url: string) {
         // The connection failed. A server that never answers is a fault.
         if (!(error instanceof TypeError)) throw error;
       });
+      // A server that lost the answer to its commit may find the stored reply by itself.
+      if (reply?.headers.has("idempotent-replayed")) counts.retries++;
       if (reply && reply.status < 300) return reply.body;
       if (reply) expect([502, 503], `${route}: ${JSON.stringify(reply.body)}`).toContain(reply.status);
       if (reply?.body.code === "unavailable") expect(reply.headers.get("retry-after")).toMatch(/^\d+$/);
