@@ -44,7 +44,7 @@ export function modulesAsOf({ migrations: applied }: Manifest, modules: readonly
 async function refuseData(db: AnyDb, tables: readonly Table[]): Promise<void> {
   for (const table of tables) {
     // What a server writes by merely starting is nobody's data. A job with no payload is a schedule.
-    if (isCoreTable(table, "mortise_migrations", "auth_signing_keys")) continue;
+    if (isCoreTable(table, "mortise_migrations", "auth_signing_keys", "auth_first_admin_links")) continue;
     const counts = isCoreTable(table, "mortise_jobs") ? sql`payload is not null` : sql`true`;
     const { rows } = await sql`select from ${idOf(table)} where ${counts} limit 1`.execute(db);
     if (rows.length > 0)

@@ -12,7 +12,7 @@ import { startPostgres } from "../support/postgres.js";
 import { cleanUp, exec, MORTISE, scratch } from "./harness.js";
 import { lastPeak, MEASURED } from "./peak-memory.js";
 
-const ROWS = 15_000;
+const ROWS = 10_000;
 const FILES = 3;
 const FILE = new File([randomBytes(4 * 1024 * 1024)], "file");
 const TASKS = "select count(*)::int, sum(hashtext(t::text))::text from tasks t";

@@ -16,6 +16,9 @@ import { Vault } from "../../config/vault.js";
 import { isDatabaseError } from "../../db/errors.js";
 import { loadApp } from "../load-app.js";
 
+/** PostgreSQL cannot use an enum value in the transaction that adds it. */
+const NEW_ENUM_VALUE = "55P04";
+
 const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const described = ({ rows, files }: Totals): string =>
   `${counted(rows, "row")} and ${counted(files, "file")}`;
@@ -24,6 +27,8 @@ const settingsOf = (app: App): CoreSettings => loadSettings(app.settingsSchema) 
 
 /** The failures that are the operator's to mend, in words. Undefined for a bug, whose stack helps. */
 function reasonOf(error: unknown): string | undefined {
+  if (isDatabaseError(error) && error.code === NEW_ENUM_VALUE)
+    return "a migration adds an enum value that the rows use. Run `mortise migrate up` with the backup's code first.";
   // Class 22 quotes the value that it could not read.
   if (isDatabaseError(error))
     return error.code.startsWith("22") ? error.message.replace(/".*"/s, '"…"') : error.message;

@@ -17,7 +17,7 @@ import type { AnyDb } from "../../../server/db/database.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { sweepLoose } from "../../../server/uploads/loose.js";
 import { storageService } from "../../../server/uploads/storage-service.js";
-import { runCommand } from "../../support/command.js";
+import { runCommand, startServer } from "../../support/command.js";
 import { first, ROWS, second, zooWith } from "./zoo-app.js";
 
 const SECRET_KEY = "a secret key that is long enough to be one";
@@ -297,7 +297,7 @@ describe("the commands", () => {
     const admin = { ADMIN_EMAIL: "ada@example.com", ADMIN_PASSWORD: "correct horse battery" };
     await (await createBundledApp().open({ env: { ...from, ...admin }, envFile: false })).close();
     // A server that has only been started leaves no data.
-    await (await createBundledApp().start({ env: { ...to, PORT: "0" }, envFile: false })).close();
+    await (await startServer({ env: { ...to, LOG_LEVEL: "info" } })).stop();
     const file = join(scratch, "bundled.tar.gz");
     const refusal = (text: string) => ({ status: 1, stderr: expect.stringContaining(text) });
     const nowhere = join(scratch, "nowhere");
