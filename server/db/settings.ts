@@ -7,7 +7,7 @@ const seconds = (usual: number) => z.number().positive().max(MOST_SECONDS).defau
 
 export const databaseSettings = z.object({
   poolSize: z.int().min(1).default(10).describe("The most connections to PostgreSQL, for each process."),
-  poolTimeout: seconds(2).describe(
+  poolTimeout: seconds(5).describe(
     "Seconds to wait while all are in use and none comes free, before answering 503.",
   ),
   connectTimeout: seconds(5).describe(
