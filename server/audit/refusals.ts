@@ -1,7 +1,7 @@
 import { addressGroup } from "../limits/address.js";
 import { limitContextOf } from "../limits/call-limit.js";
 import { count, type Limit } from "../limits/counters.js";
-import { toAppError } from "../rpc/failure.js";
+import { outcomeOf } from "../rpc/failure.js";
 import type { Operation } from "../rpc/procedure.js";
 import type { RequestScope } from "../rpc/request-scope.js";
 import { audit } from "./audit.js";
@@ -20,7 +20,7 @@ async function hasRoom({ runtime, request }: RequestScope, userId: string | unde
 
 /** Records a call that failed with 403 or 429, once its transaction has ended. Never rejects. */
 export async function auditRefusal(scope: RequestScope, { path }: Operation, thrown: unknown): Promise<void> {
-  const { status, code } = toAppError(thrown);
+  const { status, code } = outcomeOf(thrown);
   if (status !== 403 && status !== 429) return;
   try {
     const caller = await scope.caller().catch(() => null);

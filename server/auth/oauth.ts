@@ -9,6 +9,8 @@ import type { HttpRoute } from "../rpc/procedure.js";
 import { screenInput } from "../rpc/validation.js";
 import type { AuthContext, AuthProcedures } from "./context.js";
 import { REVOKE_META, TOKEN_META } from "./oauth-meta.js";
+import { KEY_MARK } from "./api-keys/keys.js";
+import { refuseForeignForm } from "./origins.js";
 import { revokeToken } from "./revocation.js";
 import { checkCredentials } from "./sign-in.js";
 import { refreshTokens, startTokenSession, type TokenPair } from "./token-pairs.js";
@@ -94,7 +96,9 @@ async function grant(ctx: AuthContext, form: Form): Promise<Response> {
 }
 
 async function revoke(ctx: AuthContext, form: Form): Promise<Response> {
-  await revokeToken(ctx, required(form, "token"));
+  const token = required(form, "token");
+  if (token.startsWith(KEY_MARK)) throw refusal("unsupported_token_type", "Revoke an API key with apiKeys.revoke.");
+  await revokeToken(ctx, token);
   return new Response(null);
 }
 
@@ -102,6 +106,7 @@ async function revoke(ctx: AuthContext, form: Form): Promise<Response> {
 export function oauthRoutes(p: AuthProcedures): HttpRoute[] {
   const route = (path: `/${string}`, meta: ProcedureMeta, answer: typeof grant): HttpRoute =>
     p.public.meta(meta).http("POST", path, async ({ ctx, body }) => {
+      refuseForeignForm(ctx.request.headers, ctx);
       try {
         return await answer(ctx, readForm(ctx, body));
       } catch (error) {

@@ -42,3 +42,14 @@ export function refuseForeignOrigin(headers: IncomingHttpHeaders, site: Site): v
     "The session cookie cannot be used from this origin. Use tokens, or list the origin in CORS__ORIGINS.",
   );
 }
+
+/**
+ * Any page may post a form with no preflight, and so spend its visitor's tries at a password. A credential in a
+ * header needs a preflight, which CORS then decides.
+ */
+export function refuseForeignForm(headers: IncomingHttpHeaders, site: Site): void {
+  const { origin, host, authorization = "" } = headers;
+  if (origin === undefined || "x-api-key" in headers || /^bearer /i.test(authorization)) return;
+  if (trustedOrigins(site).includes(origin) || (URL.canParse(origin) && new URL(origin).host === host)) return;
+  throw new AppError("foreign_origin", "A page on this origin cannot post a form here. List it in CORS__ORIGINS.");
+}

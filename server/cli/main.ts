@@ -1,7 +1,8 @@
 #!/usr/bin/env node
+// Each command loads what it needs in its action, so that `--help` and small commands start at once.
+
 import { createRequire } from "node:module";
 import { Command } from "commander";
-// Each command loads what it needs in its action, so that `--help` and small commands start at once.
 import { backupCommand, restoreCommand } from "./backup/command.js";
 import { clientCommand } from "./client.js";
 import { contractCommand } from "./contract.js";

@@ -1,6 +1,7 @@
 import type { AnyModule } from "../app/module.js";
 import type { AuthProcedures } from "../auth/context.js";
-import { builtFiles, notServed } from "../http/built-files.js";
+import { builtFiles } from "../http/built-files.js";
+import { notServed } from "../http/refusals.js";
 import { consoleSettings, isConsoleOn, OWN_PATH } from "./address.js";
 
 const PAGE_HEADERS = {

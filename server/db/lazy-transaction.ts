@@ -9,7 +9,7 @@ export class LazyTransaction implements ConnectionProvider {
   readonly #database: Database;
   readonly #isolationLevel: IsolationLevel | undefined;
   #connection: Promise<Connection> | undefined;
-  #state: "running" | "committed" | "ended" = "running";
+  #state: "early" | "running" | "committed" | "ended" = "running";
 
   constructor(database: Database, isolationLevel?: IsolationLevel) {
     this.#database = database;
@@ -24,8 +24,18 @@ export class LazyTransaction implements ConnectionProvider {
         : this.provideConnection(consumer),
   };
 
+  /** Runs `work` before the transaction may open, so that each of its statements stands alone. */
+  async beforeOpening(work: () => Promise<void>): Promise<void> {
+    this.#state = "early";
+    try {
+      await work();
+    } finally {
+      this.#state = "running";
+    }
+  }
+
   async provideConnection<T>(consumer: Consumer<T>): Promise<T> {
-    if (this.#state === "committed") return this.#database.provideConnection(consumer);
+    if (this.#state === "early" || this.#state === "committed") return this.#database.provideConnection(consumer);
     // One branch of a Promise.all can outlive the failure of another; it must write nothing.
     if (this.#state === "ended")
       throw new Error("This query was made after its call had ended. Await every query.");

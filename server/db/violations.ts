@@ -92,8 +92,10 @@ export async function explainViolation(
       : modules.map(({ constraints }) => constraints?.[error.constraint ?? ""]).find(Boolean);
 
   const candidates = code === "in_use" ? columns.referenced : columns.own;
-  const given = keysIn(input);
-  const sent = candidates.filter((column) => given.has(column));
+  // A key may be in snake_case on the wire and in camelCase in the table, or the other way round.
+  const folded = (name: string): string => name.replaceAll("_", "").toLowerCase();
+  const given = new Map([...keysIn(input)].map((key) => [folded(key), key]));
+  const sent = candidates.flatMap((column) => given.get(folded(column)) ?? []);
   const paths = declared?.field ? [declared.field] : sent.length > 0 ? sent : candidates;
   const message = declared?.message ?? MESSAGES[code];
   const errors = (paths.length > 0 ? paths : [""]).map((path) => ({ path, code, message }));

@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import { extname, join } from "node:path";
 import { promisify } from "node:util";
 import { brotliCompress, constants, gzip } from "node:zlib";
-import { AppError } from "../../shared/errors.js";
+import { notServed } from "./refusals.js";
 import { type Dependency, service } from "../app/dependencies.js";
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -41,10 +41,6 @@ type SendFile = (
   asked: IncomingHttpHeaders,
   headers: Record<string, string>,
 ) => Promise<Response>;
-
-export function notServed(): AppError {
-  return new AppError("not_found", "Nothing is served at this path.");
-}
 
 /**
  * Serves the files in folders of the package's `dist`, by their bare names. A file is read and compressed when

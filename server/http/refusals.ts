@@ -54,6 +54,10 @@ export function refuseUnreadable(
   socket.end(`${head.join("\r\n")}\r\n\r\n${body}`, () => socket.destroy());
 }
 
+export function notServed(): AppError {
+  return new AppError("not_found", "Nothing is served at this path.");
+}
+
 function allowedMethods(http: FastifyInstance, request: FastifyRequest): string[] {
   return METHODS.filter((method) => http.findRoute({ method, url: pathOf(request) }));
 }
@@ -64,7 +68,7 @@ export function serveRefusals(http: FastifyInstance): void {
   http.setNotFoundHandler((request, reply) => {
     const allowed = allowedMethods(http, request).join(", ");
     if (!allowed)
-      return sendFailure(request, reply, new AppError("not_found", "Nothing is served at this path."));
+      return sendFailure(request, reply, notServed());
     reply.header("allow", allowed);
     return sendFailure(request, reply, new AppError("method_not_allowed", `This path takes ${allowed}.`));
   });

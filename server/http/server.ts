@@ -76,6 +76,7 @@ async function createHttp(runtime: Runtime, isClosing: () => boolean): Promise<F
         "retry-after",
         "www-authenticate",
         "location",
+        "content-disposition",
         "deprecation",
         "sunset",
         "idempotent-replayed",

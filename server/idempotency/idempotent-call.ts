@@ -23,16 +23,6 @@ interface Stored {
   reply: string;
 }
 
-/** Thrown to roll a repeat back, with whatever its guards and middleware wrote. */
-class Repeated extends Error {
-  readonly stored: Stored;
-
-  constructor(stored: Stored) {
-    super("This call has been answered before.");
-    this.stored = stored;
-  }
-}
-
 /** JSON in which the order of keys makes no difference. */
 function canonical(input: unknown): string {
   return JSON.stringify(input ?? {}, (_key, value: unknown) => {
@@ -61,23 +51,30 @@ class IdempotentCall {
 
   // The key is taken last, since taking it first would hold a transaction open during a handler's slow work.
   async run(work: Work): Promise<unknown> {
+    let stored: Stored | undefined;
     let reachedHandler = false;
+    // Thrown to roll a repeat back. Middleware may catch it, so `stored` decides what happened.
+    const stopIfRepeat = (): void => {
+      if (stored) throw new Error("This call has been answered before.");
+    };
     const once = async (ctx: AnyCallContext): Promise<unknown> => {
       const output = await work(ctx, async () => {
-        const stored = await this.#find(ctx.directDb);
-        if (stored) throw new Repeated(stored);
+        stored = await this.#find(ctx.directDb);
+        stopIfRepeat();
         reachedHandler = true;
       });
+      stopIfRepeat();
       await this.#store(ctx.db, output);
       return output;
     };
     try {
       return await this.#scope.transact(this.#caller, once, this.#operation.meta.isolation);
     } catch (error) {
-      if (error instanceof Repeated) return this.#replay(error.stored);
       // The loser of a race fails on the key, or earlier on what the winner did: a spent balance, a deleted row.
-      const stored = reachedHandler && (await this.#find(this.#scope.runtime.database.db).catch(() => false));
-      if (typeof stored === "object") return this.#replay(stored);
+      // And an input that was valid the first time may be so no longer: a date that had to be in the future.
+      if (reachedHandler || (error instanceof AppError && error.code === "validation_failed"))
+        stored ??= await this.#find(this.#scope.runtime.database.db).catch(() => undefined);
+      if (stored) return this.#replay(stored);
       throw error;
     }
   }

@@ -86,7 +86,7 @@ export const metricsModule = {
   }),
   routes: (p: Procedures) => [
     p.public
-      .meta({ summary: "Metrics for Prometheus, behind METRICS__TOKEN", unguarded: true })
+      .meta({ summary: "Metrics for Prometheus, behind METRICS__TOKEN", unguarded: true, givesWay: true })
       .http("GET", "/metrics", async ({ ctx }) => {
         admitScraper(ctx.settings, ctx.request.headers.authorization);
         const sources = (await (await ctx.use(reports))()).map(({ worker, report }) => ({

@@ -1,4 +1,4 @@
-import { toAppError } from "../rpc/failure.js";
+import { outcomeOf } from "../rpc/failure.js";
 import type { Operation } from "../rpc/procedure.js";
 import { Minutes } from "./minutes.js";
 
@@ -33,11 +33,7 @@ export class Recorder {
   }
 
   failed(operation: Operation, started: number, thrown: unknown): void {
-    // A plain route may throw its reply.
-    const { status, code } =
-      thrown instanceof Response
-        ? { status: thrown.status, code: `http_${thrown.status}` }
-        : toAppError(thrown);
+    const { status, code } = outcomeOf(thrown);
     const { failed } = this.#count(operation, started, status);
     failed.set(code, (failed.get(code) ?? 0) + 1);
   }

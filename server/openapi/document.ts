@@ -7,7 +7,7 @@ import {
 } from "../codegen/json-schemas.js";
 import { pascalCase } from "../codegen/names.js";
 import { isReplayable } from "../idempotency/idempotent-call.js";
-import { type Endpoint, PLACEHOLDER, placeholdersIn } from "../rest/endpoint.js";
+import { type Endpoint, patternOf, placeholdersIn } from "../rest/endpoint.js";
 import type { Operation, ProcedureInfo, RouteInfo } from "../rpc/procedure.js";
 import { problemResponses, problemSchemas, REF_PREFIX } from "./problems.js";
 import { type Resolve, requestOf } from "./request.js";
@@ -102,7 +102,7 @@ class Paths {
   readonly #spellings = new Map<string, string>();
 
   add(method: string, path: string, operation: { parameters?: { in?: string; name?: string }[] }): void {
-    const key = path.replace(PLACEHOLDER, "{}");
+    const key = patternOf(path);
     const spelling = this.#spellings.get(key) ?? path;
     this.#spellings.set(key, spelling);
     const [own, listed] = [placeholdersIn(path), placeholdersIn(spelling)];

@@ -2,7 +2,8 @@ import { z } from "zod";
 import { AppError } from "../../shared/errors.js";
 import { service } from "../app/dependencies.js";
 import type { AnyModule, Context, Procedures } from "../app/module.js";
-import { builtFiles, notServed } from "../http/built-files.js";
+import { builtFiles } from "../http/built-files.js";
+import { notServed } from "../http/refusals.js";
 import { JSON_TYPE } from "../http/exchange.js";
 
 const settings = z.object({
@@ -53,8 +54,8 @@ export const docsModule = {
       route("/openapi.json", async (ctx) => json(await ctx.use(openApiText))),
       route("/contract.json", async (ctx) => json(await ctx.use(contractText))),
       route("/docs", async (ctx) => (await ctx.use(pageFiles))(PAGE, ctx.request.headers, PAGE_HEADERS)),
-      route("/docs/{file}", async (ctx, file) => {
-        if (file === "") return new Response(null, { status: 308, headers: { location: "../docs" } });
+      route("/docs/", async () => new Response(null, { status: 308, headers: { location: "../docs" } })),
+      route("/_docs/{file}", async (ctx, file) => {
         if (file === PAGE) throw notServed();
         return (await ctx.use(pageFiles))(file, ctx.request.headers, FILE_HEADERS);
       }),

@@ -1,4 +1,3 @@
-// Each flow refuses before its first write, so a page can show the refusal without a rollback.
 import { sql } from "kysely";
 import { z } from "zod";
 import type { recoverySchemas } from "../../shared/api/recovery.js";

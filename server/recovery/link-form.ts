@@ -17,7 +17,6 @@ export interface LinkForm<Input> {
   setsCookie?: boolean;
   /** Refuses a dead link. Gives the email that it is for, or nothing if the form is to ask for one. */
   open(ctx: AuthContext, token: string): Promise<string | undefined>;
-  /** Its refusals must come before its first write, since answering with a page commits. */
   act(ctx: AuthContext, input: Input): Promise<unknown>;
   done: string;
 }
@@ -40,13 +39,13 @@ function field(
 export function linkForm<Input>(p: AuthProcedures, link: LinkForm<Input>): HttpRoute[] {
   const { path, title, passwordField, setsCookie } = link;
 
-  async function form(
+  function form(
     ctx: AuthContext,
     given: URLSearchParams,
+    known: string | undefined,
     errors: readonly FieldError[] = [],
-  ): Promise<Response> {
+  ): Response {
     const token = given.get("token") ?? "";
-    const known = await link.open(ctx, token);
     const email = known
       ? html`value="${known}" readonly`
       : html`name="email" value="${given.get("email") ?? ""}" required autofocus`;
@@ -60,7 +59,8 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
     return page(ctx.app.title, title, content, errors.length > 0 ? 422 : 200);
   }
 
-  async function submit(ctx: AuthContext, given: URLSearchParams): Promise<Response> {
+  /** A refusal's page is thrown, which rolls back whatever was written before it. */
+  async function submit(ctx: AuthContext, given: URLSearchParams, known: string | undefined): Promise<Response> {
     try {
       const parsed = link.schema.safeParse(Object.fromEntries(given));
       if (!parsed.success) throw invalidInput(fromIssues(parsed.error.issues));
@@ -71,26 +71,29 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
       const paths = error.errors.map(({ path }) => path);
       // The link's own email is taken, which nothing typed into the form can mend.
       if (paths.includes("email") && !given.has("email"))
-        return endPage(ctx, title, error.message, error.status);
+        throw endPage(ctx, title, error.message, error.status);
       if (!paths.some((path) => path === passwordField || path === "token" || path === "email")) throw error;
-      return form(ctx, given, error.errors);
+      throw form(ctx, given, known, error.errors);
     }
   }
 
-  const orDeadLink = (ctx: AuthContext, answer: Promise<Response>): Promise<Response> =>
-    answer.catch((error: unknown) => {
+  async function ifAlive(ctx: AuthContext, given: URLSearchParams, answer: typeof form | typeof submit): Promise<Response> {
+    try {
+      return await answer(ctx, given, await link.open(ctx, given.get("token") ?? ""));
+    } catch (error) {
       if (!(error instanceof AppError && error.code === recoveryErrors.invalid_link.code)) throw error;
-      return endPage(ctx, title, error.message, error.status);
-    });
+      throw endPage(ctx, title, error.message, error.status);
+    }
+  }
 
   return [
     p.public
       .meta({ summary: `${title}: the page of the link`, unlisted: true })
-      .http("GET", path, ({ ctx, query }) => orDeadLink(ctx, form(ctx, query))),
+      .http("GET", path, ({ ctx, query }) => ifAlive(ctx, query, form)),
     p.public
       .meta({ summary: `${title}: the page's form`, unlisted: true, setsCookie })
       .http("POST", path, ({ ctx, body }) =>
-        orDeadLink(ctx, submit(ctx, new URLSearchParams(body.toString()))),
+        ifAlive(ctx, new URLSearchParams(body.toString()), submit),
       ),
   ];
 }

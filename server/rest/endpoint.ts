@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { StartupError } from "../app/startup-error.js";
 import type { Operation } from "../rpc/procedure.js";
+import { asSent } from "../rpc/sendable.js";
 import { fieldsOf } from "./input-fields.js";
 import type { HttpMethod, RestRoute } from "./route.js";
 
@@ -35,6 +36,11 @@ export function placeholdersIn(path: string): string[] {
   return [...path.matchAll(PLACEHOLDER)].map(([, key]) => key as string);
 }
 
+/** The same for all paths that match the same requests, whatever they call their placeholders. */
+export function patternOf(path: string): string {
+  return path.replace(PLACEHOLDER, "{}");
+}
+
 function parametersOf({ path, query = [], headers = {}, cookies = {} }: RestRoute): Parameter[] {
   return [
     ...placeholdersIn(path).map((key) => ({ key, in: "path" as const, name: key })),
@@ -67,7 +73,7 @@ function faultOf({ type, input, output }: Declared, route: RestRoute): string | 
     if (place !== "query" && !TOKEN.test(name))
       return `names the ${place} "${name}", which HTTP does not allow`;
   }
-  const given = route.location ? fieldsOf(output)?.known : undefined;
+  const given = route.location ? fieldsOf(asSent(output))?.known : undefined;
   const missing = given && placeholdersIn(route.location ?? "").find((key) => !given.has(key));
   return missing && `fills its location with "${missing}", but the output has no such key`;
 }

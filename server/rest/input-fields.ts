@@ -58,3 +58,9 @@ export function isSentAsJson(field: Schema): boolean {
     !alternatives.some((schema) => definitionOf(schema).type === "string")
   );
 }
+
+/** Whether a field is a list of plain values, which a path or a header gives with commas between. */
+export function isList(field: Schema | undefined): boolean {
+  if (!field || isSentAsJson(field)) return false;
+  return alternativesOf(field).every((schema) => definitionOf(schema).type === "array");
+}

@@ -3,13 +3,15 @@ import { AppError } from "../../shared/errors.js";
 import { isRecord } from "../../shared/introspect.js";
 import { fieldPath, invalidInput } from "../../shared/invalid-input.js";
 import type { FieldError } from "../../shared/problem.js";
+import { refuseForeignForm } from "../auth/origins.js";
+import { notServed } from "../http/refusals.js";
 import { bodyLimitOf, decodeText, FORM_TYPE, mediaTypeOf, parseJson, readBytes } from "../http/body.js";
 import { parseUrlEncoded, queryOf } from "../http/exchange.js";
 import type { ProcedureInfo } from "../rpc/procedure.js";
 import type { RequestScope } from "../rpc/request-scope.js";
 import { MULTIPART, receiveForm } from "../uploads/receive.js";
 import { type Endpoint, type Parameter, WHOLE_INPUT } from "./endpoint.js";
-import { fieldsOf } from "./input-fields.js";
+import { fieldsOf, isList } from "./input-fields.js";
 import { grouped, TextFields, textReader } from "./text-fields.js";
 
 type ReadInput = (request: FastifyRequest, scope: RequestScope) => Promise<unknown>;
@@ -23,6 +25,7 @@ async function readBody(
   fields: TextFields | undefined,
 ): Promise<unknown> {
   const type = mediaTypeOf(request.raw);
+  if (type === FORM_TYPE || type === MULTIPART) refuseForeignForm(request.headers, scope.runtime);
   if (type === MULTIPART) return receiveForm(scope, request.raw, procedure);
   const bytes = await readBytes(request.raw, bodyLimitOf(procedure, scope.runtime.settings));
   if (bytes.length === 0) return undefined;
@@ -30,7 +33,7 @@ async function readBody(
   if (type === FORM_TYPE && fields) {
     const text = decodeText(bytes);
     // curl -d labels JSON as a form unless it is told otherwise.
-    if (!text.startsWith("{")) return fields.readForm(parseUrlEncoded(text, "The form"));
+    if (!/^\s*[{["]/.test(text)) return fields.readForm(parseUrlEncoded(text, "The form"));
   }
   throw new AppError(
     "unsupported_media_type",
@@ -43,20 +46,24 @@ function misplaced(key: string, source: "query" | "body", message: string): AppE
 }
 
 function sentFor({ in: place, name }: Parameter, request: FastifyRequest, scope: RequestScope): unknown {
-  if (place === "path") return (request.params as Record<string, string>)[name];
-  return place === "header" ? request.headers[name] : scope.request.cookie(name);
+  if (place !== "path") return place === "header" ? request.headers[name] : scope.request.cookie(name);
+  const segment = (request.params as Record<string, string>)[name];
+  // The router takes `/tasks/` for `/tasks/{id}` with an empty id.
+  if (!segment) throw notServed();
+  return segment;
 }
 
 /** For an input that is not an object: it is the whole body, or the query's `input`. */
-function wholeReader(procedure: ProcedureInfo, { remainder }: Endpoint): ReadInput {
-  const read = procedure.input && textReader(procedure.input);
+function wholeReader(procedure: ProcedureInfo, { method, remainder }: Endpoint): ReadInput {
+  const read = procedure.input && textReader(procedure.input, procedure.meta.body?.parse);
   return async (request, scope) => {
     const query = grouped(queryOf(request));
     const unknown = [...query.keys()].find((key) => remainder === "body" || key !== WHOLE_INPUT);
     if (unknown !== undefined) throw misplaced(unknown, "query", "Unknown key");
-    return remainder === "body"
-      ? readBody(request, scope, procedure, undefined)
-      : read?.(query.get(WHOLE_INPUT));
+    const body = method === "GET" ? undefined : await readBody(request, scope, procedure, undefined);
+    if (remainder === "body") return body;
+    if (body !== undefined) throw misplaced("", "body", "Belongs in the query");
+    return read?.(query.get(WHOLE_INPUT));
   };
 }
 
@@ -64,30 +71,39 @@ function wholeReader(procedure: ProcedureInfo, { remainder }: Endpoint): ReadInp
 export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadInput {
   const shape = fieldsOf(procedure.input);
   if (!shape) return wholeReader(procedure, endpoint);
-  const fields = new TextFields(shape);
-  const { parameters, remainder } = endpoint;
+  const fields = new TextFields(shape, procedure.meta.body?.parse);
+  const { method, parameters, remainder } = endpoint;
   const placeOf = new Map(parameters.map((parameter) => [parameter.key, parameter.in]));
-  const outsideQuery = parameters.filter((parameter) => parameter.in !== "query");
+  const outsideQuery = parameters
+    .filter((parameter) => parameter.in !== "query")
+    .map((parameter) => ({ ...parameter, hasCommas: isList(shape.known.get(parameter.key)) }));
+  const refuseElsewhere = (key: string, source: "query" | "body"): void => {
+    const place = placeOf.get(key) ?? remainder;
+    if (place !== source)
+      throw misplaced(key, source, shape.known.has(key) ? `Belongs in the ${place}` : "Unknown key");
+  };
 
   return async (request, scope) => {
     const taken = new Map<string, unknown>();
     for (const parameter of outsideQuery) {
+      const { key, hasCommas } = parameter;
       const sent = sentFor(parameter, request, scope);
-      if (sent !== undefined) taken.set(parameter.key, fields.read(parameter.key, sent));
+      if (sent === undefined) continue;
+      taken.set(key, fields.read(key, hasCommas ? String(sent).split(/ *, */) : sent));
     }
     for (const [key, sent] of grouped(queryOf(request))) {
-      const place = placeOf.get(key) ?? remainder;
-      if (place !== "query")
-        throw misplaced(key, "query", shape.known.has(key) ? `Belongs in the ${place}` : "Unknown key");
+      refuseElsewhere(key, "query");
       taken.set(key, fields.read(key, sent));
     }
-    const body = remainder === "body" ? await readBody(request, scope, procedure, fields) : undefined;
+    const body = method === "GET" ? undefined : await readBody(request, scope, procedure, fields);
     if (body === undefined) return taken.size > 0 ? Object.fromEntries(taken) : undefined;
-    if (parameters.length === 0 || !isRecord(body)) return body;
-    for (const { key, in: place } of parameters) {
+    if (parameters.length === 0 && remainder === "body") return body;
+    if (!isRecord(body))
+      throw invalidInput([{ source: "body", path: "", code: "invalid_type", message: "Must be an object" }]);
+    for (const [key, value] of Object.entries(body)) {
       // A client may send a record back with its id in it, as long as that is the id in the path.
-      if (Object.hasOwn(body, key) && body[key] !== taken.get(key))
-        throw misplaced(key, "body", `Belongs in the ${place}`);
+      const isRepeat = taken.has(key) && typeof value !== "object" && fields.read(key, value) === taken.get(key);
+      if (!isRepeat) refuseElsewhere(key, "body");
     }
     return { ...body, ...Object.fromEntries(taken) };
   };

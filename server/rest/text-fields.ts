@@ -1,3 +1,4 @@
+import { AppError } from "../../shared/errors.js";
 import type { Schema } from "../../shared/introspect.js";
 import { laxConverter } from "../../shared/lax/lax.js";
 import { type InputFields, isSentAsJson } from "./input-fields.js";
@@ -7,19 +8,22 @@ export type Sent = unknown;
 
 export type TextReader = (sent: Sent) => unknown;
 
-function asJson(sent: Sent): unknown {
-  if (typeof sent !== "string") return sent;
-  try {
-    return JSON.parse(sent);
-  } catch {
-    // Left as text, the schema refuses it and names the type that it wants.
-    return sent;
-  }
-}
+type Parse = (text: string) => unknown;
 
-export function textReader(field: Schema): TextReader {
+/** JSON in a text is taken as it is, like a JSON body. Only plain text is converted. */
+export function textReader(field: Schema, parse: Parse = JSON.parse): TextReader {
   const convert = laxConverter(field);
-  return isSentAsJson(field) ? (sent) => convert(asJson(sent)) : convert;
+  if (!isSentAsJson(field)) return convert;
+  return (sent) => {
+    if (typeof sent !== "string" || !/^\s*([{[]|null$)/.test(sent)) return convert(sent);
+    try {
+      return parse(sent);
+    } catch (error) {
+      if (error instanceof AppError) throw error;
+      // Left as text, the schema refuses it and names the type that it wants.
+      return sent;
+    }
+  };
 }
 
 /** Gathers repeated keys into lists. */
@@ -39,10 +43,10 @@ export class TextFields {
   readonly #readers: Map<string, TextReader>;
   readonly #readOther: TextReader;
 
-  constructor(fields: InputFields) {
+  constructor(fields: InputFields, parse?: Parse) {
     this.#fields = fields;
-    this.#readers = new Map([...fields.known].map(([key, field]) => [key, textReader(field)]));
-    this.#readOther = fields.others ? textReader(fields.others) : (sent) => sent;
+    this.#readers = new Map([...fields.known].map(([key, field]) => [key, textReader(field, parse)]));
+    this.#readOther = fields.others ? textReader(fields.others, parse) : (sent) => sent;
   }
 
   read(key: string, sent: Sent): unknown {

@@ -55,7 +55,7 @@ function resolverOf(operation: Operation, definition: Definition): Resolve {
 
 /**
  * The one path of every call, whatever brought it:
- * rate limit, access rule, body, then (in a mutation's transaction) guards, input, handler and output.
+ * rate limit, access rule, body, guards, then (in a mutation's transaction) input, handler and output.
  */
 export function callPath(operation: Operation, definition: Definition): Call {
   const { meta, type } = operation;
@@ -64,6 +64,9 @@ export function callPath(operation: Operation, definition: Definition): Call {
   const resolve = resolverOf(operation, definition);
   const headers = deprecationHeaders(operation);
   const mayReplay = output !== undefined && isReplayable(operation);
+  const passGuards = async (ctx: AnyCallContext): Promise<void> => {
+    for (const guard of guards) await guard({ ctx, procedure: operation });
+  };
 
   return async (scope, readInput) => {
     const { recorder } = scope.runtime;
@@ -79,7 +82,9 @@ export function callPath(operation: Operation, definition: Definition): Call {
       if (output) screenInput(raw, scope.runtime.settings.limits.nesting, meta.body?.anyText);
 
       const work = async (ctx: AnyCallContext, beforeHandler?: () => Promise<void>): Promise<unknown> => {
-        for (const guard of guards) await guard({ ctx, procedure: operation });
+        // In the transaction, a guard's read would hold a connection through hashing, and a failed sign-in
+        // would roll back the count of its own try.
+        if (guards.length > 0) await scope.beforeTransaction(() => passGuards(ctx));
         return resolve(ctx, raw, beforeHandler);
       };
       const repeatable = mayReplay && caller && idempotentCall(scope, operation, caller, raw);

@@ -1,6 +1,6 @@
 import { StartupError } from "../app/startup-error.js";
 import type { Roles } from "../auth/roles.js";
-import { endpointOf, PLACEHOLDER } from "../rest/endpoint.js";
+import { endpointOf, patternOf } from "../rest/endpoint.js";
 import { checkFileFields } from "../uploads/fields.js";
 import { callPath } from "./call-path.js";
 import {
@@ -13,6 +13,7 @@ import {
   type ProcedureTree,
   type RouteInfo,
 } from "./procedure.js";
+import { refuseUnsendable } from "./sendable.js";
 import { strictInput } from "./strict-input.js";
 import { deferred } from "./subscription.js";
 
@@ -65,6 +66,7 @@ export function collectProcedures(
         `${path} has no output schema. Add .output(schema), or .output(z.void()) if it gives nothing.`,
       );
     }
+    refuseUnsendable(path, output);
     checkFileFields(path, definition);
     const input = definition.input && strictInput(definition.input);
     const run = definition.type === "subscription" ? deferred(path, definition) : definition;
@@ -75,8 +77,7 @@ export function collectProcedures(
 
 function isDisplaced(route: HttpRoute, routes: readonly HttpRoute[]): boolean {
   const covers = ({ method, path }: HttpRoute): boolean =>
-    method === route.method &&
-    (path.endsWith("*") ? route.path.startsWith(path.slice(0, -1)) : path === route.path);
+    method === route.method && (patternOf(path) === patternOf(route.path) || (path === "/*" && route.path === "/"));
   return Boolean(route.definition.meta.givesWay) && routes.some((other) => other !== route && covers(other));
 }
 
@@ -98,11 +99,11 @@ export function collectRoutes(
 export function refuseClashes(procedures: readonly ProcedureInfo[], routes: readonly RouteInfo[]): void {
   const served = [
     ...procedures.flatMap(({ path, endpoint }) => (endpoint ? [{ ...endpoint, by: path }] : [])),
-    ...routes.map(({ method, path }) => ({ method, path, by: "a plain route" })),
+    ...routes.map(({ method, path, meta }) => ({ method, path, by: meta.summary ? `"${meta.summary}"` : "a plain route" })),
   ];
   const taken = new Map<string, string>();
   for (const { method, path, by } of served) {
-    const key = `${method} ${path.replace(PLACEHOLDER, "{}")}`;
+    const key = `${method} ${patternOf(path)}`;
     const first = taken.get(key);
     if (first) throw new StartupError(`Two routes both serve ${method} ${path}: ${first} and ${by}.`);
     taken.set(key, by);

@@ -22,7 +22,7 @@ export interface Operation {
   readonly errors: readonly ErrorKind[];
 }
 
-/** A check for many procedures at once. It runs after the access rule, and refuses by throwing. */
+/** A check for many procedures at once. It runs after the access rule and before any transaction, and refuses by throwing. */
 export type Guard<Ctx = AnyCallContext> = (call: { ctx: Ctx; procedure: Operation }) => void | Promise<void>;
 
 /** Everything that a builder has been told. */

@@ -83,6 +83,11 @@ export class RequestScope {
     }
   }
 
+  /** Runs the first part of the current call's work without opening its transaction. */
+  beforeTransaction(work: () => Promise<void>): Promise<void> {
+    return this.#current?.transaction?.beforeOpening(work) ?? work();
+  }
+
   /** Runs `work`, which must not reject, when the request ends and before its reply is sent. */
   atEnd(work: () => Promise<void>): void {
     this.#endings = [...(this.#endings ?? []), work];

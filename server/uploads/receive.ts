@@ -75,7 +75,7 @@ export async function receiveForm(
     // A file input that was left empty is sent as a part with no file name and no bytes.
     else if (text !== "") throw wrongKind(name, "Expected a file, with a file name");
   });
-  const input = new TextFields(shape).readForm(texts);
+  const input = new TextFields(shape, procedure.meta.body?.parse).readForm(texts);
   for (const [name, all] of files) input[name] = fields.get(name)?.isList ? all : all[0];
   return input;
 }

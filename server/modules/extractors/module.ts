@@ -44,6 +44,7 @@ export const extractors = defineModule({
           .meta({
             summary: "Save a spec",
             route: { method: "POST", path: "/extractors", status: 201, location: "/extractors/{id}" },
+            givesSecrets: true,
           })
           .input(schemas.create)
           .output(schemas.extractor)
@@ -62,7 +63,7 @@ export const extractors = defineModule({
           .query(({ ctx, input }) => listExtractors(ctx, ctx.caller.user.id, input)),
 
         update: writeSpec
-          .meta({ summary: "Change an extractor", route: { method: "PATCH", path: "/extractors/{id}" } })
+          .meta({ summary: "Change an extractor", route: { method: "PATCH", path: "/extractors/{id}" }, givesSecrets: true })
           .input(schemas.update)
           .output(schemas.extractor)
           .mutation(({ ctx, input }) => updateExtractor(ctx, ctx.caller.user.id, input)),

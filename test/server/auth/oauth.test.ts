@@ -5,7 +5,9 @@ import { type TOTP, URI } from "otpauth";
 import { expect, test } from "vitest";
 import { failure, serveForFile } from "../../support/apps.js";
 
-const served = await serveForFile(createApp({ modules: [tasks] }), { env: { RATE_LIMIT__ENABLED: "true" } });
+// A guard that reads must not put the count of a failed try into the transaction that is then rolled back.
+const guards = [({ ctx }) => ctx.db.selectFrom("users").select("id").limit(1).execute()];
+const served = await serveForFile(createApp({ modules: [tasks], guards }), { env: { RATE_LIMIT__ENABLED: "true" } });
 const config = new oauth.Configuration(
   {
     issuer: served.url,
@@ -85,7 +87,7 @@ test("it asks for the second factor", async () => {
   expect(await statusOf((await grant(account, { code: recoveryCodes[0] })).access_token)).toBe(200);
 });
 
-test("it shares the count of failed sign-ins with auth.token", async () => {
+test("it shares the count of failed sign-ins with auth.token, behind a guard that reads", async () => {
   const account = await served.signIn();
   const identifier = account.user.email;
   for (const _ of [1, 2, 3]) await expect(grant({ ...account, password: "wrong" })).rejects.toThrow();
@@ -96,4 +98,15 @@ test("it shares the count of failed sign-ins with auth.token", async () => {
   const reply = await fetch(`${served.url}/oauth/token`, { method: "POST", body });
   expect(reply.status).toBe(429);
   expect(Number(reply.headers.get("retry-after"))).toBeGreaterThan(0);
+  const { admin } = (await served.signIn({ role: "admin" })).client;
+  const { items } = await admin.audit.list.query({ action: "call.refused" });
+  expect(items.map(({ details }) => details.path)).toContain("/oauth/token");
+});
+
+test("it takes no form from a page on another origin, and does not pretend to revoke an API key", async () => {
+  const { key } = await (await served.signIn()).client.apiKeys.create.mutate({ name: "key", scopes: [] });
+  await expect(oauth.tokenRevocation(config, key)).rejects.toMatchObject({ error: "unsupported_token_type" });
+  const body = new URLSearchParams({ grant_type: "password", username: "a", password: "b" });
+  const headers = { origin: "https://elsewhere.example" };
+  expect((await fetch(`${served.url}/oauth/token`, { method: "POST", body, headers })).status).toBe(403);
 });

@@ -61,6 +61,12 @@ test.each(["/", "/*"] as const)("an app's own route at %s takes the console's pl
   expect(paths).toContainEqual([path, undefined]);
   expect(paths).not.toContainEqual(["/", "The console"]);
   expect(paths).toContainEqual(["/_console", "The console"]);
+  expect(paths.map(([served]) => served)).toEqual(expect.arrayContaining(["/docs", "/contract.json"]));
+});
+
+test.each(["/docs", "/docs/{slug}", "/metrics"] as const)("an app may have its own %s", (path) => {
+  const routes = createApp({ modules: [site(path)] }).routes.filter((route) => route.path === path);
+  expect(routes.map(({ meta }) => meta)).toEqual([{}]);
 });
 
 test("with the console off its paths are 404, and a link's page does not lead to it", async () => {

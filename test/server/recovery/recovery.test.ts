@@ -2,13 +2,22 @@ import { readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { sql } from "kysely";
 import { simpleParser } from "mailparser";
-import { createApp } from "mortise/server";
+import { AppError, createApp, defineModule } from "mortise/server";
 import { createTestApp } from "mortise/testing";
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { failure, movableClock, serveForFile } from "../../support/apps.js";
 
 const PASSWORD = "plum harbour anvil 42";
-const app = createApp({ modules: [] });
+const allowList = defineModule({
+  name: "allowList",
+  hooks: {
+    userCreated(_ctx, { email }) {
+      const errors = [{ path: "email", code: "not_listed", message: "Not one of ours" }];
+      if (email.endsWith("@example.org")) throw new AppError("forbidden", "Not one of ours.", { errors });
+    },
+  },
+});
+const app = createApp({ modules: [allowList] });
 const clock = movableClock();
 const statements: string[] = [];
 const served = await serveForFile(app, {
@@ -207,6 +216,14 @@ describe("an invitation", () => {
     expect(await mails()).toEqual([]);
     expect(await codeOf(accept(token))).toBe("invalid_link");
     expect(await codeOf(users.invite.mutate({ email }))).toBe("conflict");
+  });
+
+  test("that a hook refuses leaves no account, on the link's page too", async () => {
+    const email = "refused@example.org";
+    await (await served.signIn({ role: "admin" })).client.admin.users.invite.mutate({ email });
+    const body = new URLSearchParams({ token: (await link()).token, password: PASSWORD });
+    expect((await fetch(`${served.url}/account/accept-invitation`, { method: "POST", body })).status).toBe(403);
+    expect(await served.db.selectFrom("users").select("id").where("email", "=", email).execute()).toEqual([]);
   });
 
   test("dies when it is replaced or revoked, or its sender is no longer an admin", async () => {

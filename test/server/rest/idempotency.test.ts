@@ -1,13 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { sql } from "kysely";
 import { AppError, createApp, defineModule } from "mortise/server";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { failure, movableClock, serveForFile } from "../../support/apps.js";
 import { notes } from "../../support/notes-module.js";
 
 const DAY = 24 * 60 * 60;
-const input = z.object({ text: z.string(), extra: z.int().optional() });
+let inTime = true;
+const input = z.object({ text: z.string(), extra: z.int().optional() }).refine(() => inTime, "Too late");
 const note = z.object({ id: z.int(), text: z.string() });
 
 // Holds every racing call in its handler until all have got there.
@@ -39,7 +40,9 @@ const module = defineModule({
             .insertInto("notes")
             .values({ text: `by middleware ${randomUUID()}` })
             .execute();
-          return next();
+          const result = await next();
+          if (!result.ok) throw new AppError("unavailable");
+          return result;
         }),
       ),
     };
@@ -98,6 +101,17 @@ test("the same key with another input is refused", async () => {
     code: "idempotency_key_reused",
   });
   expect(await written("two")).toBe(0);
+});
+
+test("a repeat is answered even if its input is no longer valid", async () => {
+  const key = withKey();
+  const first = await client.add.mutate({ text: "in time" }, key);
+  inTime = false;
+  onTestFinished(() => {
+ inTime = true;
+});
+  expect(await client.add.mutate({ text: "in time" }, key)).toEqual(first);
+  expect((await failure(client.add.mutate({ text: "in time" }, withKey()))).code).toBe("validation_failed");
 });
 
 test("a call that failed leaves its key free", async () => {

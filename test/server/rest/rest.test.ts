@@ -1,5 +1,6 @@
 import { tasks } from "mortise/modules";
 import { createApp, defineModule, type Procedures } from "mortise/server";
+import { toWire } from "mortise/shared";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { serveForFile } from "../../support/apps.js";
@@ -24,6 +25,7 @@ const shape = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("circle"), radius: z.number() }),
   z.object({ kind: z.literal("label"), text: z.string() }),
 ]);
+const tree = z.union([z.int(), z.lazy(() => z.array(tree))]);
 const echo = <S extends z.ZodType>(builder: Procedures["public"], schema: S) =>
   builder.input(schema).output(z.any());
 
@@ -43,6 +45,14 @@ const shapes = defineModule({
     order: echo(p.public, order)
       .meta({ route: { method: "PUT", path: "/things/{id}", query: ["dryRun"] } })
       .mutation(({ input }) => input),
+    remove: echo(p.public, z.object({ ids: z.array(z.int()), dryRun: z.boolean().default(false) }))
+      .meta({ route: { method: "DELETE", path: "/things/{ids}" } })
+      .mutation(({ input }) => input),
+    renamed: p.public
+      .meta({ route: { method: "POST", path: "/renamed", location: "/things/{thing_id}" } })
+      .input(z.object({ tree: tree.optional() }))
+      .output(toWire(z.object({ thingId: z.int() }), { case: "snake" }))
+      .mutation(() => ({ thingId: 7 })),
     plain: {
       double: echo(p.public, z.int()).query(({ input }) => input * 2),
       sum: echo(p.public, z.array(z.int())).mutation(({ input }) => input.reduce((a, b) => a + b, 0)),
@@ -105,7 +115,7 @@ describe("tasks", () => {
     const refused = await send("PATCH", `/tasks/${a.body.id}`, { id: b.body.id, title: "changed" });
     expect(refused.body.errors).toMatchObject([{ source: "body", path: "id" }]);
     expect((await send("GET", `/tasks/${b.body.id}`)).body.title).toBe("b");
-    expect((await send("PATCH", `/tasks/${a.body.id}`, { id: a.body.id, title: "c" })).body.title).toBe("c");
+    expect((await send("PATCH", `/tasks/${a.body.id}`, { id: a.body.id.toUpperCase(), title: "c" })).body.title).toBe("c");
   });
 
   test("a wrong method is 405, and no credentials 401", async () => {
@@ -161,6 +171,34 @@ test("a form is converted, and an empty optional field is absent", async () => {
   });
 });
 
+test("a list in a path has commas, and a location is filled from the output as it is sent", async () => {
+  expect((await send("DELETE", "/things/1,2?dryRun=1")).body).toEqual({ ids: [1, 2], dryRun: true });
+  expect((await send("POST", "/renamed")).headers.get("location")).toBe("/api/v1/things/7");
+  expect((await send("DELETE", "/things/")).status).toBe(404);
+});
+
+test("JSON in a form is held to the limit on nesting", async () => {
+  const form = new URLSearchParams({ tree: `${"[".repeat(20_000)}1${"]".repeat(20_000)}` });
+  expect((await send("POST", "/renamed", form)).body.code).toBe("nesting_too_deep");
+});
+
+test("a page on another origin cannot post a form, even with no cookie", async () => {
+  const form = new URLSearchParams({ identifier: owner.user.email, password: "a guess" });
+  const from = (origin: string) => send("POST", "/auth/token", form, { authorization: "", origin });
+  expect((await from("https://elsewhere.example")).body.code).toBe("foreign_origin");
+  expect((await from(served.url)).body.code).toBe("invalid_credentials");
+});
+
+test.each([z.bigint(), z.object({ all: z.array(z.set(z.int()).optional()) })])(
+  "an output that JSON cannot carry stops start-up",
+  (output) => {
+    const giving = (schema) =>
+      defineModule({ name: "mine", router: (p) => ({ mine: p.public.output(schema).query(() => 1n) }) });
+    expect(() => createApp({ modules: [giving(output)] })).toThrow("which JSON cannot carry");
+    expect(() => createApp({ modules: [giving(output.transform(String))] })).not.toThrow();
+  },
+);
+
 test("an input that is no object is the whole body", async () => {
   expect((await send("POST", "/plain.sum", [1, 2, 3])).body).toBe(6);
 });
@@ -182,6 +220,9 @@ test.each([
   ["PUT", "/things/7?count=2", { title: "" }, {}, "query", "count"],
   ["PUT", "/things/7", new URLSearchParams("count=&title=a"), {}, "body", "count"],
   ["PUT", "/things/7", [], {}, "body", ""],
+  ["PUT", "/things/7", null, {}, "body", ""],
+  ["DELETE", "/things/7", { dryRun: true }, {}, "body", "dryRun"],
+  ["GET", '/things/7?near={"lat":"1.5"}', undefined, {}, "query", "near.lat"],
 ])("%s %s with %j %j is refused at the %s's %s", async (method, path, body, headers, source, field) => {
   const refused = await send(method, path, body, headers);
   expect(refused.status).toBe(422);
@@ -192,6 +233,7 @@ test.each([
   ["application/json", "{", 400],
   ["application/x-www-form-urlencoded", "title=%ff", 400],
   ["application/x-www-form-urlencoded", '{"title":"x"}', 415],
+  ["application/x-www-form-urlencoded", '\n {"title":"x"}', 415],
   ["text/plain", '{"title":"x"}', 415],
   ["application/merge-patch+json", '{"title":"x"}', 201],
 ])("a body of %s, %s, gets %i", async (type, body, status) => {
