@@ -1,6 +1,6 @@
 // Prints docs/settings.md from the bundled app's schema: node scripts/settings-reference.js > docs/settings.md
 
-import { describeSettings } from "../dist/server/index.js";
+import { describeSettings } from "../dist/server/config/settings-layout.js";
 import { bundledSettings, createBundledApp } from "../dist/server/modules/bundled-app.js";
 
 const rows = [bundledSettings, createBundledApp().settingsSchema]

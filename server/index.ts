@@ -14,7 +14,7 @@ export { serve } from "./app/serve.js";
 export { audit } from "./audit/audit.js";
 export type { Caller } from "./auth/caller.js";
 export type { UserRecord } from "./auth/tables.js";
-export { describeSettings, loadSettings, SettingsError } from "./config/load-settings.js";
+export { loadSettings, SettingsError } from "./config/load-settings.js";
 export { bulkWrite } from "./db/bulk-write.js";
 export { encryptedColumn } from "./db/encrypted-columns.js";
 export { newId } from "./db/ids.js";

@@ -21,6 +21,12 @@ export function originalOf(schema: Schema): Schema | undefined {
   return Reflect.get(schema._zod.def, "shownAs");
 }
 
+/** As `wrappedBy`, but it looks past `z.preprocess` to the schema that says what the input is. */
+export function innerInputOf(schema: Schema): Schema | undefined {
+  const def = definitionOf(schema);
+  return def.type === "pipe" && def.in._zod.def.type === "transform" ? def.out : wrappedBy(schema);
+}
+
 /** Gives `copy` the description and other metadata of `source`, except `id` and the keys named. */
 export function withMetadataOf<S extends Schema>(copy: S, source: Schema, ...except: string[]): S {
   const kept = Object.entries(z.globalRegistry.get(source) ?? {}).filter(

@@ -1,14 +1,15 @@
 import { z } from "zod";
 
+// Two objects, so that the compiler narrows a message on `type`.
 const signal = z
-  .object({
-    type: z
-      .enum(["ready", "reset"])
-      .describe(
-        "`ready`: the stream is up to date, and every later event will follow. " +
-          "`reset`: events were missed that are no longer kept, so load the state again.",
-      ),
-  })
+  .union([
+    z
+      .object({ type: z.literal("ready") })
+      .describe("The stream is up to date, and every later event will follow."),
+    z
+      .object({ type: z.literal("reset") })
+      .describe("Events were missed that are no longer kept, so load the state again."),
+  ])
   .meta({ id: "StreamSignal" });
 
 /** What a stream of events says of itself. */

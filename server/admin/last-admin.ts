@@ -1,15 +1,10 @@
 import { sql } from "kysely";
 import { AppError, defineErrors } from "../../shared/errors.js";
 import type { AuthContext } from "../auth/context.js";
-import type { Roles } from "../auth/roles.js";
+import { adminRoles } from "../auth/roles.js";
 import type { UserRecord } from "../auth/tables.js";
 
 export const adminErrors = defineErrors({ last_admin: { status: 409, title: "Last admin" } });
-
-/** `admin`, and any role of the app's that includes it. */
-export function adminRoles(roles: Roles): string[] {
-  return roles.names.filter((role) => roles.includes(role, "admin"));
-}
 
 /** Refuses to take away the only active admin. Call it with the user's row locked, before the change. */
 export async function keepAnAdmin(ctx: AuthContext, leaving: UserRecord): Promise<void> {

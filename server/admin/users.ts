@@ -6,6 +6,7 @@ import type { Page } from "../../shared/paging.js";
 import { audit, auditEach } from "../audit/audit.js";
 import type { AuthContext } from "../auth/context.js";
 import { endAllCredentials } from "../auth/revocation.js";
+import { adminRoles } from "../auth/roles.js";
 import { hasSecondFactor, removeSecondFactor } from "../auth/second-factor/factors.js";
 import { endOtherSessions } from "../auth/sessions.js";
 import { type AuthDb, USER_COLUMNS, type UserRecord } from "../auth/tables.js";
@@ -14,7 +15,7 @@ import { paginate } from "../db/paging.js";
 import { containsText } from "../db/search.js";
 import { sendMail } from "../mail/send-mail.js";
 import { noticeMail } from "../recovery/mails.js";
-import { adminRoles, keepAnAdmin } from "./last-admin.js";
+import { keepAnAdmin } from "./last-admin.js";
 
 type Input<Name extends keyof typeof adminSchemas> = z.output<(typeof adminSchemas)[Name]>;
 

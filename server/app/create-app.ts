@@ -51,7 +51,7 @@ export interface Server<M> extends OpenApp<M> {
 
 /** An app made of the modules `M`. It holds no connection until it is opened or started. */
 export interface App<M = never> extends AppDescription {
-  /** The tRPC router. `typeof app.router` types a client. */
+  /** `typeof app.router` types a client. The router itself runs only on this server, not on another adapter. */
   readonly router: TrpcRouter<TreeOf<M>, ErrorCode | CodeOf<M | CoreModule>>;
   readonly settingsSchema: z.ZodObject;
   /** Opens and migrates the database and serves nothing, as a script wants. */

@@ -1,9 +1,9 @@
 import type { DestinationStream, Logger } from "pino";
 import type { z } from "zod";
 import { type LoadSettingsOptions, loadSettings, type SettingsOverrides } from "../config/load-settings.js";
-import { storedSecretKey } from "../config/secret-key.js";
+import { vaultFor } from "../config/secret-key.js";
 import { type CoreSettings, localUrl } from "../config/settings.js";
-import { Vault } from "../config/vault.js";
+import type { Vault } from "../config/vault.js";
 import { Database } from "../db/database.js";
 import { encryptAnew } from "../db/encrypted-columns.js";
 import { migrate, requireMigrated } from "../db/migrate.js";
@@ -73,8 +73,7 @@ export class Runtime {
     const { env, envFile, prefix, settings: overrides } = options;
     const settings = loadSettings(settingsSchema, { env, envFile, prefix, overrides }) as CoreSettings;
     const log = await createLogger(settings.logLevel, options.logTo);
-    const secret = settings.secretKey?.reveal() ?? storedSecretKey(settings.dataDir);
-    const vault = new Vault(secret, settings.secretKeyPrevious?.reveal());
+    const vault = vaultFor(settings);
     const database = new Database(await openEngine(settings, log), options.onQuery);
     return new Runtime({ app, settings, log, database, vault }, options);
   }

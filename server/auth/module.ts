@@ -6,7 +6,6 @@ import { apiKeysRouter } from "./api-keys/router.js";
 import { authRouter } from "./auth-router.js";
 import type { AuthProcedures } from "./context.js";
 import { authErrors } from "./errors.js";
-import { createFirstAdmin } from "./first-admin.js";
 import { authMigrations } from "./migrations.js";
 import { oauthRoutes } from "./oauth.js";
 import type { Roles } from "./roles.js";
@@ -54,10 +53,7 @@ export function accountsModule(roles: Roles) {
         ),
     ],
     hooks: {
-      async opened(ctx: AppContext<AuthTables, CoreSettings>) {
-        await ensureSigningKey(ctx.db, ctx.vault);
-        await ctx.run(createFirstAdmin);
-      },
+      opened: (ctx: AppContext<AuthTables, CoreSettings>) => ensureSigningKey(ctx.db, ctx.vault),
     },
   } satisfies AnyModule;
 }

@@ -7,9 +7,9 @@ import { parseUrlEncoded } from "../http/exchange.js";
 import type { ProcedureMeta } from "../rpc/meta.js";
 import type { HttpRoute } from "../rpc/procedure.js";
 import { screenInput } from "../rpc/validation.js";
+import { KEY_MARK } from "./api-keys/keys.js";
 import type { AuthContext, AuthProcedures } from "./context.js";
 import { REVOKE_META, TOKEN_META } from "./oauth-meta.js";
-import { KEY_MARK } from "./api-keys/keys.js";
 import { refuseForeignForm } from "./origins.js";
 import { revokeToken } from "./revocation.js";
 import { checkCredentials } from "./sign-in.js";
@@ -97,7 +97,8 @@ async function grant(ctx: AuthContext, form: Form): Promise<Response> {
 
 async function revoke(ctx: AuthContext, form: Form): Promise<Response> {
   const token = required(form, "token");
-  if (token.startsWith(KEY_MARK)) throw refusal("unsupported_token_type", "Revoke an API key with apiKeys.revoke.");
+  if (token.startsWith(KEY_MARK))
+    throw refusal("unsupported_token_type", "Revoke an API key with apiKeys.revoke.");
   await revokeToken(ctx, token);
   return new Response(null);
 }

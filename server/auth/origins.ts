@@ -17,7 +17,7 @@ export function ownOrigins({ publicUrl, settings }: Site): string[] {
 }
 
 /** The origins whose pages may act with the session cookie. */
-export function trustedOrigins(site: Site): string[] {
+function trustedOrigins(site: Site): string[] {
   return [...ownOrigins(site), ...site.settings.cors.origins];
 }
 
@@ -50,6 +50,10 @@ export function refuseForeignOrigin(headers: IncomingHttpHeaders, site: Site): v
 export function refuseForeignForm(headers: IncomingHttpHeaders, site: Site): void {
   const { origin, host, authorization = "" } = headers;
   if (origin === undefined || "x-api-key" in headers || /^bearer /i.test(authorization)) return;
-  if (trustedOrigins(site).includes(origin) || (URL.canParse(origin) && new URL(origin).host === host)) return;
-  throw new AppError("foreign_origin", "A page on this origin cannot post a form here. List it in CORS__ORIGINS.");
+  if (trustedOrigins(site).includes(origin) || (URL.canParse(origin) && new URL(origin).host === host))
+    return;
+  throw new AppError(
+    "foreign_origin",
+    "A page on this origin cannot post a form here. List it in CORS__ORIGINS.",
+  );
 }

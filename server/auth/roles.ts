@@ -92,3 +92,8 @@ export type WithAppNames<Tree, Role, Permission> = {
     ? Procedure<Type, Named<Input, Role, Permission>, Named<Output, Role, Permission>, Code>
     : WithAppNames<Tree[Name], Role, Permission>;
 };
+
+/** `admin`, and any role of the app's that includes it. */
+export function adminRoles(roles: Roles): string[] {
+  return roles.names.filter((role) => roles.includes(role, "admin"));
+}

@@ -29,7 +29,7 @@ function profileColumns({ name, username }: Profile): Profile & { usernameKey?: 
 }
 
 /** The unique index decides, so of two racing registrations exactly one wins. */
-export function explainTaken(error: unknown): never {
+function explainTaken(error: unknown): never {
   const path =
     isDatabaseError(error) && error.code === "23505" ? UNIQUE_FIELDS.get(error.constraint ?? "") : undefined;
   if (!path) throw error;

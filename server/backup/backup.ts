@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import type { Runtime } from "../app/runtime.js";
 import { StartupError } from "../app/startup-error.js";
-import { SIGNING_KEY_PURPOSE } from "../auth/signing-keys.js";
+import { keyCheckOf } from "../auth/key-check.js";
 import { type AnyDb, handleOn } from "../db/database.js";
 import { LazyTransaction } from "../db/lazy-transaction.js";
 import { holdDeletedUploads } from "../uploads/loose.js";
@@ -35,15 +35,6 @@ export interface BackupOptions {
   signal?: AbortSignal;
   /** Told of each file whose bytes are lost or changed, which is then left out. Without it, one fails the backup. */
   onLostFile?(id: string): void;
-}
-
-async function keyCheckOf(db: AnyDb): Promise<Manifest["keyCheck"]> {
-  const key = await db
-    .selectFrom("auth_signing_keys")
-    .select("privateKey")
-    .where("retiredAt", "is", null)
-    .executeTakeFirst();
-  return key ? { purpose: SIGNING_KEY_PURPOSE, value: key.privateKey } : null;
 }
 
 async function manifestOf(db: AnyDb, tables: readonly Table[], now: Date): Promise<Manifest> {

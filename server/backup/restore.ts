@@ -1,7 +1,6 @@
 import { sql } from "kysely";
 import type { Runtime } from "../app/runtime.js";
 import { StartupError } from "../app/startup-error.js";
-import type { Vault } from "../config/vault.js";
 import { type AnyDb, handleOn } from "../db/database.js";
 import { isDatabaseError } from "../db/errors.js";
 import { LazyTransaction } from "../db/lazy-transaction.js";
@@ -18,15 +17,6 @@ export interface RestoreOptions {
   signal?: AbortSignal;
   /** The backup's SECRET_KEY is gone. Its signing keys are dropped, so that a server can start with another. */
   keyIsLost?: boolean;
-}
-
-/** Whether the backup's encrypted values can be read with these secrets. */
-export function fitsKey({ keyCheck }: Manifest, vault: Vault | undefined): boolean {
-  try {
-    return !keyCheck || vault?.decrypt(keyCheck.purpose, keyCheck.value) !== undefined;
-  } catch {
-    return false;
-  }
 }
 
 async function setSequences(db: AnyDb, { sequences }: Manifest): Promise<void> {

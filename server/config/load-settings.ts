@@ -4,9 +4,6 @@ import { checkSettings } from "./settings-check.js";
 import { SettingsInput, type SettingsMistake } from "./settings-input.js";
 import { prefixOf } from "./settings-layout.js";
 
-export { describeSettings, type SettingDescription } from "./settings-layout.js";
-export type { SettingsMistake };
-
 /** The input of a settings schema with every key optional, at any depth. A list is replaced whole. */
 export type SettingsOverrides<Input> = Input extends
   | readonly unknown[]

@@ -2,6 +2,8 @@ import { randomBytes, randomUUID } from "node:crypto";
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { StartupError } from "../app/startup-error.js";
+import type { CoreSettings } from "./settings.js";
+import { Vault } from "./vault.js";
 
 function create(file: string): void {
   // Linking a finished file in means that neither a kill nor a second process can leave half a key.
@@ -16,9 +18,13 @@ function create(file: string): void {
   }
 }
 
+export function secretKeyFile(dataDir: string): string {
+  return resolve(dataDir, "secret-key");
+}
+
 /** The secret key kept in `dataDir`, made on first use. */
-export function storedSecretKey(dataDir: string): string {
-  const file = resolve(dataDir, "secret-key");
+function storedSecretKey(dataDir: string): string {
+  const file = secretKeyFile(dataDir);
   let key: string;
   try {
     mkdirSync(dataDir, { recursive: true, mode: 0o700 });
@@ -34,4 +40,13 @@ export function storedSecretKey(dataDir: string): string {
   if (key.length < 32)
     throw new StartupError(`The secret key in ${file} is damaged. Restore it, or set SECRET_KEY.`);
   return key;
+}
+
+export function vaultFor({ secretKey, secretKeyPrevious, dataDir }: CoreSettings): Vault {
+  return new Vault(secretKey?.reveal() ?? storedSecretKey(dataDir), secretKeyPrevious?.reveal());
+}
+
+/** As `vaultFor`, or undefined where that would make a new secret. */
+export function existingVault(settings: CoreSettings): Vault | undefined {
+  return settings.secretKey || existsSync(secretKeyFile(settings.dataDir)) ? vaultFor(settings) : undefined;
 }

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { definitionOf, type Schema, wrappedBy } from "../../shared/introspect.js";
+import { definitionOf, innerInputOf, type Schema } from "../../shared/introspect.js";
 import { Secret } from "../../shared/secret.js";
 import { snakeCase } from "../../shared/snake-case.js";
 
@@ -36,8 +36,7 @@ export function prefixOf(prefix = ""): string {
 
 /** The schema and each one inside it that is handed the same input, outermost first. */
 export function layersOf(schema: Schema): Schema[] {
-  const def = definitionOf(schema);
-  const inner = def.type === "pipe" && def.in._zod.def.type === "transform" ? def.out : wrappedBy(schema);
+  const inner = innerInputOf(schema);
   return inner ? [schema, ...layersOf(inner)] : [schema];
 }
 

@@ -2,6 +2,8 @@ import { closeSync, mkdirSync, openSync } from "node:fs";
 import { join } from "node:path";
 import { StartupError } from "../app/startup-error.js";
 
+export class FolderInUse extends StartupError {}
+
 /**
  * Takes `folder` for this process and gives the function that frees it. The lock is the operating
  * system's, so it ends with the process however that ends, and holds between containers on one volume.
@@ -23,7 +25,7 @@ export async function lockFolder(folder: string): Promise<() => void> {
   }
   if (tryLock(file)) return () => closeSync(file);
   closeSync(file);
-  throw new StartupError(
+  throw new FolderInUse(
     `Another process is using the embedded database in ${folder}. Stop the server first, or set another DATA_DIR.`,
   );
 }

@@ -35,7 +35,8 @@ export class LazyTransaction implements ConnectionProvider {
   }
 
   async provideConnection<T>(consumer: Consumer<T>): Promise<T> {
-    if (this.#state === "early" || this.#state === "committed") return this.#database.provideConnection(consumer);
+    if (this.#state === "early" || this.#state === "committed")
+      return this.#database.provideConnection(consumer);
     // One branch of a Promise.all can outlive the failure of another; it must write nothing.
     if (this.#state === "ended")
       throw new Error("This query was made after its call had ended. Await every query.");

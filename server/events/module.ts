@@ -1,4 +1,3 @@
-import { sql } from "kysely";
 import type { AnyModule } from "../app/module.js";
 import { scheduledJob } from "../jobs/job.js";
 import type { CallContext } from "../rpc/context.js";
@@ -12,9 +11,6 @@ const sweep = scheduledJob({
   async run({ directDb: db, now, settings }: CallContext<EventTables, EventSettings>) {
     while (await moveToLog(db));
     await forgetBefore(db, new Date(now().getTime() - settings.events.keep * 1000));
-    // The embedded database has no autovacuum, and every row of these tables is soon a dead one.
-    if (!settings.databaseUrl)
-      await sql`vacuum mortise_event_outbox, mortise_events, mortise_event_bounds`.execute(db);
   },
 });
 

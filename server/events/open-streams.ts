@@ -1,7 +1,7 @@
 import { AppError } from "../../shared/errors.js";
 import { type Dependency, service } from "../app/dependencies.js";
+import { type Credential, whichStand } from "../auth/standing.js";
 import type { EventsContext } from "./settings.js";
-import { type Credential, whichStand } from "./standing.js";
 
 const MOST_FAILED_CHECKS = 3;
 

@@ -1,16 +1,16 @@
 import { type Kysely, sql } from "kysely";
 import { AppError } from "../../shared/errors.js";
+import { after } from "../app/time.js";
 import { audit } from "../audit/audit.js";
 import type { AuthContext } from "../auth/context.js";
-import { claimFirstAdmin, hasAdmin } from "../auth/first-admin.js";
 import { hashNewPassword } from "../auth/passwords.js";
 import { hashSecret, newSecret } from "../auth/secrets.js";
 import type { UserRecord } from "../auth/tables.js";
 import { createUser } from "../auth/users.js";
 import type { Migrations } from "../db/migrate.js";
-import { after } from "../jobs/queries.js";
 import { recoveryErrors } from "../recovery/context.js";
 import { refuseTaken } from "../recovery/flows.js";
+import { claimFirstAdmin, hasAdmin } from "./from-settings.js";
 
 export const FIRST_ADMIN_PATH = "/account/first-admin";
 const LINK_SECONDS = 3600;

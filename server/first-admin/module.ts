@@ -1,10 +1,14 @@
 import { accountSchemas } from "../../shared/api/accounts.js";
 import { recoverySchemas } from "../../shared/api/recovery.js";
+import type { AppContext } from "../app/app-context.js";
 import type { AnyModule } from "../app/module.js";
 import type { AuthProcedures } from "../auth/context.js";
 import { admitSignIn, startCookieSession } from "../auth/sign-in.js";
+import type { AuthTables } from "../auth/tables.js";
+import type { CoreSettings } from "../config/settings.js";
 import { consoleUrl } from "../console/address.js";
 import { linkForm } from "../recovery/link-form.js";
+import { createFirstAdmin } from "./from-settings.js";
 import { checkFirstAdminLink, FIRST_ADMIN_PATH, firstAdminMigrations, useFirstAdminLink } from "./links.js";
 
 /** The page of the link that a server with no admin prints. */
@@ -29,4 +33,5 @@ export const firstAdminModule = {
       },
       done: "Your admin account is ready.",
     }),
+  hooks: { opened: (ctx: AppContext<AuthTables, CoreSettings>) => ctx.run(createFirstAdmin) },
 } satisfies AnyModule;

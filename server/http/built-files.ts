@@ -4,8 +4,8 @@ import { createRequire } from "node:module";
 import { extname, join } from "node:path";
 import { promisify } from "node:util";
 import { brotliCompress, constants, gzip } from "node:zlib";
-import { notServed } from "./refusals.js";
 import { type Dependency, service } from "../app/dependencies.js";
+import { notServed } from "./refusals.js";
 
 const TYPES: Readonly<Record<string, string>> = {
   ".css": "text/css; charset=utf-8",

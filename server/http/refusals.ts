@@ -67,8 +67,7 @@ export function serveRefusals(http: FastifyInstance): void {
   http.setErrorHandler((error, request, reply) => sendFailure(request, reply, fromFramework(error)));
   http.setNotFoundHandler((request, reply) => {
     const allowed = allowedMethods(http, request).join(", ");
-    if (!allowed)
-      return sendFailure(request, reply, notServed());
+    if (!allowed) return sendFailure(request, reply, notServed());
     reply.header("allow", allowed);
     return sendFailure(request, reply, new AppError("method_not_allowed", `This path takes ${allowed}.`));
   });

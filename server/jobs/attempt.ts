@@ -1,8 +1,9 @@
 import type { AppContext } from "../app/app-context.js";
+import { after } from "../app/time.js";
 import type { CoreSettings } from "../config/settings.js";
 import { newId } from "../db/ids.js";
 import { type AnyJob, PermanentFailure } from "./job.js";
-import { after, deleteClaimed, updateClaimed } from "./queries.js";
+import { deleteClaimed, updateClaimed } from "./queries.js";
 import type { JobSettings } from "./settings.js";
 import { type JobRow, type JobTables, PAYLOAD_PURPOSE } from "./table.js";
 

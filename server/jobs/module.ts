@@ -1,9 +1,10 @@
 import { service } from "../app/dependencies.js";
 import type { AnyModule } from "../app/module.js";
+import { after } from "../app/time.js";
 import type { CallContext } from "../rpc/context.js";
 import type { WorkerContext } from "./attempt.js";
 import { scheduledJob } from "./job.js";
-import { addSchedules, after } from "./queries.js";
+import { addSchedules } from "./queries.js";
 import { type JobSettings, jobSettings } from "./settings.js";
 import { type JobTables, jobMigrations, PAYLOAD_PURPOSE } from "./table.js";
 import { jobWorker } from "./worker.js";

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { type ExpressionBuilder, sql, type Updateable } from "kysely";
+import { after } from "../app/time.js";
 import { newId } from "../db/ids.js";
 import type { AnyJob, ScheduledJob } from "./job.js";
 import type { JobRow, JobsDb, JobTables } from "./table.js";
@@ -8,10 +9,6 @@ import type { JobRow, JobsDb, JobTables } from "./table.js";
 export interface Reach {
   jobs: readonly AnyJob[];
   running: readonly string[];
-}
-
-export function after(time: Date, seconds: number): Date {
-  return new Date(time.getTime() + seconds * 1000);
 }
 
 /** A job that this code does not declare is left for an instance that does, as in a rolling deploy. */

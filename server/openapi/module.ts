@@ -3,8 +3,8 @@ import { AppError } from "../../shared/errors.js";
 import { service } from "../app/dependencies.js";
 import type { AnyModule, Context, Procedures } from "../app/module.js";
 import { builtFiles } from "../http/built-files.js";
-import { notServed } from "../http/refusals.js";
 import { JSON_TYPE } from "../http/exchange.js";
+import { notServed } from "../http/refusals.js";
 
 const settings = z.object({
   docs: z.object({

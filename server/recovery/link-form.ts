@@ -60,7 +60,11 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
   }
 
   /** A refusal's page is thrown, which rolls back whatever was written before it. */
-  async function submit(ctx: AuthContext, given: URLSearchParams, known: string | undefined): Promise<Response> {
+  async function submit(
+    ctx: AuthContext,
+    given: URLSearchParams,
+    known: string | undefined,
+  ): Promise<Response> {
     try {
       const parsed = link.schema.safeParse(Object.fromEntries(given));
       if (!parsed.success) throw invalidInput(fromIssues(parsed.error.issues));
@@ -77,7 +81,11 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
     }
   }
 
-  async function ifAlive(ctx: AuthContext, given: URLSearchParams, answer: typeof form | typeof submit): Promise<Response> {
+  async function ifAlive(
+    ctx: AuthContext,
+    given: URLSearchParams,
+    answer: typeof form | typeof submit,
+  ): Promise<Response> {
     try {
       return await answer(ctx, given, await link.open(ctx, given.get("token") ?? ""));
     } catch (error) {
@@ -92,8 +100,6 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
       .http("GET", path, ({ ctx, query }) => ifAlive(ctx, query, form)),
     p.public
       .meta({ summary: `${title}: the page's form`, unlisted: true, setsCookie })
-      .http("POST", path, ({ ctx, body }) =>
-        ifAlive(ctx, new URLSearchParams(body.toString()), submit),
-      ),
+      .http("POST", path, ({ ctx, body }) => ifAlive(ctx, new URLSearchParams(body.toString()), submit)),
   ];
 }

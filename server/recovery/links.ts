@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { AppError } from "../../shared/errors.js";
+import { after } from "../app/time.js";
 import type { AuthContext } from "../auth/context.js";
 import { passwordHashOf } from "../auth/passwords.js";
 import { hashSecret, newSecret } from "../auth/secrets.js";
@@ -8,7 +9,6 @@ import { findByIdentifier, findUser, lockUser } from "../auth/users.js";
 import { newId } from "../db/ids.js";
 import { enqueue } from "../jobs/enqueue.js";
 import { type Job, job, type ScheduledJob, scheduledJob } from "../jobs/job.js";
-import { after } from "../jobs/queries.js";
 import { consume } from "../limits/counters.js";
 import { mailer } from "../mail/mailer.js";
 import { compose } from "../mail/message.js";

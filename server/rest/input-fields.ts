@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { definitionOf, type Schema, wrappedBy } from "../../shared/introspect.js";
+import { definitionOf, innerInputOf, type Schema } from "../../shared/introspect.js";
 
 /** The keys of an input that is an object. */
 export interface InputFields {
@@ -16,8 +16,7 @@ function alternativesOf(schema: Schema, seen = new Set<Schema>()): Schema[] {
   const def = definitionOf(schema);
   if (def.type === "union") return def.options.flatMap(open);
   if (def.type === "intersection") return [def.left, def.right].flatMap(open);
-  if (def.type === "pipe" && def.in._zod.def.type === "transform") return open(def.out);
-  const inner = wrappedBy(schema);
+  const inner = innerInputOf(schema);
   if (inner) return open(inner);
   return /^(null|undefined|void|never)$/.test(def.type) ? [] : [schema];
 }

@@ -4,9 +4,9 @@ import { isRecord } from "../../shared/introspect.js";
 import { fieldPath, invalidInput } from "../../shared/invalid-input.js";
 import type { FieldError } from "../../shared/problem.js";
 import { refuseForeignForm } from "../auth/origins.js";
-import { notServed } from "../http/refusals.js";
 import { bodyLimitOf, decodeText, FORM_TYPE, mediaTypeOf, parseJson, readBytes } from "../http/body.js";
 import { parseUrlEncoded, queryOf } from "../http/exchange.js";
+import { notServed } from "../http/refusals.js";
 import type { ProcedureInfo } from "../rpc/procedure.js";
 import type { RequestScope } from "../rpc/request-scope.js";
 import { MULTIPART, receiveForm } from "../uploads/receive.js";
@@ -102,7 +102,8 @@ export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadI
       throw invalidInput([{ source: "body", path: "", code: "invalid_type", message: "Must be an object" }]);
     for (const [key, value] of Object.entries(body)) {
       // A client may send a record back with its id in it, as long as that is the id in the path.
-      const isRepeat = taken.has(key) && typeof value !== "object" && fields.read(key, value) === taken.get(key);
+      const isRepeat =
+        taken.has(key) && typeof value !== "object" && fields.read(key, value) === taken.get(key);
       if (!isRepeat) refuseElsewhere(key, "body");
     }
     return { ...body, ...Object.fromEntries(taken) };

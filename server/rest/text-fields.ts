@@ -1,6 +1,6 @@
 import { AppError } from "../../shared/errors.js";
 import type { Schema } from "../../shared/introspect.js";
-import { laxConverter } from "../../shared/lax/lax.js";
+import { laxConverter } from "../../shared/lax/converter.js";
 import { type InputFields, isSentAsJson } from "./input-fields.js";
 
 /** What a text source gives for one key: a text, or a list if the key is repeated. A form may give files. */

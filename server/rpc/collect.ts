@@ -77,7 +77,8 @@ export function collectProcedures(
 
 function isDisplaced(route: HttpRoute, routes: readonly HttpRoute[]): boolean {
   const covers = ({ method, path }: HttpRoute): boolean =>
-    method === route.method && (patternOf(path) === patternOf(route.path) || (path === "/*" && route.path === "/"));
+    method === route.method &&
+    (patternOf(path) === patternOf(route.path) || (path === "/*" && route.path === "/"));
   return Boolean(route.definition.meta.givesWay) && routes.some((other) => other !== route && covers(other));
 }
 
@@ -99,7 +100,11 @@ export function collectRoutes(
 export function refuseClashes(procedures: readonly ProcedureInfo[], routes: readonly RouteInfo[]): void {
   const served = [
     ...procedures.flatMap(({ path, endpoint }) => (endpoint ? [{ ...endpoint, by: path }] : [])),
-    ...routes.map(({ method, path, meta }) => ({ method, path, by: meta.summary ? `"${meta.summary}"` : "a plain route" })),
+    ...routes.map(({ method, path, meta }) => ({
+      method,
+      path,
+      by: meta.summary ? `"${meta.summary}"` : "a plain route",
+    })),
   ];
   const taken = new Map<string, string>();
   for (const { method, path, by } of served) {

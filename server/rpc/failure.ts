@@ -70,7 +70,9 @@ export function toAppError(thrown: unknown): AppError {
 
 /** The status and code of anything thrown. A plain route may throw its reply. */
 export function outcomeOf(thrown: unknown): { status: number; code: string } {
-  return thrown instanceof Response ? { status: thrown.status, code: `http_${thrown.status}` } : toAppError(thrown);
+  return thrown instanceof Response
+    ? { status: thrown.status, code: `http_${thrown.status}` }
+    : toAppError(thrown);
 }
 
 /** As `toAppError`, and logs the cause of a failure that is the server's. */

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { definitionOf, type Schema, wrappedBy } from "../../shared/introspect.js";
+import { definitionOf, innerInputOf, type Schema } from "../../shared/introspect.js";
 import { type UploadLimits, uploadLimitsOf } from "../../shared/upload.js";
 import { StartupError } from "../app/startup-error.js";
 
@@ -20,8 +20,7 @@ const known = new WeakMap<Schema, FileFields>();
 
 /** What is left of a schema without `optional`, `transform` and the like. */
 function unwrapped(schema: Schema): Schema {
-  const def = definitionOf(schema);
-  const inner = def.type === "pipe" && def.in._zod.def.type === "transform" ? def.out : wrappedBy(schema);
+  const inner = innerInputOf(schema);
   return inner ? unwrapped(inner) : schema;
 }
 

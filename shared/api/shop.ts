@@ -59,8 +59,12 @@ const orderSchemas = {
     }),
     discountCode: code.nullish(),
     payment: z.discriminatedUnion("type", [
-      z.strictObject({ type: z.literal("wallet") }).meta({ id: "WalletPayment", description: "Paid at once from the buyer's wallet." }),
-      z.strictObject({ type: z.literal("bankTransfer") }).meta({ id: "BankTransferPayment", description: "Pending until staff confirm it." }),
+      z
+        .strictObject({ type: z.literal("wallet") })
+        .meta({ id: "WalletPayment", description: "Paid at once from the buyer's wallet." }),
+      z
+        .strictObject({ type: z.literal("bankTransfer") })
+        .meta({ id: "BankTransferPayment", description: "Pending until staff confirm it." }),
     ]),
   }),
   list: pageInput().extend({

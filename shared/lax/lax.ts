@@ -1,8 +1,6 @@
 import * as z from "zod";
 import { laxConverter } from "./converter.js";
 
-export { laxConverter };
-
 /**
  * Converts text to the schema's types by Pydantic's rules, at any depth, and then validates as the schema
  * does: `"false"` is false, `""` is not 0, `"1.5"` is no integer, and one text is a list of one.

@@ -2,7 +2,18 @@
 import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 
-const USUAL = ["calls", "scale", "paging", "streams", "uploads", "backup", "codegen", "restart", "extract"];
+const USUAL = [
+  "calls",
+  "scale",
+  "overload",
+  "paging",
+  "streams",
+  "uploads",
+  "backup",
+  "codegen",
+  "restart",
+  "extract",
+];
 const ALL = [...USUAL, "soak"];
 
 const named = process.argv.slice(2);

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { lax } from "mortise/shared";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
-import { laxConverter } from "../../shared/lax/lax.js";
+import { laxConverter } from "../../shared/lax/converter.js";
 
 const ID = "0b9c1c52-7d0e-4a55-9b3a-5f2f6f1d8e47";
 const NOON = "2031-05-06T12:00:00.000Z";

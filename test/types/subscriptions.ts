@@ -10,6 +10,8 @@ const client = createClient<AppRouter>({ url: "" });
 for await (const { id, data } of client.tasks.onChange.subscribe({ lastEventId: "1" })) {
   expectTypeOf(id).toEqualTypeOf<string>();
   expectTypeOf(data.type).toEqualTypeOf<"created" | "updated" | "deleted" | "ready" | "reset">();
+  if (data.type !== "ready" && data.type !== "reset" && data.type !== "deleted")
+    expectTypeOf(data.task.title).toBeString();
   if (data.type === "created") expectTypeOf(data.task.createdAt).toEqualTypeOf<string>();
 }
 client.tasks.onChange.subscribe(undefined, { onData: ({ data }) => expectTypeOf(data).not.toBeAny() });

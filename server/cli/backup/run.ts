@@ -4,15 +4,15 @@ import { AppError } from "../../../shared/errors.js";
 import type { App } from "../../app/create-app.js";
 import { Runtime } from "../../app/runtime.js";
 import { StartupError } from "../../app/startup-error.js";
+import { fitsKey } from "../../auth/key-check.js";
 import { backUp } from "../../backup/backup.js";
 import type { Totals } from "../../backup/format.js";
 import { checkArchive } from "../../backup/read-archive.js";
-import { fitsKey, restore } from "../../backup/restore.js";
+import { restore } from "../../backup/restore.js";
 import { modulesAsOf } from "../../backup/target.js";
 import { loadSettings } from "../../config/load-settings.js";
-import { storedSecretKey } from "../../config/secret-key.js";
+import { existingVault, secretKeyFile } from "../../config/secret-key.js";
 import type { CoreSettings } from "../../config/settings.js";
-import { Vault } from "../../config/vault.js";
 import { isDatabaseError } from "../../db/errors.js";
 import { loadApp } from "../load-app.js";
 
@@ -78,14 +78,8 @@ export async function runBackup(
   const totals = await connected(app, "The backup failed, and nothing was written", (runtime, signal) =>
     backUp(runtime, file, { signal, onLostFile }),
   );
-  const key = secretKey ? "SECRET_KEY" : resolve(dataDir, "secret-key");
+  const key = secretKey ? "SECRET_KEY" : secretKeyFile(dataDir);
   console.log(`Wrote ${described(totals)} to ${file}. A restore also needs ${key}, which is not in it.`);
-}
-
-/** The secrets that the app would run with, or undefined where it would make a new one. */
-function vaultOf({ secretKey, secretKeyPrevious, dataDir }: CoreSettings): Vault | undefined {
-  if (!secretKey && !existsSync(resolve(dataDir, "secret-key"))) return undefined;
-  return new Vault(secretKey?.reveal() ?? storedSecretKey(dataDir), secretKeyPrevious?.reveal());
 }
 
 export async function runRestore(file: string, options: { app?: string; lostKey?: boolean }): Promise<void> {
@@ -93,7 +87,7 @@ export async function runRestore(file: string, options: { app?: string; lostKey?
   const manifest = await checkArchive(file);
   const app = await loadApp(options.app);
   modulesAsOf(manifest, app.modules);
-  const keyIsLost = !fitsKey(manifest, vaultOf(settingsOf(app)));
+  const keyIsLost = !fitsKey(manifest.keyCheck, existingVault(settingsOf(app)));
   if (keyIsLost && !options.lostKey) {
     throw new StartupError(
       "SECRET_KEY is not the one that this backup was made with. Set that one: if none was set, it is the text of " +

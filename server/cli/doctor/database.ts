@@ -1,21 +1,22 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { sql } from "kysely";
+import { type RawBuilder, sql } from "kysely";
 import { pino } from "pino";
 import type { AppDescription } from "../../app/app-context.js";
-import { SIGNING_KEY_PURPOSE } from "../../auth/signing-keys.js";
-import { storedSecretKey } from "../../config/secret-key.js";
+import { fitsKey, keyCheckOf } from "../../auth/key-check.js";
+import { adminRoles } from "../../auth/roles.js";
+import { existingVault } from "../../config/secret-key.js";
 import type { CoreSettings } from "../../config/settings.js";
-import { Vault } from "../../config/vault.js";
 import { type AnyDb, Database } from "../../db/database.js";
+import { FolderInUse } from "../../db/folder-lock.js";
 import { fullName, migrationStatus } from "../../db/migrate.js";
 import { openEngine } from "../../db/open.js";
 import { type Finding, those } from "./finding.js";
 
 const MOST_SKEW_SECONDS = 5;
 
-async function oneRow<Row>(db: AnyDb, query: string): Promise<Row> {
-  return (await sql.raw<Row>(query).execute(db)).rows[0] as Row;
+async function oneRow<Row>(db: AnyDb, query: RawBuilder<unknown>): Promise<Row> {
+  return (await query.execute(db)).rows[0] as Row;
 }
 
 async function checkServer(db: AnyDb, { workers, database }: CoreSettings): Promise<Finding[]> {
@@ -23,7 +24,7 @@ async function checkServer(db: AnyDb, { workers, database }: CoreSettings): Prom
     Record<"superuser" | "durable" | "standby" | "vacuums", boolean> & { connections: number; now: Date }
   >(
     db,
-    `select current_setting('is_superuser')::boolean as superuser,
+    sql`select current_setting('is_superuser')::boolean as superuser,
       current_setting('fsync')::boolean and current_setting('synchronous_commit') <> 'off' as durable,
       current_setting('transaction_read_only')::boolean as standby,
       current_setting('autovacuum')::boolean as vacuums,
@@ -61,35 +62,19 @@ async function checkServer(db: AnyDb, { workers, database }: CoreSettings): Prom
   ]);
 }
 
-async function keyFits(db: AnyDb, { secretKey, secretKeyPrevious, dataDir }: CoreSettings): Promise<boolean> {
-  const stored = await db
-    .selectFrom("auth_signing_keys")
-    .select("privateKey")
-    .where("retiredAt", "is", null)
-    .executeTakeFirst();
-  if (!stored) return true;
-  if (!secretKey && !existsSync(resolve(dataDir, "secret-key"))) return false;
-  const vault = new Vault(secretKey?.reveal() ?? storedSecretKey(dataDir), secretKeyPrevious?.reveal());
-  try {
-    return vault.decrypt(SIGNING_KEY_PURPOSE, stored.privateKey) !== "";
-  } catch {
-    return false;
-  }
-}
-
-async function checkContents(db: AnyDb, settings: CoreSettings): Promise<Finding[]> {
+async function checkContents(db: AnyDb, app: AppDescription, settings: CoreSettings): Promise<Finding[]> {
   const { admins, unguarded, failedJobs } = await oneRow<
     Record<"admins" | "unguarded" | "failedJobs", number>
   >(
     db,
-    `select count(*)::int as admins, (count(*) - count(factor."confirmedAt"))::int as unguarded,
+    sql`select count(*)::int as admins, (count(*) - count(factor."confirmedAt"))::int as unguarded,
       (select count(*)::int from mortise_jobs where "failedAt" is not null) as "failedJobs"
     from users left join auth_second_factors as factor on factor."userId" = users.id
-    where users.role = 'admin' and users.active`,
+    where users.role = any(${adminRoles(app.roles)}) and users.active`,
   );
   return those([
     [
-      !(await keyFits(db, settings)),
+      !fitsKey(await keyCheckOf(db), existingVault(settings)),
       "error",
       "SECRET_KEY is not the one that this database was made with. Set that one, or set it as SECRET_KEY_PREVIOUS.",
     ],
@@ -146,7 +131,7 @@ async function checkOpen(
       [replicaFault, "note", "The replica cannot be reached, so the primary takes its reads."],
     ]),
     ...(engine.kind === "postgres" ? await checkServer(db, settings) : []),
-    ...(coreIsCurrent ? await checkContents(db, settings) : []),
+    ...(coreIsCurrent ? await checkContents(db, app, settings) : []),
   ];
 }
 
@@ -165,7 +150,7 @@ export async function checkDatabase(app: AppDescription, settings: CoreSettings)
   } catch (error) {
     const { message } = error as Error;
     // A running server is no fault, though it keeps everyone else out of the embedded database.
-    const isInUse = message.startsWith("Another process is using");
+    const isInUse = error instanceof FolderInUse;
     return [isInUse ? ["note", `The database was not checked. ${message}`] : ["error", message]];
   } finally {
     await database?.engine.close();

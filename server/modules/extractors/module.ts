@@ -63,7 +63,11 @@ export const extractors = defineModule({
           .query(({ ctx, input }) => listExtractors(ctx, ctx.caller.user.id, input)),
 
         update: writeSpec
-          .meta({ summary: "Change an extractor", route: { method: "PATCH", path: "/extractors/{id}" }, givesSecrets: true })
+          .meta({
+            summary: "Change an extractor",
+            route: { method: "PATCH", path: "/extractors/{id}" },
+            givesSecrets: true,
+          })
           .input(schemas.update)
           .output(schemas.extractor)
           .mutation(({ ctx, input }) => updateExtractor(ctx, ctx.caller.user.id, input)),

@@ -109,5 +109,5 @@ export const shippingAddress = encryptedColumn<NonNullable<Order["shipping"]>>({
   table: "shop_addresses",
   key: "orderId",
   column: "address",
-  purpose: "shop shipping address",
+  purpose: "shop.shipping",
 });

@@ -7,7 +7,9 @@ import { failure, serveForFile } from "../../support/apps.js";
 
 // A guard that reads must not put the count of a failed try into the transaction that is then rolled back.
 const guards = [({ ctx }) => ctx.db.selectFrom("users").select("id").limit(1).execute()];
-const served = await serveForFile(createApp({ modules: [tasks], guards }), { env: { RATE_LIMIT__ENABLED: "true" } });
+const served = await serveForFile(createApp({ modules: [tasks], guards }), {
+  env: { RATE_LIMIT__ENABLED: "true" },
+});
 const config = new oauth.Configuration(
   {
     issuer: served.url,

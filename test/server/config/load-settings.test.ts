@@ -2,7 +2,8 @@ import { inspect } from "node:util";
 import { secret } from "mortise/shared";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
-import { describeSettings, loadSettings, SettingsError } from "../../../server/config/load-settings.js";
+import { loadSettings, SettingsError } from "../../../server/config/load-settings.js";
+import { describeSettings } from "../../../server/config/settings-layout.js";
 
 const schema = z.object({
   port: z.int().max(65_535).default(3000).describe("Where to listen"),

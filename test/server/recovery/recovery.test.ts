@@ -222,7 +222,9 @@ describe("an invitation", () => {
     const email = "refused@example.org";
     await (await served.signIn({ role: "admin" })).client.admin.users.invite.mutate({ email });
     const body = new URLSearchParams({ token: (await link()).token, password: PASSWORD });
-    expect((await fetch(`${served.url}/account/accept-invitation`, { method: "POST", body })).status).toBe(403);
+    expect((await fetch(`${served.url}/account/accept-invitation`, { method: "POST", body })).status).toBe(
+      403,
+    );
     expect(await served.db.selectFrom("users").select("id").where("email", "=", email).execute()).toEqual([]);
   });
 

@@ -108,8 +108,8 @@ test("a repeat is answered even if its input is no longer valid", async () => {
   const first = await client.add.mutate({ text: "in time" }, key);
   inTime = false;
   onTestFinished(() => {
- inTime = true;
-});
+    inTime = true;
+  });
   expect(await client.add.mutate({ text: "in time" }, key)).toEqual(first);
   expect((await failure(client.add.mutate({ text: "in time" }, withKey()))).code).toBe("validation_failed");
 });

@@ -115,7 +115,9 @@ describe("tasks", () => {
     const refused = await send("PATCH", `/tasks/${a.body.id}`, { id: b.body.id, title: "changed" });
     expect(refused.body.errors).toMatchObject([{ source: "body", path: "id" }]);
     expect((await send("GET", `/tasks/${b.body.id}`)).body.title).toBe("b");
-    expect((await send("PATCH", `/tasks/${a.body.id}`, { id: a.body.id.toUpperCase(), title: "c" })).body.title).toBe("c");
+    expect(
+      (await send("PATCH", `/tasks/${a.body.id}`, { id: a.body.id.toUpperCase(), title: "c" })).body.title,
+    ).toBe("c");
   });
 
   test("a wrong method is 405, and no credentials 401", async () => {

@@ -1,11 +1,11 @@
 import { sql } from "kysely";
 import { AppError } from "../../shared/errors.js";
-import { adminRoles } from "../admin/last-admin.js";
 import { StartupError } from "../app/startup-error.js";
-import type { AuthContext } from "./context.js";
-import { hashNewPassword } from "./passwords.js";
-import type { AuthDb } from "./tables.js";
-import { createUser, findByIdentifier } from "./users.js";
+import type { AuthContext } from "../auth/context.js";
+import { hashNewPassword } from "../auth/passwords.js";
+import { adminRoles } from "../auth/roles.js";
+import type { AuthDb } from "../auth/tables.js";
+import { createUser, findByIdentifier } from "../auth/users.js";
 
 export async function hasAdmin({ app }: AuthContext, db: AuthDb): Promise<boolean> {
   const admins = db.selectFrom("users").select("id").where("role", "in", adminRoles(app.roles));

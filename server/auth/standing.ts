@@ -1,11 +1,12 @@
+// The rules of identify.ts, applied again to the callers of open streams. A new rule belongs in both.
 import { decodeJwt } from "jose";
 import { sql } from "kysely";
-import type { Caller } from "../auth/caller.js";
-import type { Clocked } from "../auth/context.js";
-import { hashSecret } from "../auth/secrets.js";
-import { oldestLiveStart } from "../auth/sessions.js";
+import type { AnyDb } from "../db/database.js";
 import type { RequestInfo } from "../rpc/context.js";
-import type { EventsDb } from "./tables.js";
+import type { Caller } from "./caller.js";
+import type { Clocked } from "./context.js";
+import { hashSecret } from "./secrets.js";
+import { oldestLiveStart } from "./sessions.js";
 
 /** What let a stream in, and so has to stay as it was. */
 export interface Credential {
@@ -30,7 +31,7 @@ export function credentialOf({ user, credential, sessionId }: Caller, { headers 
 
 /** Asks about all of `credentials` in one query, and gives a test of whether one still stands with its role. */
 export async function whichStand(
-  app: Clocked & { db: EventsDb },
+  app: Clocked & { db: AnyDb },
   credentials: readonly Credential[],
 ): Promise<(credential: Credential) => boolean> {
   const now = app.now();
