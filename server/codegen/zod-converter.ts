@@ -22,6 +22,8 @@ function innerOf(schema: Schema, side: Side): Schema | undefined {
 function checksTwice(schema: Schema): schema is z.core.$ZodPipe {
   const def = definitionOf(schema);
   if (def.type !== "pipe" || def.transform) return false;
+  // A first end that publishes its own pattern says all that may be sent: the second sees the normalised text.
+  if (z.globalRegistry.get(def.in)?.pattern !== undefined) return false;
   const { type } = def.in._zod.def;
   return (type === "string" || type === "number") && type === def.out._zod.def.type;
 }
