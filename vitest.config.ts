@@ -13,12 +13,22 @@ alias.push({
   replacement: fileURLToPath(new URL("./shared/fields/phone-on-demand.ts", import.meta.url)),
 });
 
+// These open no database, so a run on PostgreSQL would only repeat them.
+const WITHOUT_DATABASE = [
+  "test/shared/**",
+  "test/server/{codegen,config}/*.test.ts",
+  "test/server/cli/{extract/**,help.test.ts,codegen.test.ts}",
+  "test/docs/{links,settings}.test.ts",
+];
+
 export default defineConfig({
   resolve: { alias },
   test: {
     // `npm test` needs only Node. Tests that need a browser or the registry are suites of their own.
     include: [`test/**/*.${process.env.SUITE ?? "test"}.ts`],
-    exclude: ["**/node_modules/**"],
+    exclude: ["**/node_modules/**", ...(process.env.TEST_DATABASE_URL ? WITHOUT_DATABASE : [])],
+    // Each file makes its own apps and databases. Sharing a process spares loading the server and PGlite anew.
+    isolate: false,
     env: { TZ: "UTC" },
     maxWorkers: "100%",
     testTimeout: 60_000,

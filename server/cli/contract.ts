@@ -2,7 +2,6 @@ import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { Argument, Command } from "commander";
-import { StartupError } from "../app/startup-error.js";
 import { appOption, loadApp } from "./load-app.js";
 
 interface Options {
