@@ -9,6 +9,7 @@ interface Options {
 }
 
 async function save(file: string, { app }: Options): Promise<void> {
+  const { StartupError } = await import("../app/startup-error.js");
   // A contract that a merge has damaged is replaced, in whatever encoding. Any other file is kept.
   const present = (await readFile(file, "latin1").catch(() => "")).replaceAll("\0", "");
   if (present.trim() && !present.includes('"mortiseContract"'))
