@@ -22,7 +22,7 @@ function refusal(caller: Caller, { access, meta }: Operation): string | undefine
   return undefined;
 }
 
-function nobodyIfRefused(error: unknown): null {
+export function nobodyIfRefused(error: unknown): null {
   if (error instanceof AppError && error.status === 401) return null;
   throw error;
 }

@@ -1,5 +1,5 @@
-import { AppError } from "../../shared/errors.js";
 import { audit } from "../audit/audit.js";
+import { nobodyIfRefused } from "./access.js";
 import { accessTokens } from "./access-tokens.js";
 import type { AuthContext } from "./context.js";
 import { endOtherSessions } from "./sessions.js";
@@ -15,16 +15,11 @@ export async function endAllCredentials(db: AuthDb, userId: string): Promise<voi
   await db.deleteFrom("auth_api_keys").where("userId", "=", userId).execute();
 }
 
-function noneIfRefused(error: unknown): undefined {
-  if (error instanceof AppError && error.status === 401) return undefined;
-  throw error;
-}
-
 /** Ends the session of a refresh or access token. As RFC 7009 asks, any other text is passed over in silence. */
 export async function revokeToken(ctx: AuthContext, token: string): Promise<void> {
   // The access token first: checking one may read a key outside the transaction.
   const secretHash =
-    (await (await ctx.use(accessTokens)).verify(token).catch(noneIfRefused)) ??
+    (await (await ctx.use(accessTokens)).verify(token).catch(nobodyIfRefused)) ??
     (await readRefreshToken(ctx, token))?.secretHash;
   if (!secretHash) return;
   const ended = await ctx.db

@@ -236,6 +236,12 @@ describe("a violated constraint", () => {
     expect(await titles()).toEqual(["Emma"]);
   });
 
+  it("names a field as it was sent, in snake_case too", async () => {
+    const book = { title: "New", sequelOf: bob };
+    const problem = await failure(run((ctx) => booksOf(ann, ctx.db).create(book), { sequel_of: bob }));
+    expect(problem.errors).toMatchObject([{ path: "sequel_of" }]);
+  });
+
   it("says that a row is in use, whatever the two ends are called", async () => {
     const { id } = await booksOf(ann).create(existing);
     await booksOf(ann).create({ title: "Sequel", sequelOf: id });

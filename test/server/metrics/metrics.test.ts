@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { Agent, get as httpGet } from "node:http";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
@@ -175,5 +176,29 @@ describe("overload", () => {
     expect(metrics['mortise_pool_waiting{pool="primary"}']).toBeGreaterThanOrEqual(QUEUE_LENGTH);
     expect((await ping()).status).toBe(200);
     expect(served.logs.filter(({ msg }) => /overloaded/.test(String(msg)))).not.toEqual([]);
+  });
+
+  it("makes a refused connection wait, while others are answered", async () => {
+    const holder = await served.db.startTransaction().execute();
+    const waiting = Array.from({ length: QUEUE_LENGTH }, () => served.caller().read());
+    const [eager, other] = [1, 2].map(() => new Agent({ keepAlive: true, maxSockets: 1 }));
+    onTestFinished(() => {
+      for (const agent of [eager, other]) agent.destroy();
+    });
+    const ask = async (agent: Agent, path: string) => {
+      const [reply] = await once(httpGet(served.url + path, { agent }), "response");
+      await reply.toArray();
+      return reply.statusCode;
+    };
+    await expect.poll(() => ask(eager, "/api/v1/system/ping?echo=a"), { timeout: 4000 }).toBe(503);
+    await new Promise(setImmediate);
+    const order: string[] = [];
+    await Promise.all([
+      ask(eager, "/healthz").then(() => order.push("eager")),
+      ask(other, "/healthz").then(() => order.push("other")),
+    ]);
+    await holder.rollback().execute();
+    await Promise.all(waiting);
+    expect(order).toEqual(["other", "eager"]);
   });
 });
