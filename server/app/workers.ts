@@ -15,6 +15,27 @@ export interface Serving {
   adminLink: string | undefined;
 }
 
+/** Node's own messages: the offer of a connection to a worker, and the worker's answer. */
+type Handover = { act?: string; accepted?: boolean } | null;
+
+/**
+ * Node offers a worker one connection at a time, and holds it open until the worker answers. If the worker dies
+ * first, Node forgets the connection and its client would wait for ever. No public event tells of an offer.
+ */
+function closeUnansweredOffer({ process: child }: Worker): void {
+  const send = child.send.bind(child) as (...args: unknown[]) => boolean;
+  let offered: { close(): void } | undefined;
+  child.send = (message: unknown, ...rest: unknown[]): boolean => {
+    if ((message as Handover)?.act === "newconn") offered = rest[0] as typeof offered;
+    return send(message, ...rest);
+  };
+  // First among the listeners, since Node's own makes the next offer.
+  child.prependListener("internalMessage", (message: Handover) => {
+    if (message?.accepted !== undefined) offered = undefined;
+  });
+  child.once("close", () => offered?.close());
+}
+
 /**
  * Runs this program again as `count` workers on one port, replaces any that ends, and ends the process when
  * they have stopped. `onServing` is called once, when all of them first serve.
@@ -35,6 +56,7 @@ export function superviseWorkers(count: number, log: Logger, onServing: (where: 
     if (state === "stopping") return;
     const worker = cluster.fork({ [WORKER_PLACE]: place });
     alive.add(worker);
+    closeUnansweredOffer(worker);
     worker.on("error", (err) => log.warn({ err, worker: place }, "A worker cannot be reached"));
     worker.on("message", (message: Serving | null) => {
       if (message?.mortise !== "serving") return;

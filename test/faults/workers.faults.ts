@@ -55,6 +55,28 @@ it("share a port and their figures, are replaced when killed, and finish their c
   expect(stdout.match(/is serving at/g)).toHaveLength(1);
 });
 
+it("leave no client waiting on a connection that was on its way to a worker that died", async () => {
+  const server = await startInstance(env);
+  onTestFinished(() => void server.stop());
+  const [doomed, other] = await answering(server.url);
+  // A frozen worker is handed one connection, which it never takes.
+  process.kill(doomed, "SIGSTOP");
+  const outcomes: unknown[] = [];
+  const calls = Array.from({ length: 4 }, () =>
+    rest(server.url, "GET /probe/pid", { connection: "close" }).then(
+      ({ body }) => outcomes.push(body),
+      (error) => outcomes.push(error.name),
+    ),
+  );
+  try {
+    await eventually(() => outcomes).toHaveLength(3);
+  } finally {
+    process.kill(doomed, "SIGKILL");
+  }
+  await Promise.all(calls);
+  expect(outcomes).toEqual([other, other, other, "TypeError"]);
+});
+
 it("end when their supervisor is killed", async () => {
   const server = await startInstance(env);
   await server.stop("SIGKILL");
