@@ -1,5 +1,6 @@
+import { useMutation } from "@tanstack/react-query";
 import { Fragment, type ReactNode, useEffect, useRef, useState } from "react";
-import { client, SERVER } from "./api.js";
+import { client, messageOf, SERVER } from "./api.js";
 import { Brand } from "./brand.js";
 import type { Contract } from "./contract.js";
 import { redirect, useLocation } from "./location.js";
@@ -9,8 +10,8 @@ import { switchTheme } from "./theme.js";
 import { Boundary } from "./ui/boundary.js";
 import { Icon, IconButton } from "./ui/icon.js";
 import { Page } from "./ui/page.js";
-import { Empty } from "./ui/states.js";
-import { useAction } from "./ui/toasts.js";
+import { Empty, Loading } from "./ui/states.js";
+import { toast } from "./ui/toasts.js";
 
 /** Addresses that mean nothing once the user is signed in. */
 const ENTRANCES = ["/", "/register", "/forgot", "/verify"];
@@ -47,14 +48,8 @@ function Links({
   );
 }
 
-function Who(): ReactNode {
+function Who({ onSignOut }: { onSignOut(): void }): ReactNode {
   const { name, email, role } = useSession().user;
-  const act = useAction();
-  async function signOut(): Promise<void> {
-    await client.auth.logout.mutate();
-    await reloadSession();
-    redirect("/");
-  }
   return (
     <div className="who">
       <p>
@@ -62,7 +57,7 @@ function Who(): ReactNode {
         <span className="note">{role}</span>
       </p>
       <IconButton icon="theme" label="Switch between light and dark" onClick={switchTheme} />
-      <IconButton icon="signOut" label="Sign out" onClick={() => act(signOut)} />
+      <IconButton icon="signOut" label="Sign out" onClick={onSignOut} />
     </div>
   );
 }
@@ -100,6 +95,15 @@ export function Shell({ contract }: { contract: Contract }): ReactNode {
     scrollTo(0, 0);
   }, [current]);
 
+  const signOut = useMutation({
+    async mutationFn() {
+      await client.auth.logout.mutate();
+      await reloadSession();
+      redirect("/");
+    },
+    onError: (error) => toast(messageOf(error), "bad"),
+  });
+
   return (
     <div className="shell">
       <header className="sidebar" data-open={menuOpen}>
@@ -116,12 +120,11 @@ export function Shell({ contract }: { contract: Contract }): ReactNode {
           </button>
         </div>
         <Links sections={sections} current={current} onFollow={() => setMenuOpen(false)} />
-        <Who />
+        <Who onSignOut={() => signOut.mutate()} />
       </header>
       <main ref={main} tabIndex={-1}>
-        <Boundary key={current?.path}>
-          <Content />
-        </Boundary>
+        {/* The page goes first: whatever it fetched by itself from now on would be refused, and shown as a failure. */}
+        <Boundary key={current?.path}>{signOut.isPending ? <Loading /> : <Content />}</Boundary>
       </main>
     </div>
   );

@@ -112,6 +112,29 @@ test("a viewer's board offers no change, and shows nothing of the user before", 
   await see("No tasks here");
 });
 
+test("signing out stops the board's calls at once, and a failed try brings the board back", async () => {
+  const { page, press, see, heading, openAs } = await visitor(browser);
+  const member = await served.signIn();
+  await member.client.tasks.create.mutate({ title: "Private" });
+  await openAs(member, served.url);
+  await see(/^Live$/);
+  await page.route(/auth\.logout/, (route) => route.fulfill({ body: "Not an answer" }), { times: 1 });
+  await press("Sign out");
+  await see("The server cannot be reached");
+  await see("Private");
+  await see(/^Live$/);
+
+  // A change makes the board fetch, by when the session has ended and the page has not heard so.
+  await page.route(/auth\.logout/, async (route) => {
+    await member.client.tasks.create.mutate({ title: "Late" });
+    const response = await route.fetch();
+    await page.waitForTimeout(1000);
+    await route.fulfill({ response });
+  });
+  await press("Sign out");
+  await heading("Sign in");
+});
+
 test("the playground extracts as you type, and its spec is saved, takes deliveries and is mended", async () => {
   const { page, fill, press, follow, see, heading, inspect, mistakeAt, openAs } = await visitor(
     browser,
