@@ -1,11 +1,16 @@
 import { z } from "zod";
 import { definitionOf, keysOf, lazyShape, rebuild, type Schema } from "../../shared/introspect.js";
 
+function onlyPrepares(schema: Schema): boolean {
+  const isJsonText = z.globalRegistry.get(schema)?.contentMediaType === "application/json";
+  return isJsonText || /^(transform|unknown|any)$/.test(schema._zod.def.type);
+}
+
 /** The members of a definition that hold the schemas which parts of the input are handed to. */
 function inputMembers(schema: Schema): string[] {
   const def = definitionOf(schema);
   // What follows a pipe's first schema sees that schema's result, unless the first only prepares the input.
-  if (def.type === "pipe") return [/^(transform|unknown|any)$/.test(def.in._zod.def.type) ? "out" : "in"];
+  if (def.type === "pipe") return [onlyPrepares(def.in) ? "out" : "in"];
   return [
     "innerType",
     "element",

@@ -1,5 +1,6 @@
 import { TRPCError } from "@trpc/server";
 import { AppError, createApp, defineErrors, defineModule } from "mortise/server";
+import { jsonText } from "mortise/shared";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { failure, serveForFile } from "../../support/apps.js";
@@ -26,6 +27,7 @@ const shapes = z.object({
     .optional(),
   filled: z.object({ a: z.int() }).default({ a: 1 }),
   loose: z.looseObject({}).optional(),
+  packed: jsonText(z.object({ a: z.int() })).optional(),
   tree: tree.optional(),
   chain: chain.optional(),
 });
@@ -186,6 +188,7 @@ describe("an input", () => {
     ["byName.k.x", { byName: { k: { a: 1, x: 1 } } }],
     ["changed.x", { changed: { a: 1, x: 1 } }],
     ["filled.x", { filled: { a: 1, x: 1 } }],
+    ["packed.x", { packed: '{"a": 1, "x": 1}' }],
     ["tree.children.0.x", { tree: { name: "a", children: [{ name: "b", x: 1 }] } }],
     ["chain.next.x", { chain: { next: { next: null, x: 1 } } }],
   ])("refuses the unknown key %s", async (path, input) => {
@@ -196,9 +199,10 @@ describe("an input", () => {
 
   it("keeps its defaults, transforms and loose objects, and may be left out", async () => {
     const input = { both: { a: 1, b: 2 }, loose: { any: 1 }, tree: { name: "a", children: [{ name: "b" }] } };
-    expect(await client.shapes.query({ ...input, changed: { a: 2 } })).toEqual({
+    expect(await client.shapes.query({ ...input, changed: { a: 2 }, packed: '{"a": 3}' })).toEqual({
       ...input,
       changed: 4,
+      packed: { a: 3 },
       filled: { a: 1 },
     });
     expect(await client.shapes.query()).toEqual({ filled: { a: 1 } });
