@@ -3,17 +3,21 @@ import { isDatabaseError } from "../db/errors.js";
 
 const DEEPEST_CAUSE = 4;
 
+/** Postgres and JSON.parse quote the value that they could not read, which may be anyone's. */
+export function messageWithoutValues(error: Error): string {
+  const quotesValue = isDatabaseError(error)
+    ? /^(22|42601|P0)/.test(error.code)
+    : error instanceof SyntaxError;
+  return quotesValue ? error.message.replace(/".*"/s, '"…"') : error.message;
+}
+
 /**
  * An error as the log shows it. Other members are left out, since drivers and clients attach queries,
  * parameters and headers to their errors.
  */
 function describeError(error: unknown, depth = 0): unknown {
   if (!(error instanceof Error)) return { type: typeof error };
-  // Postgres and JSON.parse quote the value that they could not read.
-  const quotesValue = isDatabaseError(error)
-    ? /^(22|42601|P0)/.test(error.code)
-    : error instanceof SyntaxError;
-  const message = quotesValue ? error.message.replace(/".*"/s, '"…"') : error.message;
+  const message = messageWithoutValues(error);
   const { code, constraint, table, column } = error as Partial<
     Record<"code" | "constraint" | "table" | "column", unknown>
   >;

@@ -79,6 +79,12 @@ export function findByIdentifier(
   ).executeTakeFirst();
 }
 
+export async function refuseTaken(db: AuthDb, email: string): Promise<void> {
+  if (!(await findByIdentifier(db, email))) return;
+  const errors = [{ path: "email", code: "taken", message: "This email is taken" }];
+  throw new AppError("conflict", "This email has an account already.", { errors });
+}
+
 export function updateProfile(db: AuthDb, id: string, changes: Profile): Promise<UserRecord> {
   return db
     .updateTable("users")

@@ -1,8 +1,7 @@
 import { sql } from "kysely";
-import type { AnyModule } from "../app/module.js";
 import { StartupError } from "../app/startup-error.js";
 import type { AnyDb } from "../db/database.js";
-import { migrate } from "../db/migrate.js";
+import { fullName, isCore, type Migrated, migrate } from "../db/migrate.js";
 import {
   idOf,
   isCoreTable,
@@ -15,15 +14,11 @@ import {
 } from "./catalog.js";
 import type { Manifest } from "./format.js";
 
-type Migrated = Pick<AnyModule, "name" | "migrations">;
-
-const fullName = ({ module, name }: Manifest["migrations"][number]): string => `${module}/${name}`;
-
 /** The app's modules with only the migrations that the backup was made with. Throws if the code lacks one. */
 export function modulesAsOf({ migrations: applied }: Manifest, modules: readonly Migrated[]): Migrated[] {
   for (const migration of applied) {
     const module = modules.find(({ name }) => name === migration.module);
-    if (!module && !migration.module.startsWith("mortise:"))
+    if (!module && !isCore(migration.module))
       throw new StartupError(
         `The backup has the module "${migration.module}", and this app does not. Check --app and MODULES.`,
       );

@@ -13,7 +13,7 @@ export interface Migration {
 /** A module's migrations, which run in the order of their names. */
 export type Migrations = Readonly<Record<string, Migration>>;
 
-interface Migrated {
+export interface Migrated {
   readonly name: string;
   readonly migrations?: Migrations;
 }
@@ -30,9 +30,10 @@ export interface MigrationStatus {
 // Any number does, as long as every instance takes the same lock.
 const MIGRATION_LOCK = 0x6d6f7274;
 
-export const fullName = ({ module, name }: MigrationStatus): string => `${module}/${name}`;
+export const fullName = ({ module, name }: Pick<MigrationStatus, "module" | "name">): string =>
+  `${module}/${name}`;
 
-const isCore = (module: string): boolean => module.startsWith("mortise:");
+export const isCore = (module: string): boolean => module.startsWith("mortise:");
 
 /** The code's migrations in the order that they run, and then those that only the database has. It writes nothing. */
 export async function migrationStatus(db: AnyDb, modules: readonly Migrated[]): Promise<MigrationStatus[]> {

@@ -6,10 +6,9 @@ import type { AuthContext } from "../auth/context.js";
 import { hashNewPassword } from "../auth/passwords.js";
 import { hashSecret, newSecret } from "../auth/secrets.js";
 import type { UserRecord } from "../auth/tables.js";
-import { createUser } from "../auth/users.js";
+import { createUser, refuseTaken } from "../auth/users.js";
 import type { Migrations } from "../db/migrate.js";
 import { recoveryErrors } from "../recovery/context.js";
-import { refuseTaken } from "../recovery/flows.js";
 import { claimFirstAdmin, hasAdmin } from "./from-settings.js";
 
 export const FIRST_ADMIN_PATH = "/account/first-admin";

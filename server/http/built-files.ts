@@ -1,10 +1,10 @@
 import { readdir, readFile } from "node:fs/promises";
 import type { IncomingHttpHeaders } from "node:http";
-import { createRequire } from "node:module";
 import { extname, join } from "node:path";
 import { promisify } from "node:util";
 import { brotliCompress, constants, gzip } from "node:zlib";
 import { type Dependency, service } from "../app/dependencies.js";
+import { ownPath } from "../app/own-package.js";
 import { notServed } from "./refusals.js";
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -48,7 +48,7 @@ type SendFile = (
  */
 export function builtFiles(...folders: string[]): Dependency<SendFile> {
   return service(async () => {
-    const dist = join(createRequire(import.meta.url).resolve("mortise/package.json"), "../dist");
+    const dist = ownPath("dist");
     // A name from a URL is only ever looked up in this listing.
     const paths = new Map<string, string>();
     for (const folder of folders) {

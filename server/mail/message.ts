@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type Html, html } from "./html.js";
+import { type Html, html } from "../pages/html.js";
 
 /** A paragraph, or a link on a line of its own. */
 type Block = string | { label: string; url: string };

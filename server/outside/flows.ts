@@ -9,7 +9,7 @@ import type { AuthContext } from "../auth/context.js";
 import { hashSecret, newSecret } from "../auth/secrets.js";
 import { consoleUrls } from "../console/address.js";
 import { type ScheduledJob, scheduledJob } from "../jobs/job.js";
-import { endPage } from "../recovery/page.js";
+import { endPage } from "../pages/page.js";
 import { outsideErrors } from "./errors.js";
 import { type Checks, providers } from "./providers.js";
 import type { OutsideSettings } from "./settings.js";

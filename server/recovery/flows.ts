@@ -6,8 +6,8 @@ import { audit } from "../audit/audit.js";
 import type { AuthContext } from "../auth/context.js";
 import { hashNewPassword, setPasswordHash } from "../auth/passwords.js";
 import { endAllCredentials } from "../auth/revocation.js";
-import type { AuthDb, UserRecord } from "../auth/tables.js";
-import { createUser, findByIdentifier } from "../auth/users.js";
+import type { UserRecord } from "../auth/tables.js";
+import { createUser, findByIdentifier, refuseTaken } from "../auth/users.js";
 import { type Job, job } from "../jobs/job.js";
 import { sendMail } from "../mail/send-mail.js";
 import { unlinkUnproven } from "../outside/identities.js";
@@ -31,12 +31,6 @@ export const answerRequest: Job<typeof request> = job({
     });
   },
 });
-
-export async function refuseTaken(db: AuthDb, email: string): Promise<void> {
-  if (!(await findByIdentifier(db, email))) return;
-  const errors = [{ path: "email", code: "taken", message: "This email is taken" }];
-  throw new AppError("conflict", "This email has an account already.", { errors });
-}
 
 async function setVerifiedEmail(ctx: AuthContext, userId: string, email: string): Promise<void> {
   await ctx.db

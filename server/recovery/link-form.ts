@@ -3,10 +3,10 @@ import { AppError } from "../../shared/errors.js";
 import { fromIssues, invalidInput } from "../../shared/invalid-input.js";
 import type { FieldError } from "../../shared/problem.js";
 import type { AuthContext, AuthProcedures } from "../auth/context.js";
-import { type Html, html } from "../mail/html.js";
+import { type Html, html } from "../pages/html.js";
+import { endPage, page } from "../pages/page.js";
 import type { HttpRoute } from "../rpc/procedure.js";
 import { recoveryErrors } from "./context.js";
-import { endPage, page } from "./page.js";
 
 export interface LinkForm<Input> {
   path: `/${string}`;

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { cp, mkdir, mkdtemp, rm } from "node:fs/promises";
-import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import pg from "pg";
+import { ownManifest } from "../app/own-package.js";
 
 /** An empty database and data folder, as settings. */
 export interface TestDatabase {
@@ -16,7 +16,7 @@ export interface TestDatabase {
 /** Making a cluster takes seconds and copying one does not, so an empty one is kept for each PGlite version. */
 async function copyEmptyCluster(dataDir: string): Promise<void> {
   const { clusterIn, createCluster } = await import("../db/embedded.js");
-  const { dependencies } = createRequire(import.meta.url)("mortise/package.json");
+  const { dependencies } = ownManifest();
   const cache = resolve(
     "node_modules",
     ".cache",

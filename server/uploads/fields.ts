@@ -2,6 +2,7 @@ import type { z } from "zod";
 import { definitionOf, innerInputOf, type Schema } from "../../shared/introspect.js";
 import { type UploadLimits, uploadLimitsOf } from "../../shared/upload.js";
 import { StartupError } from "../app/startup-error.js";
+import { findSchema } from "../rpc/find-schema.js";
 
 /** A key of an input that takes files. */
 export interface FileField extends UploadLimits {
@@ -66,27 +67,16 @@ export function takesFiles(procedure: Taker): boolean {
   return fileFieldsOf(procedure).size > 0;
 }
 
-// A recursive schema may make new schemas for ever as it is read.
-const DEEPEST_SEARCH = 12;
-
-function holdsUpload(part: unknown, seen: Set<unknown>, depth = 0): boolean {
-  if (Array.isArray(part)) return part.some((item) => holdsUpload(item, seen, depth));
-  if (typeof part !== "object" || part === null || !("_zod" in part)) return false;
-  if (seen.has(part) || depth > DEEPEST_SEARCH) return false;
-  seen.add(part);
-  if (uploadLimitsOf(part as Schema)) return true;
-  const def = definitionOf(part as Schema);
-  return holdsUpload(Object.values(def.type === "object" ? def.shape : def), seen, depth + 1);
-}
-
 /** Stops start-up for a file field that no request could fill, or that has no limit. */
 export function checkFileFields(path: string, procedure: Taker & { readonly type: string }): void {
   const { input, type } = procedure;
   if (!input) return;
   const fields = fileFieldsOf(procedure);
   const shape = shapeOf(input);
-  const others = shape ? Object.keys(shape).flatMap((key) => (fields.has(key) ? [] : shape[key])) : input;
-  if (holdsUpload(others, new Set())) {
+  const others = shape
+    ? Object.entries(shape).flatMap(([key, schema]) => (fields.has(key) ? [] : schema))
+    : [input];
+  if (findSchema(others, uploadLimitsOf)) {
     throw new StartupError(
       `${path} has an upload() that a form cannot carry. Make it, or a list of them, a key of the input object.`,
     );

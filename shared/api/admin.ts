@@ -1,11 +1,10 @@
 import { z } from "zod";
 import { text } from "../fields/text.js";
-import { pageInput } from "../paging.js";
+import { pageInput, sortFields } from "../paging.js";
 import { timestamp } from "../timestamp.js";
 import { accountSchemas } from "./accounts.js";
 
 const byId = z.strictObject({ id: z.uuid() });
-const order = z.enum(["asc", "desc"]).default("desc");
 const time = z.iso.datetime({ offset: true });
 
 /** The schemas of the admin procedures. The server narrows each `role` to the app's own. */
@@ -19,8 +18,7 @@ export const adminSchemas = {
     q: text({ max: 254 }).optional().describe("Text to find in the email, name or username."),
     role: z.string().optional(),
     active: z.boolean().optional(),
-    sortBy: z.enum(["createdAt", "email"]).default("createdAt"),
-    order,
+    ...sortFields(["createdAt", "email"]),
   }),
   setRole: byId.extend({ role: z.string() }),
   setActive: byId.extend({ active: z.boolean() }),
@@ -46,6 +44,6 @@ export const adminSchemas = {
     action: text({ max: 200 }).optional(),
     from: time.optional().describe("Entries at or after this time."),
     to: time.optional().describe("Entries before this time."),
-    order,
+    order: z.enum(["asc", "desc"]).default("desc"),
   }),
 };

@@ -2,6 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { AppError } from "../../../shared/errors.js";
 import type { App } from "../../app/create-app.js";
+import { messageWithoutValues } from "../../app/logger.js";
 import { Runtime } from "../../app/runtime.js";
 import { StartupError } from "../../app/startup-error.js";
 import { fitsKey } from "../../auth/key-check.js";
@@ -29,9 +30,7 @@ const settingsOf = (app: App): CoreSettings => loadSettings(app.settingsSchema) 
 function reasonOf(error: unknown): string | undefined {
   if (isDatabaseError(error) && error.code === NEW_ENUM_VALUE)
     return "a migration adds an enum value that the rows use. Run `mortise migrate up` with the backup's code first.";
-  // Class 22 quotes the value that it could not read.
-  if (isDatabaseError(error))
-    return error.code.startsWith("22") ? error.message.replace(/".*"/s, '"…"') : error.message;
+  if (isDatabaseError(error)) return messageWithoutValues(error);
   return error instanceof AppError || (error instanceof Error && "syscall" in error)
     ? error.message
     : undefined;

@@ -1,7 +1,8 @@
 import { cp, mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
+import { type Manifest, ownManifest, ownPath } from "../../app/own-package.js";
 import { StartupError } from "../../app/startup-error.js";
-import { dependencyOn, type Manifest, OWN_FOLDER, readManifest } from "./source.js";
+import { dependencyOn } from "./source.js";
 
 // What `git init` or a file manager leaves in a folder that its owner would call empty.
 const HARMLESS = new Set([".git", ".DS_Store", "Thumbs.db", ".idea", ".vscode"]);
@@ -42,8 +43,8 @@ function manifestOf(folder: string, mortise: string, own: Manifest): object {
 }
 
 async function fill(folder: string, from: string | undefined): Promise<void> {
-  const manifest = manifestOf(folder, await dependencyOn(from, folder), await readManifest(OWN_FOLDER));
-  await cp(join(OWN_FOLDER, "templates", "project"), folder, { recursive: true });
+  const manifest = manifestOf(folder, await dependencyOn(from, folder), ownManifest());
+  await cp(ownPath("templates", "project"), folder, { recursive: true });
   // npm leaves a .gitignore out of a package.
   await rename(join(folder, "gitignore"), join(folder, ".gitignore"));
   await writeFile(join(folder, "package.json"), `${JSON.stringify(manifest, null, 2)}\n`);

@@ -1,33 +1,18 @@
 import { exec } from "node:child_process";
 import { existsSync } from "node:fs";
 import { cp, mkdtemp, readFile, rm, stat, writeFile } from "node:fs/promises";
-import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { type Manifest, ownPath } from "../../app/own-package.js";
 import { StartupError } from "../../app/startup-error.js";
-
-/** The folder of the copy of Mortise that is running. */
-export const OWN_FOLDER: string = dirname(createRequire(import.meta.url).resolve("mortise/package.json"));
-
-export interface Manifest {
-  name: string;
-  version: string;
-  files: string[];
-  engines: Record<string, string>;
-  dependencies: Record<string, string>;
-  peerDependencies: Record<string, string>;
-  devDependencies: Record<string, string>;
-}
-
-export async function readManifest(folder: string): Promise<Manifest> {
-  return JSON.parse(await readFile(join(folder, "package.json"), "utf8"));
-}
 
 /** Packs a built copy of Mortise into `project`. A link to it instead would load zod and Kysely twice. */
 async function vendor(folder: string, project: string): Promise<string> {
-  const manifest = await readManifest(folder).catch(() => undefined);
+  const manifest: Manifest | undefined = await readFile(join(folder, "package.json"), "utf8")
+    .then(JSON.parse)
+    .catch(() => undefined);
   if (manifest?.name !== "mortise" || !existsSync(join(folder, "dist")))
     throw new StartupError(`${folder} is not a built copy of Mortise. In a clone, run npm install first.`);
   const staged = await mkdtemp(join(tmpdir(), "mortise-init-"));
@@ -57,7 +42,7 @@ async function vendor(folder: string, project: string): Promise<string> {
  * a registry has under this name need not be this package.
  */
 export async function dependencyOn(from: string | undefined, project: string): Promise<string> {
-  if (from === undefined) return vendor(OWN_FOLDER, project);
+  if (from === undefined) return vendor(ownPath(), project);
   if (from.trim() === "") throw new StartupError("--from is empty. Give a tarball or a git URL.");
   const path = from.startsWith("file://") ? fileURLToPath(from) : resolve(from.replace(/^file:/, ""));
   const found = await stat(path).catch(() => undefined);

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { dirname, join, posix } from "node:path";
+import { posix } from "node:path";
+import { ownManifest, ownPath } from "../../app/own-package.js";
 
 const ENTRIES = ["client/index", "shared/upload-form"];
 const RELATIVE_IMPORT = /(?:from |import\()"(\.\.?\/[^"]+)\.js"/g;
@@ -15,8 +15,7 @@ export interface Runtime {
 }
 
 export function readRuntime(): Runtime {
-  const root = dirname(createRequire(import.meta.url).resolve("mortise/package.json"));
-  const read = (path: string): string => readFileSync(join(root, path), "utf8").replaceAll("\r\n", "\n");
+  const read = (path: string): string => readFileSync(ownPath(path), "utf8").replaceAll("\r\n", "\n");
   const files = new Map([["runtime/LICENSE", read("LICENSE")]]);
   for (const extension of [".js", ".d.ts"]) {
     // Iterating a set also visits what is added to it meanwhile.
@@ -28,7 +27,7 @@ export function readRuntime(): Runtime {
     }
   }
   const lists = read("dist/client/index.d.ts").match(/\{[^}]*\}/g) ?? [];
-  const peers: Record<string, string> = JSON.parse(read("package.json")).peerDependencies;
+  const peers = ownManifest().peerDependencies;
   return {
     files,
     exports: lists.flatMap((list) => list.match(/\w+/g) ?? []),

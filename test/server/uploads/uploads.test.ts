@@ -294,6 +294,7 @@ describe("a procedure with files", () => {
     ["query", z.object({ a: upload() }), /must be a mutation/],
     ["mutation", z.object({ a: z.array(upload()) }), /Give the list a .max/],
     ["mutation", z.object({ a: z.object({ b: upload().optional() }) }), /a form cannot carry/],
+    ["mutation", z.object({ a: z.array(z.lazy(() => z.object({ b: upload() }))) }), /a form cannot carry/],
     ["mutation", upload(), /a form cannot carry/],
   ] as const)("stops start-up for a field that cannot work (%#)", (type, input, message) => {
     const bad = defineModule({

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { AuthContext } from "../auth/context.js";
 import { consoleUrl } from "../console/address.js";
-import { Html, html } from "../mail/html.js";
+import { Html, html } from "./html.js";
 
 const STYLE = `
 :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif; --soft: light-dark(#625d56, #aaa59d) }
