@@ -3,7 +3,8 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 import { startPostgres } from "../support/postgres.js";
-import { cleanUp, installPeers, MORTISE, start } from "./harness.js";
+import { cleanUp, MORTISE, start } from "./harness.js";
+import { installPeers } from "./install-peers.js";
 import { CONNECTIONS, interleaved, trpcQuery } from "./load.js";
 import { addUsers, settingsFor } from "./population.js";
 

@@ -1,8 +1,8 @@
 // What the benchmarks of a running server share. Importing it makes a scratch folder, which `cleanUp` removes.
 import assert from "node:assert/strict";
-import { execFile, execSync, spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -15,13 +15,6 @@ export const exec = promisify(execFile);
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 const running = new Set();
-
-/** Installs the peers of the package in `folder`, unless they are there. */
-export function installPeers(folder) {
-  const { dependencies } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
-  if (!Object.keys(dependencies).every((name) => existsSync(join(folder, "node_modules", name))))
-    execSync("npm ci --ignore-scripts --no-audit --no-fund", { cwd: folder, stdio: "inherit" });
-}
 
 /** Starts a server on a free port, with its log going nowhere, and waits until it answers. */
 export async function start(args, env, { command = process.execPath, ipc = false } = {}) {

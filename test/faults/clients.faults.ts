@@ -3,17 +3,10 @@ import { readdirSync, readlinkSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { afterAll, expect, it, onTestFinished } from "vitest";
+import { scrape } from "../support/metrics.js";
 import { startPostgres } from "../support/postgres.js";
 import { ask, newDatabase } from "./support/databases.js";
-import {
-  deployment,
-  eventually,
-  fileForm,
-  scrape,
-  signIn,
-  startInstance,
-  succeed,
-} from "./support/servers.js";
+import { deployment, eventually, fileForm, signIn, startInstance, succeed } from "./support/servers.js";
 
 const POOL_SIZE = 2;
 const EACH = 5;

@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { afterAll, expect, it, onTestFinished } from "vitest";
+import { scrape } from "../support/metrics.js";
 import { startPostgres } from "../support/postgres.js";
 import { ask, newDatabase, through } from "./support/databases.js";
 import { startRelay } from "./support/network.js";
-import { deployment, eventually, rest, scrape, signIn, startInstance } from "./support/servers.js";
+import { deployment, eventually, rest, signIn, startInstance } from "./support/servers.js";
 import { startWriters } from "./support/writers.js";
 
 const POOL_SIZE = 4;

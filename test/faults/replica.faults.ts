@@ -2,9 +2,10 @@ import { sql } from "kysely";
 import { createApp, defineModule } from "mortise/server";
 import { afterAll, beforeEach, expect, it, onTestFinished } from "vitest";
 import { z } from "zod";
+import { scrape } from "../support/metrics.js";
 import { startPostgres, startReplica } from "../support/postgres.js";
 import { ask } from "./support/databases.js";
-import { deployment, eventually, rest, scrape, signIn, succeed } from "./support/servers.js";
+import { deployment, eventually, rest, signIn, succeed } from "./support/servers.js";
 
 const source = async (db, from = sql``) =>
   (await sql`select pg_is_in_recovery() as standby ${from}`.execute(db)).rows[0].standby

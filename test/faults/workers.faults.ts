@@ -2,9 +2,10 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { afterAll, expect, it, onTestFinished } from "vitest";
 import { runCommand } from "../support/command.js";
+import { scrape } from "../support/metrics.js";
 import { startPostgres } from "../support/postgres.js";
 import { ask, newDatabase } from "./support/databases.js";
-import { deployment, eventually, rest, scrape, signIn, startInstance, succeed } from "./support/servers.js";
+import { deployment, eventually, rest, signIn, startInstance, succeed } from "./support/servers.js";
 import { startWriters } from "./support/writers.js";
 
 const cluster = await startPostgres();

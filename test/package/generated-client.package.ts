@@ -2,20 +2,18 @@
 import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { afterAll, expect, it } from "vitest";
+import { afterAll, expect, it, onTestFinished } from "vitest";
 import { runCommand, startServer } from "../support/command.js";
 import { ROOT, run } from "../support/examples.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "mortise-client-"));
-const server = await startServer({ cwd: scratch });
-afterAll(async () => {
-  await server.stop();
-  rmSync(scratch, { recursive: true, force: true });
-});
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 it("is installed, compiled and called by a service that never sees the server's source", {
   timeout: 300_000,
 }, async () => {
+  const server = await startServer({ cwd: scratch });
+  onTestFinished(async () => void (await server.stop()));
   const generating = ["client", "--url", server.url, "--out", "api", "--name", "@acme/api"];
   expect(await runCommand(generating, { cwd: scratch })).toMatchObject({ status: 0, stderr: "" });
 

@@ -1,14 +1,8 @@
 // Measures extraction beside its peers. Build the package first.
 // Name parts to run only those: node test/bench/extract/run.js library command scaling
-import { execSync } from "node:child_process";
-import { existsSync } from "node:fs";
-import { join } from "node:path";
-import manifest from "./package.json" with { type: "json" };
+import { installPeers } from "../install-peers.js";
 
-const here = import.meta.dirname;
-if (!Object.keys(manifest.dependencies).every((name) => existsSync(join(here, "node_modules", name)))) {
-  execSync("npm ci --ignore-scripts --no-audit --no-fund", { cwd: here, stdio: "inherit" });
-}
+installPeers(import.meta.dirname);
 
 const PARTS = {
   library: async () => (await import("./library.js")).compareLibraries(),

@@ -4,12 +4,12 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect } from "vitest";
 import { startServer } from "../../support/command.js";
+import { METRICS_TOKEN } from "../../support/metrics.js";
 import { freePort } from "../../support/postgres.js";
 
 export const APP = ["--app", fileURLToPath(new URL("app.js", import.meta.url))];
 export const PASSWORD = "a long and unusual passphrase";
 export const ADMIN = { identifier: "admin@example.com", password: PASSWORD };
-const METRICS_TOKEN = "a-token-for-the-scraper";
 
 /** The settings of one deployment, with a data folder of its own. */
 export function deployment(more: Record<string, string | undefined> = {}) {
@@ -69,15 +69,6 @@ export async function succeed(...call: Parameters<typeof rest>) {
 
 export async function signIn(url: string, credentials = ADMIN) {
   return { authorization: `Bearer ${(await succeed(url, "POST /auth/token", {}, credentials)).accessToken}` };
-}
-
-/** Each sample of `/metrics`, by its name and labels. */
-export async function scrape(url: string): Promise<Record<string, number>> {
-  const headers = { authorization: `Bearer ${METRICS_TOKEN}`, connection: "close" };
-  const text = await (await fetch(`${url}/metrics`, { headers })).text();
-  return Object.fromEntries(
-    [...text.matchAll(/^(\w\S*) (\S+)$/gm)].map(([, name, value]) => [name, Number(value)]),
-  );
 }
 
 export function fileForm(bytes: Uint8Array | string) {

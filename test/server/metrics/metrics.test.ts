@@ -1,8 +1,3 @@
-import { once } from "node:events";
-import { Agent, get as httpGet } from "node:http";
-import { connect } from "node:net";
-import { setTimeout as sleep } from "node:timers/promises";
-import { sql } from "kysely";
 import { createApp, defineModule } from "mortise/server";
 import { createTestApp } from "mortise/testing";
 import { describe, expect, it, onTestFinished } from "vitest";
@@ -10,9 +5,7 @@ import { z } from "zod";
 import { expose } from "../../../server/metrics/exposition.js";
 import { Minutes, summarise } from "../../../server/metrics/minutes.js";
 import { failure, movableClock, serveForFile } from "../../support/apps.js";
-
-const TOKEN = "a-token-for-the-scraper";
-const QUEUE_LENGTH = 5;
+import { METRICS_TOKEN, scrape } from "../../support/metrics.js";
 
 const work = defineModule({
   name: "work",
@@ -21,27 +14,17 @@ const work = defineModule({
     compute: p.public.output(z.void()).query(() => {
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60);
     }),
-    dawdle: p.public.output(z.void()).query(() => sleep(400)),
-    read: p.public.output(z.void()).query(async ({ ctx }) => void (await sql`select 1`.execute(ctx.db))),
   }),
 });
 const clock = movableClock();
 const served = await serveForFile(createApp({ modules: [work] }), {
   clock: clock.now,
-  env: { METRICS__TOKEN: TOKEN },
-  settings: {
-    overload: { queueLength: QUEUE_LENGTH, queueTime: 0.2 },
-    database: { poolSize: 1, poolTimeout: 30 },
-  },
+  env: { METRICS__TOKEN: METRICS_TOKEN },
+  settings: { database: { poolSize: 1 } },
 });
 
-const get = (path: string, token = TOKEN) =>
+const get = (path: string, token = METRICS_TOKEN) =>
   fetch(served.url + path, { headers: { authorization: `Bearer ${token}` } });
-
-async function scrape() {
-  const lines = (await (await get("/metrics")).text()).split("\n").filter((line) => /^\w/.test(line));
-  return Object.fromEntries(lines.map((line) => [line.split(" ")[0], Number(line.split(" ")[1])]));
-}
 
 describe("/metrics", () => {
   it("is closed by default", async () => {
@@ -56,7 +39,7 @@ describe("/metrics", () => {
 
   it("takes only its own token", async () => {
     const { headers } = await served.signIn({ role: "admin" });
-    for (const given of [{}, headers, { authorization: `Bearer ${TOKEN}x` }]) {
+    for (const given of [{}, headers, { authorization: `Bearer ${METRICS_TOKEN}x` }]) {
       expect((await fetch(`${served.url}/metrics`, { headers: given })).status).toBe(401);
     }
   });
@@ -71,7 +54,7 @@ describe("/metrics", () => {
       await get(path);
     await served.client.compute.query();
 
-    const metrics = await scrape();
+    const metrics = await scrape(served.url);
     expect(metrics).toMatchObject({
       'mortise_calls_total{procedure="system.ping",code="ok"}': 4,
       'mortise_calls_total{procedure="system.ping",code="validation_failed"}': 1,
@@ -121,84 +104,5 @@ describe("admin.stats", () => {
     ]) {
       expect(Math.abs(found / exact - 1)).toBeLessThan(0.05);
     }
-  });
-});
-
-describe("overload", () => {
-  /** The statuses of requests that all arrive in one turn of the server's event loop. */
-  async function together(paths: string[]) {
-    const ask = async (socket, path: string) => {
-      socket.write(`GET ${path} HTTP/1.1\r\nhost: localhost\r\n\r\n`);
-      return Number(String((await once(socket, "data"))[0]).split(" ")[1]);
-    };
-    const sockets = paths.map(() => connect(Number(new URL(served.url).port), "127.0.0.1"));
-    onTestFinished(() => {
-      for (const socket of sockets) socket.destroy();
-    });
-    await Promise.all(sockets.map((socket) => ask(socket, "/healthz")));
-    return Promise.all(paths.map((path, index) => ask(sockets[index], path)));
-  }
-
-  it("is not a short queue, however slow, nor many calls that wait for something else", async () => {
-    expect(await together(Array(QUEUE_LENGTH).fill("/trpc/compute"))).toEqual(Array(QUEUE_LENGTH).fill(200));
-    const dawdling = [];
-    for (let n = 0; n < 4 * QUEUE_LENGTH; n++) {
-      dawdling.push(get("/trpc/dawdle"));
-      await get("/healthz");
-    }
-    expect((await Promise.all(dawdling)).filter(({ ok }) => !ok)).toEqual([]);
-  });
-
-  it("sheds what the process cannot reach in time, and answers probes", async () => {
-    const statuses = await together([...Array(20).fill("/trpc/compute"), "/healthz"]);
-    expect(statuses.pop()).toBe(200);
-    expect(statuses.toSorted()).toEqual([...Array(QUEUE_LENGTH).fill(200), ...Array(15).fill(503)]);
-    const metrics = await scrape();
-    expect(metrics.mortise_shed_requests_total).toBe(15);
-    expect(metrics.mortise_event_loop_delay_seconds).toBeGreaterThan(0.15);
-  });
-
-  it("sheds while the database is behind, and stops when it has caught up", async () => {
-    const holder = await served.db.startTransaction().execute();
-    const waiting = Array.from({ length: QUEUE_LENGTH }, () => served.caller().read());
-    const ping = () => get("/api/v1/system/ping?echo=a");
-    await expect.poll(async () => (await ping()).status, { timeout: 4000 }).toBe(503);
-    const refused = await ping();
-    const metrics = await scrape();
-    await holder.rollback().execute();
-    await Promise.all(waiting);
-
-    expect(refused.headers.get("retry-after")).toBe("1");
-    expect(await refused.json()).toMatchObject({
-      code: "unavailable",
-      requestId: refused.headers.get("x-request-id"),
-    });
-    expect(metrics['mortise_pool_waiting{pool="primary"}']).toBeGreaterThanOrEqual(QUEUE_LENGTH);
-    expect((await ping()).status).toBe(200);
-    expect(served.logs.filter(({ msg }) => /overloaded/.test(String(msg)))).not.toEqual([]);
-  });
-
-  it("makes a refused connection wait, while others are answered", async () => {
-    const holder = await served.db.startTransaction().execute();
-    const waiting = Array.from({ length: QUEUE_LENGTH }, () => served.caller().read());
-    const [eager, other] = [1, 2].map(() => new Agent({ keepAlive: true, maxSockets: 1 }));
-    onTestFinished(() => {
-      for (const agent of [eager, other]) agent.destroy();
-    });
-    const ask = async (agent: Agent, path: string) => {
-      const [reply] = await once(httpGet(served.url + path, { agent }), "response");
-      await reply.toArray();
-      return reply.statusCode;
-    };
-    await expect.poll(() => ask(eager, "/api/v1/system/ping?echo=a"), { timeout: 4000 }).toBe(503);
-    await new Promise(setImmediate);
-    const order: string[] = [];
-    await Promise.all([
-      ask(eager, "/healthz").then(() => order.push("eager")),
-      ask(other, "/healthz").then(() => order.push("other")),
-    ]);
-    await holder.rollback().execute();
-    await Promise.all(waiting);
-    expect(order).toEqual(["other", "eager"]);
   });
 });
