@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, it, onTestFinished } from "vitest";
 import { runCommand, startServer } from "../support/command.js";
-import { ROOT, run } from "../support/examples.js";
+import { blockOf, ROOT, run } from "../support/examples.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "mortise-client-"));
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
@@ -30,6 +30,8 @@ it("is installed, compiled and called by a service that never sees the server's 
   ]);
 
   copyFileSync(join(ROOT, "test/package/second-service.ts"), join(cwd, "service.ts"));
+  const example = blockOf("docs/generated-client.md", "ts fragment");
+  writeFileSync(join(cwd, "manual.ts"), example.replace("http://127.0.0.1:3000", server.url));
   const compilerOptions = {
     strict: true,
     exactOptionalPropertyTypes: true,
@@ -41,4 +43,6 @@ it("is installed, compiled and called by a service that never sees the server's 
   writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ compilerOptions }));
   await run(cwd, process.execPath, "node_modules/typescript/bin/tsc");
   expect(await run(cwd, process.execPath, "service.js", server.url)).toBe("Served.\n");
+  // The manual's example signs in as the user whom the service has registered.
+  expect(await run(cwd, process.execPath, "manual.js")).toBe("ready\n");
 });

@@ -1,12 +1,22 @@
 // Installs the package as users do, into empty folders outside the checkout.
+
 import { spawn } from "node:child_process";
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { createClient } from "mortise/client";
 import { afterAll, expect, it, onTestFinished } from "vitest";
 import { startServer } from "../support/command.js";
-import { compile, ROOT, run, runReadmeClient, writeExamples } from "../support/examples.js";
+import { blockOf, compile, ROOT, run, runReadmeClient, writeExamples } from "../support/examples.js";
 import { freePort } from "../support/postgres.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "mortise-package-"));
@@ -108,4 +118,34 @@ it("writes a project whose own commands install it, test it and serve it", { tim
   const url = `http://127.0.0.1:${port}`;
   await expect.poll(async () => (await fetch(`${url}/readyz`)).status, { timeout: 120_000 }).toBe(200);
   expect(await run(project, "npm", "run", "client", "--", url)).toContain("Typed from end to end");
+});
+
+it("takes the manual's first change in that project", { timeout: 300_000 }, async () => {
+  const project = join(scratch, "my app");
+  const page = "docs/getting-started.md";
+  const mortise = join(project, "node_modules/.bin/mortise");
+  const said = await run(project, mortise, "migrate", "new", "add pinned", "--dir", "notes/migrations");
+  writeFileSync(join(project, /Wrote (\S+\.ts)/.exec(said)![1]!), blockOf(page, "ts"));
+  const module = join(project, "notes/module.ts");
+  const changed = readFileSync(module, "utf8")
+    .replace("ownerId: string;", "$& pinned: Generated<boolean>;")
+    .replace("text: z.string(),", "$& pinned: z.boolean(),")
+    .replace("create: p", `${blockOf(page, "ts fragment")}$&`);
+  writeFileSync(module, changed);
+  await run(project, "npm", "run", "typecheck");
+
+  const server = await startServer(
+    { cwd: project, main: mortise, env: { DATA_DIR: join(scratch, "pinned") } },
+    ["--app", "app.ts"],
+  );
+  onTestFinished(async () => void (await server.stop()));
+  const client = createClient({ url: server.url });
+  const [email, password] = ["pia@example.com", "a long and unusual phrase"];
+  await client.auth.register.mutate({ email, password });
+  await client.auth.token.mutate({ identifier: email, password });
+  const note = await client.notes.create.mutate({ text: "Keep" });
+  expect([note.pinned, await client.notes.pin.mutate({ id: note.id })]).toEqual([
+    false,
+    { ...note, pinned: true },
+  ]);
 });

@@ -20,6 +20,12 @@ export function writeExamples(page: string, folder: string): string[] {
   });
 }
 
+/** The text of a page's first block whose fence says `kind`. */
+export function blockOf(page: string, kind: "ts" | "ts fragment"): string {
+  const text = readFileSync(join(ROOT, page), "utf8");
+  return new RegExp(`^\`\`\`${kind}\\n(.*?)^\`\`\`$`, "ms").exec(text)![1]!;
+}
+
 /** Runs a program to its end, and gives all that it printed. Rejects with that if the program fails. */
 export async function run(cwd: string, program: string, ...args: string[]): Promise<string> {
   const child = spawn(program, args, { cwd, stdio: ["ignore", "pipe", "pipe"] });
