@@ -6,7 +6,7 @@ import { type CoreSettings, localUrl } from "../config/settings.js";
 import type { Vault } from "../config/vault.js";
 import { Database } from "../db/database.js";
 import { encryptAnew } from "../db/encrypted-columns.js";
-import { migrate, requireMigrated } from "../db/migrate.js";
+import { migrate, migrationStatus, requireMigrated } from "../db/migrate.js";
 import { openEngine } from "../db/open.js";
 import { Recorder } from "../metrics/recorder.js";
 import { RequestScope } from "../rpc/request-scope.js";
@@ -89,10 +89,7 @@ export class Runtime {
         await requireMigrated(runtime.database.db, app.modules);
       }
       for (const module of app.modules) await module.hooks?.opened?.(runtime.context as never);
-      const encrypted = runtime.settings.secretKeyPrevious
-        ? app.modules.flatMap((module) => module.encrypted ?? [])
-        : [];
-      for (const column of encrypted) await encryptAnew(runtime.database.db, runtime.vault, column);
+      if (runtime.settings.secretKeyPrevious) await runtime.#followChangeOfKey();
       return runtime;
     } catch (error) {
       await runtime.close();
@@ -103,6 +100,19 @@ export class Runtime {
   async close(): Promise<void> {
     await this.services.close();
     await this.database.engine.close();
+  }
+
+  async #followChangeOfKey(): Promise<void> {
+    const { db } = this.database;
+    const { modules } = this.app;
+    for (const column of modules.flatMap(({ encrypted }) => encrypted ?? []))
+      await encryptAnew(db, this.vault, column);
+    const leftOut = (await migrationStatus(db, modules)).filter(({ state }) => state === "left out");
+    if (leftOut.length === 0) return;
+    this.log.warn(
+      { modules: [...new Set(leftOut.map(({ module }) => module))] },
+      "Modules that are left out may hold values of the old secret. Start with them once before removing SECRET_KEY_PREVIOUS",
+    );
   }
 
   #contextWith(use: <Value>(wanted: Dependency<Value>) => Promise<Value>): ServiceContext {

@@ -20,10 +20,12 @@ it("reads what modules encrypted, and takes an API key, after the old secret is 
   const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TEST_DATABASE_URL);
   onTestFinished(remove);
   const [old, next] = [randomUUID(), randomUUID()];
-  const start = (secrets: object) =>
-    app.start({
-      env: { PORT: "0", DATA_DIR: dataDir, DATABASE_URL: databaseUrl, LOG_LEVEL: "silent", ...secrets },
+  const warnings: unknown[] = [];
+  const start = (secrets: object, started = app) =>
+    started.start({
+      env: { PORT: "0", DATA_DIR: dataDir, DATABASE_URL: databaseUrl, LOG_LEVEL: "warn", ...secrets },
       envFile: false,
+      logTo: { write: (line) => void warnings.push(JSON.parse(line)) },
     });
   const texts = Array.from({ length: 501 }, (_, n) => `note ${n}`);
 
@@ -56,7 +58,15 @@ it("reads what modules encrypted, and takes an API key, after the old secret is 
   const mending = await start({ SECRET_KEY: next });
   await mending.db.deleteFrom("notes").where("id", "=", 9999).execute();
   await mending.close();
+  warnings.length = 0;
   await (await start({ SECRET_KEY: next, SECRET_KEY_PREVIOUS: old })).close();
+  expect(warnings).toEqual([]);
+  await (
+    await start({ SECRET_KEY: next, SECRET_KEY_PREVIOUS: old }, createApp({ modules: [extractors] }))
+  ).close();
+  expect(warnings).toMatchObject([
+    { modules: ["notes"], msg: expect.stringContaining("SECRET_KEY_PREVIOUS") },
+  ]);
 
   const after = await start({ SECRET_KEY: next });
   try {
