@@ -4,13 +4,32 @@ type Parser = (text: string) => unknown;
 
 const DATE = 1082;
 const DATE_ARRAY = 1182;
+const TIMESTAMP = 1114;
 const TIMESTAMPTZ = 1184;
 const NUMERIC_ARRAY = 1231;
 const TEXT = 25;
 const TEXT_ARRAY = 1009;
 
 const pgParser = pg.types.getTypeParser as (id: number) => Parser;
-const parseAnyTime = pgParser(TIMESTAMPTZ);
+
+const timesAsRead = new WeakMap<Date, string>();
+
+/** A `Date` drops microseconds and guesses a missing zone, so the text of such a time is kept beside it. */
+function keepingText(parse: Parser): Parser {
+  return (text) => {
+    const time = parse(text);
+    if (time instanceof Date) timesAsRead.set(time, text);
+    return time;
+  };
+}
+
+/** A column's value in a form that the database takes for exactly the one that it gave. */
+export function asStored<Value>(value: Value): Value | string {
+  return (value instanceof Date && timesAsRead.get(value)) || value;
+}
+
+const parseAnyTime = keepingText(pgParser(TIMESTAMPTZ));
+const parseZonelessTime = keepingText(pgParser(TIMESTAMP));
 
 const USUAL_TIME = /^[1-9]\d{3}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d{1,3})?[+-]\d\d$/;
 
@@ -35,6 +54,7 @@ function parseTime(text: string): unknown {
  */
 export function parserFor(typeId: number): Parser {
   if (typeId === TIMESTAMPTZ) return parseTime;
+  if (typeId === TIMESTAMP) return parseZonelessTime;
   const readAs =
     typeId === DATE ? TEXT : typeId === DATE_ARRAY || typeId === NUMERIC_ARRAY ? TEXT_ARRAY : typeId;
   return pgParser(readAs);

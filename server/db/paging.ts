@@ -3,6 +3,7 @@ import { z } from "zod";
 import type { AppError } from "../../shared/errors.js";
 import { invalidInput } from "../../shared/invalid-input.js";
 import type { Page, PageInput } from "../../shared/paging.js";
+import { asStored } from "./column-types.js";
 import type { AnyDb } from "./database.js";
 import { isDatabaseError } from "./errors.js";
 
@@ -89,7 +90,7 @@ export async function paginate<
   const items = rows.slice(0, limit);
   const last = rows.length > limit ? items.at(-1) : undefined;
   const nextCursor = last
-    ? Buffer.from(JSON.stringify([ordering, last[by], last.id])).toString("base64url")
+    ? Buffer.from(JSON.stringify([ordering, asStored(last[by]), last.id])).toString("base64url")
     : null;
   return {
     items,

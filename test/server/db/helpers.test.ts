@@ -7,6 +7,7 @@ import {
   defineModule,
   encryptedColumn,
   ownedRows,
+  paginate,
   type Timestamps,
   tables,
   transaction,
@@ -96,6 +97,31 @@ const titles = async () =>
 
 beforeEach(async () => {
   await sql`truncate books, shelves`.execute(server.db);
+});
+
+it.each([
+  ["timestamptz", "asc"],
+  ["timestamptz", "desc"],
+  ["timestamp", "asc"],
+  ["timestamp", "desc"],
+] as const)("pages by a %s with microseconds, %s, with each row once", async (type, order) => {
+  const ids = [1, 2, 3, 4, 5, 6, 7];
+  const times = sql`(select id, ${sql.raw(type)} '2026-01-01 12:00:00.1234' + id / 2 * interval '1 microsecond' as at
+    from generate_series(1, 7) id)`;
+  const query = server.db.selectFrom(times.as("times")).selectAll();
+  const seen = [];
+  let cursor = null;
+  do {
+    const page = await paginate(
+      server.db,
+      query,
+      { limit: 2, cursor, withTotal: false },
+      { by: "at", order },
+    );
+    seen.push(...page.items.map(({ id }) => id));
+    cursor = page.nextCursor;
+  } while (cursor && seen.length <= ids.length);
+  expect(seen).toEqual(order === "asc" ? ids : ids.toReversed());
 });
 
 describe("ownedRows", () => {
