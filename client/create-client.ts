@@ -33,10 +33,14 @@ export interface ClientOptions {
 // Proxies commonly refuse a request line past 8 KiB. The rest is left for a call that is large alone.
 const LONGEST_BATCH_URL = 8000;
 const LONGEST_BATCHED_QUERY = 6000;
+// Under the server's default limit on a body, which holds for a batch as a whole.
+const LARGEST_BATCH_BODY = 1_000_000;
 
-function goesAlone({ type, input, context }: Operation): boolean {
+function goesAlone({ type, input, context }: Operation, maxBatch: number): boolean {
   if (context.skipBatch || context.idempotencyKey !== undefined || isNonJsonSerializable(input)) return true;
-  return type === "query" && encodeURIComponent(JSON.stringify(input) ?? "").length > LONGEST_BATCHED_QUERY;
+  const json = JSON.stringify(input) ?? "";
+  if (type === "query") return encodeURIComponent(json).length > LONGEST_BATCHED_QUERY;
+  return new TextEncoder().encode(json).length > LARGEST_BATCH_BODY / maxBatch;
 }
 
 /**
@@ -65,7 +69,7 @@ export function createClient<Router extends AnyTRPCRouter>(options: ClientOption
     sessionLink(tokenStore),
     subscriptionLink({ ...transport, headers: headersFor }),
     splitLink({
-      condition: goesAlone,
+      condition: (op) => goesAlone(op, maxBatch),
       true: httpLink({ ...transport, headers: ({ op }) => headersFor(op) }),
       false: httpBatchLink({
         ...transport,
