@@ -113,17 +113,28 @@ function partsOf(schemas: Schema[]) {
 function assertKnown(schemas: Schema[], mask: object): void {
   const entries = Object.entries(mask);
   if (entries.length === 0) return;
-  const { fields, items, others } = partsOf(schemas);
-  if (others.length > 0) return;
-  if (fields.size === 0 && items.length > 0) {
+  const { fields, items, others, open } = partsOf(schemas);
+  if (open) return;
+  if (fields.size === 0 && others.length === 0 && items.length > 0) {
     assertKnown(items, mask);
     return;
   }
   for (const [key, inner] of entries) {
     const field = fields.get(key);
-    if (!field) throw new TypeError(`The schema has no field "${key}".`);
-    if (isRecord(inner)) assertKnown(field, inner);
+    if (!field && others.length === 0) throw new TypeError(`The schema has no field "${key}".`);
+    if (!field && hasField(others, key)) {
+      throw new TypeError(
+        `"${key}" is a field of a record's values, and a mask names the record's keys. Put toWire on the values.`,
+      );
+    }
+    if (field && isRecord(inner)) assertKnown(field, inner);
   }
+}
+
+/** Whether the schemas, or the items of those that are lists, declare this key. */
+function hasField(schemas: Schema[], key: string): boolean {
+  const { fields, items } = partsOf(schemas);
+  return fields.has(key) || partsOf(items).fields.has(key);
 }
 
 type Write = (value: unknown) => unknown;

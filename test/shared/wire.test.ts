@@ -158,6 +158,19 @@ describe("toWire and withComputed", () => {
   test("a mistyped key in a mask is refused", () => {
     expect(() => toWire(person, { exclude: { notes: true } })).toThrow('no field "notes"');
     expect(() => toWire(person, { exclude: { pets: { chips: true } } })).toThrow('no field "chips"');
+    expect(() => toWire(z.looseObject({ person }), { exclude: { person: { notes: true } } })).toThrow(
+      'no field "notes"',
+    );
+  });
+
+  test("a mask on a record names its keys, and is refused if it seems meant for the values", () => {
+    const member = z.object({ name: z.string(), email: z.string() });
+    const exclude = { email: true } as const;
+    for (const value of [member, z.array(member)])
+      expect(() => toWire(z.record(z.string(), value), { exclude })).toThrow("Put toWire on the values");
+    const team = toWire(z.record(z.string(), toWire(member, { exclude })), { exclude: { boss: true } });
+    const ann = { name: "Ann", email: "ann@example.com" };
+    expect(team.parse({ boss: ann, clerk: ann })).toEqual({ clerk: { name: "Ann" } });
   });
 
   test("reaches what a transform makes, and leaves a secret masked", () => {
