@@ -16,6 +16,8 @@ export interface DeclaredColumn {
   readonly nullable: boolean | undefined;
   /** Whether an insert may leave it out. */
   readonly optional: boolean;
+  /** Whether an insert may give it an array. */
+  readonly takesList: boolean;
 }
 
 /** Types are gone at run time, so they are read with the project's own compiler. Version 7 has no such API. */
@@ -101,6 +103,7 @@ function columnsIn(ts: Compiler, checker: TypeScript.TypeChecker, tables: TypeSc
           kinds: selected.flatMap(kindsOf),
           nullable: isOpen ? undefined : selected.some((each) => has(each, Is.Null)),
           optional: inserted.some((each) => has(each, Is.Undefined | Is.Never)),
+          takesList: inserted.some((each) => !has(each, Is.Any | Is.Never) && checker.isArrayLikeType(each)),
         };
       }),
   );

@@ -62,6 +62,9 @@ function* differences(declared: DeclaredColumn, stored: StoredColumn | undefined
   }
   // The database does not know which of a view's columns can be null.
   if (stored.isView) return;
+  if (declared.takesList && /^jsonb?$/.test(stored.typeName)) {
+    yield `is ${stored.type}, and its type lets an insert give an array, which is not sent as JSON. Use JSONColumnType`;
+  }
   if (stored.nullable && declared.nullable === false) yield "may be null, and its type does not say so";
   if (!stored.nullable && declared.nullable) yield "is never null, and its type allows null";
   if (declared.optional && !stored.nullable && !stored.hasDefault) {

@@ -1,4 +1,4 @@
-import type { ColumnType, Generated, GeneratedAlways } from "kysely";
+import type { ColumnType, Generated, GeneratedAlways, JSONColumnType } from "kysely";
 
 // Stands in for Mortise's own, so that the compiler has less to read.
 declare function tables<_Tables>(): void;
@@ -19,5 +19,7 @@ tables<{
     maybe: string;
     always: string | null;
     required: Generated<boolean>;
+    steps: string[];
+    stepsAsText: JSONColumnType<string[]>;
   };
 }>();

@@ -23,7 +23,8 @@ it("lists every difference", async () => {
     create table drifted (
       id integer generated always as identity, mood mood not null, code code, amounts numeric[] not null,
       settings jsonb, anything text, "newName" text, big bigint not null, day date not null,
-      scores integer[] not null, maybe text, always text not null, required boolean not null
+      scores integer[] not null, maybe text, always text not null, required boolean not null,
+      steps jsonb not null, "stepsAsText" jsonb not null
     )`.execute(db);
   const { message } = await checkTableTypes(db, beside("drifted-tables.ts")).catch((error) => error);
   expect(message.split("\n  ")).toEqual([
@@ -35,6 +36,7 @@ it("lists every difference", async () => {
     "drifted.maybe may be null, and its type does not say so",
     "drifted.always is never null, and its type allows null",
     "drifted.required has no default, and its type lets an insert leave it out",
+    "drifted.steps is jsonb, and its type lets an insert give an array, which is not sent as JSON. Use JSONColumnType",
     "drifted.newName is in the database, and not in the type",
     "gone is in the types, and not in the database",
   ]);
