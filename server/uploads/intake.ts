@@ -6,7 +6,7 @@ import { newId } from "../db/ids.js";
 import type { RequestScope } from "../rpc/request-scope.js";
 import type { FileField } from "./fields.js";
 import { removeLoose, removeReleased } from "./loose.js";
-import { couldBeText, isAmong, mediaTypeFrom } from "./media-type.js";
+import { isAmong, mediaTypeFrom, TextCheck } from "./media-type.js";
 import { ReceivedFile, readStored } from "./received-file.js";
 import type { UploadSettings } from "./settings.js";
 import type { UploadStorage } from "./storage.js";
@@ -111,7 +111,7 @@ export class Intake {
 
     const hash = createHash("sha256");
     let size = 0;
-    let isText = true;
+    const text = new TextCheck();
     // Kept aside, since a storage may wrap what its source throws in an error of its own.
     let fault: unknown;
     async function* measured(): AsyncGenerator<Uint8Array> {
@@ -120,7 +120,7 @@ export class Intake {
           size += chunk.length;
           if (size > maxSize)
             throw refusal("payload_too_large", path, "too_big", `Must be at most ${maxSize} bytes`);
-          isText &&= couldBeText(chunk);
+          text.add(chunk);
           hash.update(chunk);
           yield chunk;
         }
@@ -130,7 +130,7 @@ export class Intake {
       }
     }
     await (await this.#storage()).write(id, measured()).catch((error) => Promise.reject(fault ?? error));
-    return { size, sha256: hash.digest("hex"), isText: isText && size > 0 };
+    return { size, sha256: hash.digest("hex"), isText: text.isText };
   }
 
   async #removeUnkept(): Promise<void> {

@@ -9,13 +9,31 @@ const TEXTUAL = /^(text\/|application\/(xml|pdf|postscript|eps|rtf|pgp-encrypted
 // Tab, line feed, form feed, carriage return, end of file and escape.
 const CONTROLS_OF_TEXT = [9, 10, 12, 13, 26, 27].reduce((bits, code) => bits | (1 << code), 0);
 
-/** Whether the bytes could be text, in UTF-8 or any other encoding that extends ASCII. */
-export function couldBeText(bytes: Uint8Array): boolean {
-  for (let index = 0; index < bytes.length; index++) {
-    const byte = bytes[index] as number;
-    if (byte < 32 && !(CONTROLS_OF_TEXT & (1 << byte))) return false;
+const isOfText = (code: number): boolean => code >= 32 || (CONTROLS_OF_TEXT & (1 << code)) !== 0;
+
+/** Tells whether a file could be text: in UTF-16 with its byte-order mark, or in an encoding that extends ASCII. */
+export class TextCheck {
+  #size = 0;
+  #previous = 0;
+  #byteOrder: "big" | "little" | undefined;
+  #fits = true;
+
+  get isText(): boolean {
+    return this.#fits && this.#size > 0;
   }
-  return true;
+
+  add(bytes: Uint8Array): void {
+    for (let index = 0; this.#fits && index < bytes.length; index++) {
+      const byte = bytes[index] as number;
+      const pair = (this.#previous << 8) | byte;
+      const place = this.#size++;
+      if (place === 1) this.#byteOrder = pair === 0xfeff ? "big" : pair === 0xfffe ? "little" : undefined;
+      if (!this.#byteOrder) this.#fits = isOfText(byte);
+      else if (place % 2 === 1)
+        this.#fits = isOfText(this.#byteOrder === "big" ? pair : (byte << 8) | this.#previous);
+      this.#previous = byte;
+    }
+  }
 }
 
 /** The media type of a file's content, of which it reads no more than it needs. */

@@ -216,6 +216,13 @@ describe("the files module", () => {
     ["a page", "<html><script>alert(1)</script>", "text/plain"],
     ["a drawing", '<?xml version="1.0"?><svg onload="alert(1)"/>', "application/xml"],
     ["a table that starts like a bitmap", "BMI,age\n21,40\n", "text/plain"],
+    [
+      "a spreadsheet's Unicode text",
+      Buffer.from("\ufeffname\tcity\r\nĀna\t東京\r\n", "utf16le"),
+      "text/plain",
+    ],
+    ["the same, big end first", Buffer.from("\ufeffname\tĀna\r\n", "utf16le").swap16(), "text/plain"],
+    ["sound that starts as UTF-16 does", Buffer.from([0xff, 0xfe, 0x18, 0xc4, 0, 0, 0, 0]), "audio/mpeg"],
     ["a document", "%PDF-1.7\n", "application/pdf"],
     ["unknown bytes", Buffer.from([7, 7, 7, 0, 1]), "application/octet-stream"],
   ])("finds the type of %s from its bytes, and serves it inert", async (_, content, type) => {
