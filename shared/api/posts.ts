@@ -15,7 +15,7 @@ const author = z
 
 const create = z.strictObject({
   title: text({ max: 200, collapse: true }).meta({ examples: ["A walk by the river"] }),
-  content: text({ max: 100_000 }).meta({ examples: ["We set out before dawn."] }),
+  content: text({ max: 100_000, trim: false }).meta({ examples: ["We set out before dawn."] }),
   slug: slug().optional().describe("Unique among all posts. Default: made from the first title."),
   excerpt: text({ max: 300 }).nullish().describe("Default: the start of the content, which it then follows."),
   tags: tagList().optional(),

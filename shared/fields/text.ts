@@ -6,12 +6,15 @@ export interface TextOptions {
   max?: number;
   /** Turns each run of white space, line breaks too, into one space. */
   collapse?: boolean;
+  /** With false, white space at the ends stays, as Markdown and code need. It alone still counts as empty. */
+  trim?: boolean;
 }
 
 /** Trimmed text that is not empty. Its length is counted in code points, as Postgres counts it. */
-export function text({ min = 1, max, collapse = false }: TextOptions = {}): z.ZodString {
-  const trimmed = z.string().trim();
-  return withLength(collapse ? trimmed.overwrite((value) => value.replace(/\s+/g, " ")) : trimmed, min, max);
+export function text({ min = 1, max, collapse = false, trim = true }: TextOptions = {}): z.ZodString {
+  // Blank text becomes empty, so that the least length refuses it.
+  const given = trim ? z.string().trim() : z.string().overwrite((value) => (value.trim() ? value : ""));
+  return withLength(collapse ? given.overwrite((value) => value.replace(/\s+/g, " ")) : given, min, max);
 }
 
 export function withLength(schema: z.ZodString, min: number, max: number | undefined): z.ZodString {

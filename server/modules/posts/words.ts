@@ -42,7 +42,7 @@ export function matches(q: string): RawBuilder<boolean> {
 
 /** The start of `content` on one line. It ends with a whole word, or failing that a whole character. */
 export function excerptOf(content: string): string {
-  const line = content.replace(/\s+/g, " ");
+  const line = content.replace(/\s+/g, " ").trim();
   if (line.length <= EXCERPT_LENGTH) return line;
   const start = line.slice(0, 2 * EXCERPT_LENGTH);
   const endBy = (segmenter: Intl.Segmenter) =>

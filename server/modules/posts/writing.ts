@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { sql } from "kysely";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type RawBuilder, sql } from "kysely";
 import { toSlug } from "../../../shared/index.js";
 import { AppError, audit, bulkWrite, newId, ownedRows } from "../../index.js";
 import { type Input, type Post, reachOf, type SignedInCtx, SLUG_TAKEN } from "./declaration.js";
@@ -7,7 +8,7 @@ import { requireReadable, showPost, showPosts } from "./reading.js";
 import { addTags, replaceTags } from "./tags.js";
 import { excerptOf, wordsOf } from "./words.js";
 
-type NewPost = Input<"create"> & { id: string };
+type NewPost = Input<"create"> & { id: string; words: RawBuilder<string> };
 
 const postsOf = (ctx: SignedInCtx, owner = reachOf(ctx)) =>
   ownedRows(ctx.db, "posts", { noun: "post", owner, timestamps: true, softDelete: true, versioned: true });
@@ -19,7 +20,7 @@ function derivedSlug(title: string, mayBePlain: boolean): string {
 
 /** Gives back the posts whose slug was taken. The unique index decides, so racing writers need no lock. */
 async function insertIfFree(ctx: SignedInCtx, posts: NewPost[], isFirstTry: boolean): Promise<NewPost[]> {
-  const rows = posts.map(({ id, title, content, slug, excerpt, status }) => ({
+  const rows = posts.map(({ id, title, content, slug, excerpt, status, words }) => ({
     id,
     authorId: ctx.caller.user.id,
     title,
@@ -28,7 +29,7 @@ async function insertIfFree(ctx: SignedInCtx, posts: NewPost[], isFirstTry: bool
     slug: slug ?? derivedSlug(title, isFirstTry),
     excerpt: excerpt ?? excerptOf(content),
     hasOwnExcerpt: Boolean(excerpt),
-    words: wordsOf({ title, content }),
+    words,
     publishedAt: status === "published" ? sql<Date>`now()` : null,
   }));
   const inserted = await bulkWrite(ctx.db, rows, (batch) =>
@@ -68,12 +69,17 @@ async function insertPosts(
 
 export async function createPost(ctx: SignedInCtx, post: Input<"create">): Promise<Post> {
   const id = newId();
-  await insertPosts(ctx, [{ ...post, id }], () => "slug");
+  await insertPosts(ctx, [{ ...post, id, words: wordsOf(post) }], () => "slug");
   return showPost(ctx, id);
 }
 
 export async function createPosts(ctx: SignedInCtx, input: Input<"createMany">): Promise<Post[]> {
-  const posts = input.posts.map((post) => ({ ...post, id: newId() }));
+  const posts: NewPost[] = [];
+  for (const post of input.posts) {
+    posts.push({ ...post, id: newId(), words: wordsOf(post) });
+    // Finding the words of a script without spaces is slow, so other calls get a turn between posts.
+    await nextTurn();
+  }
   await insertPosts(ctx, posts, (index) => `posts.${index}.slug`);
   return showPosts(
     ctx,

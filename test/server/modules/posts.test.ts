@@ -80,6 +80,12 @@ describe("writing", () => {
     expect((await anyone.list.query({ q: "needle" })).items).toMatchObject([{ content }]);
   });
 
+  it("keeps the white space around content, and refuses content that is nothing else", async () => {
+    const content = "    indented code\n    line 2\n";
+    expect(await publish({ content })).toMatchObject({ content, excerpt: "indented code line 2" });
+    await expect(publish({ content: " \n" })).rejects.toThrow("content: Must not be empty");
+  });
+
   it("refuses a chosen slug that is taken, a deleted post's too", async () => {
     await ann.delete.mutate({ id: (await publish({ slug: "mine" })).id });
     const { id } = await publish({}, bob);
