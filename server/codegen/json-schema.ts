@@ -1,4 +1,6 @@
 import { z } from "zod";
+import { LIMITS, type PublishedLimits } from "../../shared/fields/published-limits.js";
+import { DECIMAL_TEXT } from "../../shared/money/exact.js";
 
 export type JsonType = "null" | "boolean" | "integer" | "number" | "string" | "array" | "object";
 
@@ -32,12 +34,14 @@ export interface JsonSchema {
   pattern?: string;
   format?: string;
   contentMediaType?: string;
+  contentSchema?: JsonSchema;
 
   minimum?: number;
   maximum?: number;
   exclusiveMinimum?: number;
   exclusiveMaximum?: number;
   multipleOf?: number;
+  [LIMITS]?: PublishedLimits;
 
   title?: string;
   description?: string;
@@ -75,6 +79,7 @@ export function isNever(schema: JsonSchema): boolean {
 
 const jsonType = z.enum(["null", "boolean", "integer", "number", "string", "array", "object"]);
 const count = z.number().min(0);
+const bound = z.union([z.number(), z.string().regex(DECIMAL_TEXT)]).optional();
 const subschema: z.ZodType = z.lazy(() => keywords);
 
 const keywords = z
@@ -105,11 +110,16 @@ const keywords = z
     pattern: z.string(),
     format: z.string(),
     contentMediaType: z.string(),
+    contentSchema: subschema,
     minimum: z.number(),
     maximum: z.number(),
     exclusiveMinimum: z.number(),
     exclusiveMaximum: z.number(),
     multipleOf: z.number().positive(),
+    [LIMITS]: z.object({
+      bounds: z.record(z.string(), z.object({ above: bound, min: bound, max: bound })).optional(),
+      forms: z.array(z.string()).optional(),
+    }),
     title: z.string(),
     description: z.string(),
     examples: z.array(z.unknown()),
@@ -125,7 +135,12 @@ export function* schemasIn(schema: JsonSchema): Generator<JsonSchema> {
   yield schema;
   const { anyOf, oneOf, allOf, not, properties = {}, prefixItems, items } = schema;
   const parts = [anyOf, oneOf, allOf, not, Object.values(properties), prefixItems, items];
-  for (const part of [...parts, schema.additionalProperties, schema.propertyNames].flat()) {
+  for (const part of [
+    ...parts,
+    schema.additionalProperties,
+    schema.propertyNames,
+    schema.contentSchema,
+  ].flat()) {
     if (part) yield* schemasIn(part);
   }
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { isJsonText } from "../../shared/fields/json-text.js";
 import { definitionOf, type Schema, wrappedBy } from "../../shared/introspect.js";
 import { intersectionOf, orNull, unionOf } from "./combine.js";
 import { bodyOf, Definition, type Side } from "./definitions.js";
@@ -145,6 +146,8 @@ export class ZodConverter {
       case "success":
         return this.#side === "input" ? this.convert(def.innerType, place) : { type: "boolean" };
       default: {
+        if (this.#side === "input" && def.type === "pipe" && isJsonText(def.in))
+          return { ...this.convert(def.in, place), contentSchema: this.convert(def.out, `${place}Content`) };
         if (this.#side === "input" && checksTwice(schema))
           return { ...this.convert(schema._zod.def.in, place), ...this.convert(schema._zod.def.out, place) };
         const inner = innerOf(schema, this.#side);

@@ -1,9 +1,9 @@
 import { z } from "zod";
+import { isJsonText } from "../../shared/fields/json-text.js";
 import { definitionOf, keysOf, lazyShape, rebuild, type Schema } from "../../shared/introspect.js";
 
 function onlyPrepares(schema: Schema): boolean {
-  const isJsonText = z.globalRegistry.get(schema)?.contentMediaType === "application/json";
-  return isJsonText || /^(transform|unknown|any)$/.test(schema._zod.def.type);
+  return isJsonText(schema) || /^(transform|unknown|any)$/.test(schema._zod.def.type);
 }
 
 /** The members of a definition that hold the schemas which parts of the input are handed to. */

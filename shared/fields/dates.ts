@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { crossField } from "../cross-field.js";
+import { publishedLimits } from "./published-limits.js";
 
 const DAY = 86_400_000;
 /** The years 1 to 9999, in milliseconds: what both ISO 8601 and Postgres can hold. */
@@ -24,7 +25,11 @@ export function unixTime({
     .number(message)
     .min(EARLIEST / scale, message)
     .max(LATEST / scale, message)
-    .meta({ description: `Unix time, in ${unit}`, examples: [1_700_000_000_000 / scale] });
+    .meta({
+      description: `Unix time, in ${unit}`,
+      examples: [1_700_000_000_000 / scale],
+      ...publishedLimits({ forms: [`in ${unit}`] }),
+    });
   return z.codec(count, z.iso.datetime(), {
     decode: (value) => new Date(Math.round(value * scale)).toISOString(),
     encode: (time) => Date.parse(time) / scale,
@@ -41,7 +46,10 @@ export function dateRange({
   const range = z
     .strictObject({
       start: calendarDate().describe("The first day"),
-      end: calendarDate().describe(`The last day, not before the first${limit}`),
+      end: calendarDate().meta({
+        description: `The last day, not before the first${limit}`,
+        ...publishedLimits({ bounds: { "days in its range": { max: maxDays } } }),
+      }),
     })
     .check(
       crossField({
@@ -89,5 +97,6 @@ export function birthDate({ minAge = 0, now = () => new Date() }: BirthDateOptio
     .meta({
       description: minAge > 0 ? `A date of birth, at least ${minAge} years ago` : "A date of birth",
       examples: ["1950-04-23"],
+      ...publishedLimits({ bounds: { "years of age": { min: minAge } } }),
     });
 }

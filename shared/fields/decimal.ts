@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { DECIMAL_TEXT, Exact } from "../money/exact.js";
+import { publishedLimits } from "./published-limits.js";
 
 export interface DecimalOptions {
   /** The most places after the point. The value is given back with exactly this many. */
@@ -66,8 +67,13 @@ export function decimal(options: DecimalOptions = {}): z.ZodPipe<z.ZodString, z.
   };
   const sign = positive || least?.gte(0) ? "" : "-?";
   const fraction = places === undefined ? "(?:\\.[0-9]+)?" : places === 0 ? "" : `\\.[0-9]{${places}}`;
+  const bounds = {
+    value: { above: positive ? "0" : undefined, min: least?.toFixed(), max: most?.toFixed() },
+    "whole digits": { max: wholeDigits },
+    "decimal places": { max: places },
+  };
   return given
-    .meta({ ...shown, pattern: DECIMAL_TEXT.source })
+    .meta({ ...shown, ...publishedLimits({ bounds }), pattern: DECIMAL_TEXT.source })
     .pipe(z.string().meta({ ...shown, pattern: `^${sign}[0-9]+${fraction}$` }));
 }
 

@@ -1,12 +1,18 @@
 import * as z from "zod";
 
 const DEEPEST = 64;
+const MEDIA_TYPE = "application/json";
+
+/** Whether this is the first end of a `jsonText`, whose second end says what the text must hold. */
+export function isJsonText(schema: z.core.$ZodType): boolean {
+  return z.globalRegistry.get(schema)?.contentMediaType === MEDIA_TYPE;
+}
 
 /** JSON inside a string, parsed and then checked by `inner` (any JSON, if left out). */
 export function jsonText(): z.ZodCodec<z.ZodString, z.ZodType<z.JSONType, z.JSONType>>;
 export function jsonText<Inner extends z.ZodType>(inner: Inner): z.ZodCodec<z.ZodString, Inner>;
 export function jsonText(inner: z.ZodType = z.json()): z.ZodType {
-  return z.codec(z.string().meta({ contentMediaType: "application/json" }), inner, {
+  return z.codec(z.string().meta({ contentMediaType: MEDIA_TYPE }), inner, {
     decode: (text, { issues }) => {
       const { value, fault } = read(text);
       if (fault)

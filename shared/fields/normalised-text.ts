@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { type PublishedLimits, publishedLimits } from "./published-limits.js";
 
 /** Text that may be written in several ways and is given back in one. */
 export type NormalisedText = z.ZodPipe<z.ZodString, z.ZodString>;
@@ -14,6 +15,8 @@ interface Format {
   result?: z.ZodString;
   /** JSON Schema keywords for both sides. */
   shown: z.GlobalMeta;
+  /** What `normalise` demands of the input beyond `accepts`, where an option changes that. */
+  limits?: PublishedLimits;
 }
 
 /** A pipe, so that JSON Schema shows what is accepted for input and what is given for output. */
@@ -24,6 +27,7 @@ export function normalisedText({
   message,
   result = z.string(),
   shown,
+  limits = {},
 }: Format): NormalisedText {
   const given = z.string().check((payload) => {
     const text = payload.value.trim();
@@ -38,6 +42,6 @@ export function normalisedText({
       });
   });
   return given
-    .meta({ ...shown, pattern: accepts.source })
+    .meta({ ...shown, ...publishedLimits(limits), pattern: accepts.source })
     .pipe(result.meta({ ...shown, pattern: gives.source }));
 }

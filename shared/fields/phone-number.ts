@@ -23,5 +23,6 @@ export function phoneNumber({ country }: { country?: CountryCode } = {}): Normal
       ? "Must be a valid phone number"
       : "Must be a valid phone number, beginning with + and its country code",
     shown: { description: "A phone number, kept in E.164 form", examples: ["+12025550123"] },
+    limits: { forms: ["in international form", ...(country ? [`in the national form of ${country}`] : [])] },
   });
 }

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { composed } from "./composed.js";
+import { publishedLimits } from "./published-limits.js";
 
 export interface TagListOptions {
   /** The most tags, after repeats are dropped. 20 if left out. */
@@ -18,6 +19,7 @@ export function tagList({
     .meta({
       description: `Up to ${max} tags of up to ${maxLength} characters, as a list or separated by commas`,
       examples: [["news", "sport"]],
+      ...publishedLimits({ bounds: { tags: { max }, "characters in a tag": { max: maxLength } } }),
     });
   // A tag's place changes when repeats are dropped, so its mistakes are the whole field's.
   const tags = z

@@ -6,7 +6,8 @@ import { jsonSchemasOf } from "../../server/codegen/json-schemas.js";
 
 const ajv = addFormats(new Ajv2020({ strictTypes: false, formats: { decimal: true } }))
   .removeKeyword("discriminator")
-  .addKeyword("discriminator");
+  .addKeyword("discriminator")
+  .addKeyword("x-limits");
 
 /**
  * An outside validator for what the schema publishes, through zod and in OpenAPI, which must agree. It gives the

@@ -1,4 +1,5 @@
 import type { JsonType } from "../json-schema.js";
+import { fieldLimits } from "./field-limits.js";
 import { type Shape, stated } from "./shapes.js";
 
 /** A rule on single values that one shape has and another does not keep to. */
@@ -102,6 +103,7 @@ export function limitsPassed(narrow: Shape, wide: Shape): Limit[] {
     ...countLimits(narrow, wide),
     ...(isNumeric(wide.type) ? numberLimits(narrow, wide) : []),
     ...(wide.type === "string" ? textLimits(narrow, wide) : []),
+    ...fieldLimits(narrow, wide),
     ...opaqueLimits(narrow, wide),
   ];
 }

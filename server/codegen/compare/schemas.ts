@@ -191,7 +191,9 @@ export class SchemaComparison {
     if (wide.type === "array") return [...limits, ...this.#items(narrow, wide)];
     if (wide.type === "object")
       return [...limits, ...this.#fields(narrow, wide), ...this.#otherKeys(narrow, wide)];
-    return limits;
+    if (wide.type !== "string") return limits;
+    const contentOf = (shape: Shape): JsonSchema => allOf(stated(shape, "contentSchema"));
+    return [...limits, ...this.#fits(contentOf(narrow), contentOf(wide))];
   }
 
   #items(narrow: Shape, wide: Shape): Finding[] {

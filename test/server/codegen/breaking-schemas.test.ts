@@ -1,5 +1,15 @@
 import fc from "fast-check";
-import { upload } from "mortise/shared";
+import {
+  birthDate,
+  dateRange,
+  decimal,
+  jsonText,
+  money,
+  phoneNumber,
+  tagList,
+  unixTime,
+  upload,
+} from "mortise/shared";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { breakingChanges } from "../../../server/codegen/compare/contracts.js";
@@ -212,6 +222,50 @@ test.each([
   ["output", z.json(), z.json(), []],
 ])("%s, row %#", (side, before, after, expected) => {
   expect(changes(side, before, after)).toEqual(expected);
+});
+
+test.each([
+  [
+    decimal({ places: 4 }),
+    decimal({ places: 2 }),
+    "must now have at most 2 decimal places (it was at most 4)",
+  ],
+  [decimal(), decimal({ wholeDigits: 3 }), "must now have at most 3 whole digits (it was at most 15)"],
+  [decimal({ min: "1" }), decimal({ min: "10" }), "must now be at least 10 (it was at least 1)"],
+  [decimal({ min: "0" }), decimal({ positive: true }), "must now be more than 0 (it was at least 0)"],
+  [decimal({ positive: true }), decimal({ min: "0.01" }), "must now be at least 0.01 (it was more than 0)"],
+  [
+    decimal({ max: "1.00000000000000000001" }),
+    decimal({ max: "1" }),
+    "must now be at most 1 (it was at most 1.00000000000000000001)",
+  ],
+  [money(), money({ max: "5" }), "amount must now be at most 5"],
+  [tagList(), tagList({ max: 2 }), "must now have at most 2 tags (it was at most 20)"],
+  [tagList(), tagList({ maxLength: 5 }), "must now have at most 5 characters in a tag (it was at most 50)"],
+  [
+    birthDate({ minAge: 13 }),
+    birthDate({ minAge: 18 }),
+    "must now have at least 18 years of age (it was at least 13)",
+  ],
+  [dateRange(), dateRange({ maxDays: 7 }), "end must now have at most 7 days in its range"],
+  [
+    phoneNumber({ country: "IE" }),
+    phoneNumber(),
+    "must now be in international form (it was in international form or in the national form of IE)",
+  ],
+  [jsonText(o({ a: int.optional() })), jsonText(o({ a: int })), "a is now required"],
+])("a field type's option breaks an input one way only, row %#", (wide, narrow, change) => {
+  expect(changes("input", wide, narrow)).toEqual([change]);
+  expect(changes("input", narrow, wide)).toEqual([]);
+});
+
+test("another unit of Unix time breaks an input", () => {
+  expect(changes("input", unixTime({ unit: "milliseconds" }), unixTime())).toContain(
+    "must now be in seconds (it was in milliseconds)",
+  );
+  expect(changes("input", unixTime(), unixTime({ unit: "milliseconds" }))).toEqual([
+    "must now be in milliseconds (it was in seconds)",
+  ]);
 });
 
 test("a break is found by every way into schemas that refer to each other", () => {
