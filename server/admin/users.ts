@@ -14,6 +14,7 @@ import { lockUser } from "../auth/users.js";
 import { paginate } from "../db/paging.js";
 import { containsText } from "../db/search.js";
 import { sendMail } from "../mail/send-mail.js";
+import { cancelAllLinks } from "../recovery/links.js";
 import { noticeMail } from "../recovery/mails.js";
 import { keepAnAdmin } from "./last-admin.js";
 
@@ -61,8 +62,9 @@ export async function setActive(ctx: AuthContext, { id, active }: Input<"setActi
   if (user.active === active) return user;
   if (!active) {
     await keepAnAdmin(ctx, user);
-    // Otherwise a stolen session or key would come back with the account.
+    // Otherwise a stolen session, key or link would come back with the account.
     await endAllCredentials(ctx.db, id);
+    await cancelAllLinks(ctx, [id]);
   }
   await audit(ctx, active ? "user.activated" : "user.deactivated", { userId: id });
   return update(ctx.db, id, { active });
@@ -106,6 +108,7 @@ export async function deactivateIdle(
       .execute();
     await ctx.db.deleteFrom("auth_sessions").where("userId", "=", anyIdle).execute();
     await ctx.db.deleteFrom("auth_api_keys").where("userId", "=", anyIdle).execute();
+    await cancelAllLinks(ctx, ids);
     await auditEach(ctx, "user.deactivated", ids, { idleDays: days });
   }
   return { count: ids.length };

@@ -1,3 +1,4 @@
+import { sql } from "kysely";
 import { z } from "zod";
 import { AppError } from "../../shared/errors.js";
 import { after } from "../app/time.js";
@@ -113,6 +114,14 @@ export async function cancelLinks(ctx: AuthContext, userId: string, kinds: LinkK
     .deleteFrom("auth_links")
     .where("userId", "=", userId)
     .where("kind", "in", kinds)
+    .execute();
+}
+
+/** Cancels every link of these users, and the invitations that they sent. */
+export async function cancelAllLinks(ctx: AuthContext, userIds: readonly string[]): Promise<void> {
+  await linksDb(ctx.db)
+    .deleteFrom("auth_links")
+    .where("userId", "=", sql<string>`any(${userIds}::uuid[])`)
     .execute();
 }
 

@@ -197,6 +197,19 @@ describe("change of email", () => {
     await reset((await resetLink(user.email)).token);
     expect(await codeOf(auth.confirmEmail.mutate({ token }))).toBe("invalid_link");
   });
+
+  test.each(["setActive", "deactivateIdle"])("does not come back with an account after %s", async (way) => {
+    const { user, client, password: currentPassword } = await served.signIn();
+    const { users } = (await served.signIn({ role: "admin" })).client.admin;
+    await client.account.changeEmail.mutate({ newEmail: `${way}@example.com`, currentPassword });
+    const { token } = await link();
+    await sql`update users set "lastSeenAt" = '1900-01-01' where id = ${user.id}`.execute(served.db);
+    if (way === "setActive") await users.setActive.mutate({ id: user.id, active: false });
+    else expect(await users.deactivateIdle.mutate({ days: 36_500 })).toEqual({ count: 1 });
+    await users.setActive.mutate({ id: user.id, active: true });
+    await sql`update users set "lastSeenAt" = null where id = ${user.id}`.execute(served.db);
+    expect(await codeOf(auth.confirmEmail.mutate({ token }))).toBe("invalid_link");
+  });
 });
 
 describe("an invitation", () => {
