@@ -18,11 +18,11 @@ export const newPassword = z
   .max(128, "Must be at most 128 characters")
   .meta({ format: "password", description: "Any characters. It is never trimmed or cut." });
 
-/** Wider than a new password, since one from another system may have any length. */
+/** Wider than a new password, for those from another system. passlib hashes no more than this. */
 export const givenPassword = z
   .string()
   .min(1, "Must not be empty")
-  .max(1024, "Must be at most 1024 characters")
+  .max(4096, "Must be at most 4096 characters")
   .meta({ format: "password" });
 
 export const confirmingPassword = givenPassword

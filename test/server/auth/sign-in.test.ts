@@ -226,14 +226,16 @@ describe("an imported hash", () => {
       "$argon2id$v=19$m=102400,t=2,p=8$CYFwjvE+J2QsxRhDiJHSmg$zq2aQcVirnymdvG675E1CA",
       "pässwörd from passlib",
     ],
+    // By passlib too, of the longest password that it takes.
+    ["$argon2id$v=19$m=256,t=2,p=1$f6+V8v4/hxBCKGVsTUlJKQ$na8u126OL6OAEl5sKnxL+A", "k1".repeat(2048)],
   ])("%s signs in with the old password, and is replaced", async (hash, password) => {
     const { user, from } = await account();
     const identifier = user.email;
     expect(isImportableHash(hash)).toBe(true);
     await sql`update auth_passwords set hash = ${hash} where "userId" = ${user.id}`.execute(server.db);
-    expect((await failure(from.auth.token.mutate({ identifier, password: `x${password}` }))).status).toBe(
-      401,
-    );
+    expect(
+      (await failure(from.auth.token.mutate({ identifier, password: `x${password.slice(1)}` }))).status,
+    ).toBe(401);
     await repeat(2, () => fromNewAddress().auth.token.mutate({ identifier, password }));
     const { rows } = await sql`select hash from auth_passwords where "userId" = ${user.id}`.execute(
       server.db,
