@@ -45,18 +45,21 @@ export async function serve<M>(app: App<M>, options?: OpenOptions<SettingsInputO
   }
 
   const server = await app.start(options);
+  const issuing = server.run((ctx) => issueFirstAdminLink(ctx as unknown as AuthContext));
   // A terminal and npm each pass Ctrl+C on, so a second signal must not cut the first one's work short.
   const stop = (): void => {
-    server.close().then(
-      () => process.exit(0),
-      (err) => {
-        server.log.error({ err }, "Shutting down failed");
-        process.exit(1);
-      },
-    );
+    Promise.allSettled([issuing])
+      .then(() => server.close())
+      .then(
+        () => process.exit(0),
+        (err) => {
+          server.log.error({ err }, "Shutting down failed");
+          process.exit(1);
+        },
+      );
   };
   for (const signal of STOP_SIGNALS) process.on(signal, stop);
-  const adminLink = await server.run((ctx) => issueFirstAdminLink(ctx as unknown as AuthContext));
+  const adminLink = await issuing;
   const serving: Serving = { mortise: "serving", url: server.url, database: server.database, adminLink };
   if (cluster.worker && process.env[WORKER_PLACE]) cluster.worker.send(serving);
   else announce(serving, server.log, app.title);
