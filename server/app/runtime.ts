@@ -83,7 +83,9 @@ export class Runtime {
     const runtime = await Runtime.connect(app, settingsSchema, options);
     try {
       if (runtime.settings.migrateOnStart) {
-        const migrations = await migrate(runtime.database.db, app.modules);
+        const migrations = await migrate(runtime.database.db, app.modules, (reason) =>
+          runtime.log.warn(reason),
+        );
         if (migrations.length > 0) runtime.log.info({ migrations }, "Migrated the database");
       } else {
         await requireMigrated(runtime.database.db, app.modules);

@@ -11,7 +11,7 @@ import {
 import { sql } from "kysely";
 import { StartupError } from "../app/startup-error.js";
 import { audit } from "../audit/audit.js";
-import { UnknownSecretError, type Vault } from "../config/vault.js";
+import type { Vault } from "../config/vault.js";
 import type { AuthContext, Clocked } from "./context.js";
 import type { AuthDb } from "./tables.js";
 
@@ -59,14 +59,13 @@ export async function rotateSigningKey(ctx: AuthContext): Promise<string> {
 export async function ensureSigningKey(db: AuthDb, vault: Vault): Promise<void> {
   if (!(await currentKey(db).executeTakeFirst())) await addKey(db, vault);
   const { privateKey } = await currentKey(db).executeTakeFirstOrThrow();
-  try {
-    vault.decrypt(SIGNING_KEY_PURPOSE, privateKey);
-  } catch (cause) {
-    if (!(cause instanceof UnknownSecretError)) throw cause;
+  if (!vault.canDecrypt(privateKey)) {
     throw new StartupError(
       "SECRET_KEY is not the one that this database was made with. Set that one, or set it as SECRET_KEY_PREVIOUS to change it.",
     );
   }
+  // A damaged key fails here, and not at the first sign-in.
+  vault.decrypt(SIGNING_KEY_PURPOSE, privateKey);
 }
 
 /** A key that retired at or before this time has no token left. */

@@ -4,6 +4,7 @@ import { StartupError } from "../app/startup-error.js";
 import { keyCheckOf } from "../auth/key-check.js";
 import { type AnyDb, handleOn } from "../db/database.js";
 import { LazyTransaction } from "../db/lazy-transaction.js";
+import { holdOffMigrations } from "../db/migrate.js";
 import { holdDeletedUploads } from "../uploads/loose.js";
 import { storageService } from "../uploads/storage-service.js";
 import {
@@ -96,6 +97,7 @@ export async function backUp(
     // Locks come before the snapshot: to an older snapshot, a table that a migration has rewritten looks empty.
     await lockTables(db, known, "access share");
     if (hasUploads) await holdDeletedUploads(db);
+    await holdOffMigrations(db);
     const tables = await listTables(db);
     yield textEntry(
       MANIFEST_ENTRY,

@@ -5,6 +5,7 @@ import { type AnyDb, handleOn } from "../db/database.js";
 import { isDatabaseError } from "../db/errors.js";
 import { LazyTransaction } from "../db/lazy-transaction.js";
 import { migrate } from "../db/migrate.js";
+import { transaction as inTransaction } from "../db/transaction.js";
 import { storageService } from "../uploads/storage-service.js";
 import { idOf, listSequences, nameOf, OWN_RELATIONS, prepareToCopy, rowsOf, type Table } from "./catalog.js";
 import { FileRestorer } from "./files.js";
@@ -17,6 +18,8 @@ export interface RestoreOptions {
   signal?: AbortSignal;
   /** The backup's SECRET_KEY is gone. Its signing keys are dropped, so that a server can start with another. */
   keyIsLost?: boolean;
+  /** Commits the backup's migrations by themselves, so that they stay if the rest fails. */
+  migrateFirst?: boolean;
 }
 
 async function setSequences(db: AnyDb, { sequences }: Manifest): Promise<void> {
@@ -76,16 +79,21 @@ export async function restore(
   runtime: Runtime,
   file: string,
   manifest: Manifest,
-  { signal, keyIsLost }: RestoreOptions = {},
+  { signal, keyIsLost, migrateFirst }: RestoreOptions = {},
 ): Promise<Totals & { migrations: string[] }> {
   const { modules } = runtime.app;
+  const prepare = async (db: AnyDb): Promise<Table[]> => {
+    await prepareToCopy(db);
+    return prepareTarget(db, manifest, modulesAsOf(manifest, modules));
+  };
+  const prepared = migrateFirst ? await inTransaction(runtime.database.db, prepare) : undefined;
   const transaction = new LazyTransaction(runtime.database);
   const db = handleOn(transaction);
   const files = new FileRestorer(db, await runtime.services.use(storageService));
   let committing = false;
   try {
-    await prepareToCopy(db);
-    const tables = await prepareTarget(db, manifest, modulesAsOf(manifest, modules));
+    if (prepared) await prepareToCopy(db);
+    const tables = prepared ?? (await prepare(db));
     await setSequences(db, manifest);
     const totals = await load(db, file, tables, files, signal);
     await refreshViews(db);

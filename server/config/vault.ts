@@ -38,11 +38,6 @@ class DerivedKeys {
   }
 }
 
-/** Thrown for text that was encrypted with a secret that the server no longer has. */
-export class UnknownSecretError extends Error {
-  override readonly name = "UnknownSecretError";
-}
-
 /**
  * Signs and encrypts with `SECRET_KEY`, and still reads what `SECRET_KEY_PREVIOUS` made. A `purpose` is a
  * fixed name, such as "shop.shipping": what was made for one is useless for another.
@@ -82,11 +77,19 @@ export class Vault {
     return this.currentPrefix + sealed.toString("base64url");
   }
 
+  /** False if this was encrypted with a secret that is gone, as after `mortise restore --lost-key`. */
+  canDecrypt(encrypted: string): boolean {
+    return this.#keysOf(encrypted) !== undefined;
+  }
+
+  #keysOf(encrypted: string): DerivedKeys | undefined {
+    return this.#all.find(({ id }) => encrypted.startsWith(`v1.${id}.`));
+  }
+
   decrypt(purpose: string, encrypted: string): string {
-    const [version, id, body = ""] = encrypted.split(".");
-    const keys = version === "v1" ? this.#all.find((candidate) => candidate.id === id) : undefined;
-    if (!keys) throw new UnknownSecretError(`This value (${purpose}) was encrypted with another SECRET_KEY.`);
-    const sealed = Buffer.from(body, "base64url");
+    const keys = this.#keysOf(encrypted);
+    if (!keys) throw new Error(`This value (${purpose}) was encrypted with another SECRET_KEY.`);
+    const sealed = Buffer.from(encrypted.split(".")[2] ?? "", "base64url");
     const decipher = createDecipheriv(
       CIPHER,
       keys.for(`encrypt:${purpose}`),

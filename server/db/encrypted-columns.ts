@@ -1,6 +1,6 @@
 import { sql } from "kysely";
 import { StartupError } from "../app/startup-error.js";
-import { UnknownSecretError, type Vault } from "../config/vault.js";
+import type { Vault } from "../config/vault.js";
 import type { AnyDb } from "./database.js";
 
 /** A text column whose values come from `ctx.vault.encrypt(purpose, …)`. */
@@ -50,12 +50,12 @@ export async function encryptAnew(
     .limit(BATCH);
   for (let rows = await outdated.execute(); rows.length > 0; ) {
     for (const row of rows) {
+      // A value of a still older secret stays as it is, for the day that someone finds that secret.
+      if (!vault.canDecrypt(row.value)) continue;
       let text: string;
       try {
         text = vault.decrypt(purpose, row.value);
       } catch (error) {
-        // A value of a still older secret stays as it is, for the day that someone finds that secret.
-        if (error instanceof UnknownSecretError) continue;
         throw new StartupError(
           `The encrypted value in ${table}.${column} where ${key} is ${row.key} is damaged. Mend or remove it.`,
           { cause: error },

@@ -27,8 +27,26 @@ export interface MigrationStatus {
   readonly migration?: Migration;
 }
 
+type OnWait = (reason: string) => void;
+
 // Any number does, as long as every instance takes the same lock.
 const MIGRATION_LOCK = 0x6d6f7274;
+const BACKUP_LOCK = MIGRATION_LOCK + 1;
+
+/**
+ * Keeps migrations from starting until the transaction ends. One that waited at a table instead would make every
+ * call on that table queue behind it. This never waits, since the caller may hold tables that a migration wants.
+ */
+export async function holdOffMigrations(db: AnyDb): Promise<void> {
+  await sql`select pg_try_advisory_xact_lock_shared(${BACKUP_LOCK})`.execute(db);
+}
+
+async function waitForBackups(db: AnyDb, onWait?: OnWait): Promise<void> {
+  const { rows } = await sql`select where pg_try_advisory_xact_lock(${BACKUP_LOCK})`.execute(db);
+  if (rows.length > 0) return;
+  onWait?.("Migrating waits for a backup that is running");
+  await sql`select pg_advisory_xact_lock(${BACKUP_LOCK})`.execute(db);
+}
 
 export const fullName = ({ module, name }: Pick<MigrationStatus, "module" | "name">): string =>
   `${module}/${name}`;
@@ -122,9 +140,10 @@ function step(what: string, work: () => Promise<void>): Promise<void> {
  * Applies every pending migration in one transaction, and gives their names. Each module has a history
  * of its own, so one can be added to a database whatever its migrations are called.
  */
-export function migrate(db: AnyDb, modules: readonly Migrated[]): Promise<string[]> {
+export function migrate(db: AnyDb, modules: readonly Migrated[], onWait?: OnWait): Promise<string[]> {
   return underLock(db, modules, async (locked, all) => {
     const pending = all.filter(({ state }) => state === "pending");
+    if (pending.length > 0) await waitForBackups(locked, onWait);
     for (const next of pending) {
       await step(`The migration ${fullName(next)}`, async () => {
         await next.migration?.up(locked);
@@ -143,6 +162,7 @@ export async function undoMigration(
   db: AnyDb,
   modules: readonly Migrated[],
   module?: string,
+  onWait?: OnWait,
 ): Promise<string | undefined> {
   if (module !== undefined && !modules.some(({ name }) => name === module)) {
     const names = modules.filter(({ migrations }) => migrations).map(({ name }) => name);
@@ -165,6 +185,7 @@ export async function undoMigration(
     if (!last.migration?.down) {
       throw new StartupError(`The migration ${fullName(last)} has no down(), so it cannot be undone.`);
     }
+    await waitForBackups(locked, onWait);
     await step(`Undoing the migration ${fullName(last)}`, async () => {
       await last.migration?.down?.(locked);
       await locked

@@ -72,7 +72,10 @@ export const extractorSchemas = {
       name: z.string(),
       spec,
       version,
-      webhookUrl: z.string().nullable().describe("Holds the secret, so it is null without extractors:write."),
+      webhookUrl: z
+        .string()
+        .nullable()
+        .describe("Holds the secret, so it is null without extractors:write, or if the key to it is lost."),
       signature: signature.nullable(),
       deliveryId: deliveryId.nullable(),
       createdAt: timestamp(),

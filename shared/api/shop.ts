@@ -21,7 +21,9 @@ const orderSchemas = {
   order: z
     .object({
       id,
-      userId: id.nullable().describe("Null once the buyer's account is deleted."),
+      userId: id
+        .nullable()
+        .describe("Null once the buyer's account is deleted, or if the key to it is lost."),
       status,
       items: z.array(
         z.object({
@@ -36,7 +38,7 @@ const orderSchemas = {
       shipping: z
         .object({ street: z.string(), city: z.string(), postalCode: z.string(), country: z.string() })
         .nullable()
-        .describe("Null once the buyer's account is deleted."),
+        .describe("Null once the buyer's account is deleted, or if the key to it is lost."),
       payment: z.object({ type: z.enum(["wallet", "bankTransfer"]), status: paymentStatus }),
       discountCode: z.string().nullable(),
       currency,

@@ -79,6 +79,11 @@ async function spendTotp(ctx: AuthContext, userId: string, token: string): Promi
     .forUpdate()
     .executeTakeFirst();
   if (!factor) return false;
+  if (!ctx.vault.canDecrypt(factor.secret)) {
+    const detail =
+      "The server has lost your authenticator's secret. Use a recovery code, or ask an admin to reset it.";
+    throw new AppError("conflict", detail);
+  }
   const { TOTP } = await import("otpauth");
   const totp = new TOTP({ secret: ctx.vault.decrypt(TOTP_PURPOSE, factor.secret), period: STEP_SECONDS });
   const timestamp = ctx.now().getTime();

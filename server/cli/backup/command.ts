@@ -23,6 +23,10 @@ export function restoreCommand(): Command {
       "--lost-key",
       "go on without the backup's SECRET_KEY, which leaves its encrypted values unreadable",
     )
+    .option(
+      "--migrate-first",
+      "commit the migrations before loading, for rows that use an enum value which one adds",
+    )
     .addHelpText(
       "after",
       "\nExample:\n  DATABASE_URL=postgres://app@db/app mortise restore monday.tar.gz --app app.ts",

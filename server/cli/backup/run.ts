@@ -1,11 +1,12 @@
+import { randomUUID } from "node:crypto";
 import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { AppError } from "../../../shared/errors.js";
 import type { App } from "../../app/create-app.js";
 import { messageWithoutValues } from "../../app/logger.js";
-import { Runtime } from "../../app/runtime.js";
+import { type OpenOptions, Runtime } from "../../app/runtime.js";
 import { StartupError } from "../../app/startup-error.js";
-import { fitsKey } from "../../auth/key-check.js";
+import { fitsKey, keyCheckOf } from "../../auth/key-check.js";
 import { backUp } from "../../backup/backup.js";
 import type { Totals } from "../../backup/format.js";
 import { checkArchive } from "../../backup/read-archive.js";
@@ -29,7 +30,7 @@ const settingsOf = (app: App): CoreSettings => loadSettings(app.settingsSchema) 
 /** The failures that are the operator's to mend, in words. Undefined for a bug, whose stack helps. */
 function reasonOf(error: unknown): string | undefined {
   if (isDatabaseError(error) && error.code === NEW_ENUM_VALUE)
-    return "a migration adds an enum value that the rows use. Run `mortise migrate up` with the backup's code first.";
+    return "a migration adds an enum value that the rows use. Restore again with --migrate-first.";
   if (isDatabaseError(error)) return messageWithoutValues(error);
   return error instanceof AppError || (error instanceof Error && "syscall" in error)
     ? error.message
@@ -41,8 +42,9 @@ async function connected<T>(
   app: App,
   failure: string,
   work: (runtime: Runtime, signal: AbortSignal) => Promise<T>,
+  options: OpenOptions = {},
 ): Promise<T> {
-  const runtime = await Runtime.connect(app, app.settingsSchema, {});
+  const runtime = await Runtime.connect(app, app.settingsSchema, options);
   const abort = new AbortController();
   const stop = (): void => abort.abort();
   process.once("SIGINT", stop).once("SIGTERM", stop);
@@ -67,21 +69,36 @@ export async function runBackup(
       throw new StartupError(`${file} exists. Choose another name, or replace it with --force.`);
   }
   const app = await loadApp(options.app);
-  const { databaseUrl, dataDir, secretKey } = settingsOf(app);
+  const settings = settingsOf(app);
+  const { databaseUrl, dataDir, secretKey } = settings;
   // Opening it would make an empty one.
   if (!databaseUrl && !existsSync((await import("../../db/embedded.js")).clusterIn(dataDir)))
     throw new StartupError(`There is no database in ${resolve(dataDir)}. Check DATA_DIR and DATABASE_URL.`);
   const onLostFile = options.skipLostFiles
     ? (id: string) => console.error(`Left out the uploaded file ${id}, whose bytes are missing or changed.`)
     : undefined;
-  const totals = await connected(app, "The backup failed, and nothing was written", (runtime, signal) =>
-    backUp(runtime, file, { signal, onLostFile }),
+  // Copying needs no key. With none set, a throwaway one keeps a new one from being stored and taken for the server's.
+  const vault = existingVault(settings);
+  const { totals, keyFits } = await connected(
+    app,
+    "The backup failed, and nothing was written",
+    async (runtime, signal) => ({
+      totals: await backUp(runtime, file, { signal, onLostFile }),
+      keyFits: fitsKey(await keyCheckOf(runtime.database.db), vault),
+    }),
+    vault ? {} : { settings: { secretKey: randomUUID() } },
   );
-  const key = secretKey ? "SECRET_KEY" : secretKeyFile(dataDir);
+  const known = secretKey ? "SECRET_KEY" : secretKeyFile(dataDir);
+  const key = vault && keyFits ? known : "the server's SECRET_KEY";
   console.log(`Wrote ${described(totals)} to ${file}. A restore also needs ${key}, which is not in it.`);
+  if (vault && !keyFits)
+    console.error(`Warning: ${known} here is not the key that this database was made with.`);
 }
 
-export async function runRestore(file: string, options: { app?: string; lostKey?: boolean }): Promise<void> {
+export async function runRestore(
+  file: string,
+  options: { app?: string; lostKey?: boolean; migrateFirst?: boolean },
+): Promise<void> {
   // All that needs no database comes first, so that a refusal does not even leave an empty one.
   const manifest = await checkArchive(file);
   const app = await loadApp(options.app);
@@ -93,8 +110,14 @@ export async function runRestore(file: string, options: { app?: string; lostKey?
         "the file secret-key in the old DATA_DIR. If it is gone for good, use --lost-key.",
     );
   }
-  await connected(app, "The restore failed, and nothing was changed", async (runtime, signal) => {
-    const { migrations, ...totals } = await restore(runtime, file, manifest, { signal, keyIsLost });
+  const { migrateFirst } = options;
+  const failure = `The restore failed, and ${migrateFirst ? "no row was loaded" : "nothing was changed"}`;
+  await connected(app, failure, async (runtime, signal) => {
+    const { migrations, ...totals } = await restore(runtime, file, manifest, {
+      signal,
+      keyIsLost,
+      migrateFirst,
+    });
     console.log(
       `Restored ${described(totals)} of ${manifest.createdAt} to ${runtime.database.engine.description}.`,
     );

@@ -34,14 +34,14 @@ export function showStatus(options: Options & { check?: boolean }): Promise<void
 
 export function migrateUp(options: Options): Promise<void> {
   return withDatabase(options, async ({ database, app }) => {
-    for (const name of await migrate(database.db, app.modules)) console.log(`Applied ${name}`);
+    for (const name of await migrate(database.db, app.modules, console.log)) console.log(`Applied ${name}`);
     console.log("The database is up to date.");
   });
 }
 
 export function migrateDown(module: string | undefined, options: Options): Promise<void> {
   return withDatabase(options, async ({ database, app, settings }) => {
-    const name = await undoMigration(database.db, app.modules, module);
+    const name = await undoMigration(database.db, app.modules, module, console.log);
     console.log(name ? `Undid ${name}` : "There is nothing to undo.");
     if (name && settings.migrateOnStart) console.log("The next start of this code applies it again.");
   });

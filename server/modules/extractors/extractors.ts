@@ -49,7 +49,8 @@ export function findExtractor(
 }
 
 function show(ctx: Ctx, extractor: Extractor): Shown {
-  if (!ctx.caller?.can("extractors:write")) return { ...extractor, webhookUrl: null };
+  if (!ctx.caller?.can("extractors:write") || !ctx.vault.canDecrypt(extractor.webhookSecret))
+    return { ...extractor, webhookUrl: null };
   // In the query, because a path is logged and quoted in problems.
   const secret = ctx.vault.decrypt(SECRET_PURPOSE, extractor.webhookSecret);
   return { ...extractor, webhookUrl: `${ctx.publicUrl}/hooks/extractors/${extractor.id}?secret=${secret}` };

@@ -46,7 +46,7 @@ async function detailed(ctx: ShopContext, rows: OrderRow[]): Promise<Order[]> {
     return present(
       row,
       items.filter(({ orderId }) => orderId === row.id),
-      stored ? shippingAddress.decrypt(ctx, stored.address) : null,
+      stored && ctx.vault.canDecrypt(stored.address) ? shippingAddress.decrypt(ctx, stored.address) : null,
     );
   });
 }

@@ -14,6 +14,7 @@ import { checkArchive } from "../../../server/backup/read-archive.js";
 import { restore } from "../../../server/backup/restore.js";
 import { writeArchive } from "../../../server/backup/write-archive.js";
 import type { AnyDb } from "../../../server/db/database.js";
+import { migrate } from "../../../server/db/migrate.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { sweepLoose } from "../../../server/uploads/loose.js";
 import { storageService } from "../../../server/uploads/storage-service.js";
@@ -175,6 +176,39 @@ describe("restore", () => {
     expect(await contentsOf(target.database.db)).toEqual(before);
   });
 
+  test("loads rows that use an added enum value, beside a migration's own rows, if it migrates first", async () => {
+    const run = (...all: string[]) => ({
+      up: async (db: AnyDb) => {
+        for (const each of all) await rowsOf(db, each);
+      },
+    });
+    const app = zooWith({
+      "1": run(
+        "create type tier as enum ('free')",
+        "create table plans (tier tier)",
+        "insert into plans values ('free')",
+      ),
+      "2": run("alter type tier add value 'paid'"),
+    }) as unknown as App;
+    const from = await connect(app, await emptyPlace(SERVER));
+    await migrate(from.database.db, app.modules);
+    await rowsOf(from.database.db, "insert into plans values ('paid')");
+    const file = join(scratch, "enum.tar.gz");
+    await backUp(from, file);
+    const migrateFirst = async (target: Runtime) =>
+      restore(target, file, await checkArchive(file), { migrateFirst: true });
+    await expect(migrateFirst(from)).rejects.toThrow("The database has data");
+    await from.close();
+
+    const target = await connect(app, await emptyPlace(SERVER));
+    await migrateFirst(target);
+    expect(await rowsOf(target.database.db, "select tier from plans order by 1")).toEqual([
+      { tier: "free" },
+      { tier: "paid" },
+    ]);
+    await target.close();
+  });
+
   test("takes an older backup through the later migrations", async () => {
     const target = await connect(
       zooWith({ "1": first, "2": second }) as unknown as App,
@@ -268,6 +302,25 @@ describe("backup", () => {
     writeFileSync(path, CONTENTS[2]!);
   });
 
+  test.runIf(SERVER)("makes a migration wait where it holds up no write", async () => {
+    const { db } = source.database;
+    const storage = await source.services.use(storageService);
+    const alter = { up: (db: AnyDb) => rowsOf(db, "alter table users alter name set default null") };
+    let migrating: Promise<string[]> | undefined;
+    const { read } = storage;
+    storage.read = async (id) => {
+      storage.read = read;
+      await new Promise((waits) => {
+        migrating = migrate(db, [...older.modules, { name: "late", migrations: { "1": alter } }], waits);
+      });
+      await rowsOf(db, "update users set name = name");
+      return read(id);
+    };
+    await backUp(source, join(scratch, "waited.tar.gz"));
+    expect(await migrating).toEqual(["late/1"]);
+    await rowsOf(db, "delete from mortise_migrations where module = 'late'");
+  });
+
   test("is one moment, though a user and their files are deleted while it runs", async () => {
     const storage = await source.services.use(storageService);
     const { db } = source.database;
@@ -307,6 +360,15 @@ describe("the commands", () => {
       stdout: expect.stringContaining("SECRET_KEY"),
     });
     expect(await runCommand(["backup", file], { env: from })).toMatchObject(refusal("--force"));
+    const withKey = (SECRET_KEY?: string) =>
+      runCommand(["backup", join(scratch, randomUUID())], { env: { ...from, SECRET_KEY } });
+    const theServers = { status: 0, stdout: expect.stringContaining("needs the server's SECRET_KEY") };
+    expect(await withKey()).toMatchObject({ ...theServers, stderr: "" });
+    expect(existsSync(join(from.DATA_DIR, "secret-key"))).toBe(false);
+    expect(await withKey(randomUUID())).toMatchObject({
+      ...theServers,
+      stderr: expect.stringContaining("is not the key"),
+    });
     expect(await runCommand(["restore", file], { env: { DATA_DIR: nowhere } })).toMatchObject(
       refusal("SECRET_KEY is not the one"),
     );
