@@ -49,12 +49,15 @@ function hasStructure(schema: Schema, inList: boolean): boolean {
   return /^(object|record|tuple|array)$/.test(def.type);
 }
 
-/** Whether a field is more than a text or a list of texts can say, so that a text source gives it as JSON. */
+/** Whether a field may be more than a text or a list of texts can say. */
+export function mayHaveStructure(field: Schema): boolean {
+  return alternativesOf(field).some((schema) => hasStructure(schema, false));
+}
+
+/** Whether a text source must give the field as JSON. */
 export function isSentAsJson(field: Schema): boolean {
-  const alternatives = alternativesOf(field);
   return (
-    alternatives.some((schema) => hasStructure(schema, false)) &&
-    !alternatives.some((schema) => definitionOf(schema).type === "string")
+    mayHaveStructure(field) && !alternativesOf(field).some((schema) => definitionOf(schema).type === "string")
   );
 }
 

@@ -1,7 +1,7 @@
 import { AppError } from "../../shared/errors.js";
 import type { Schema } from "../../shared/introspect.js";
-import { laxConverter } from "../../shared/lax/converter.js";
-import { type InputFields, isSentAsJson } from "./input-fields.js";
+import { accepts, laxConverter } from "../../shared/lax/converter.js";
+import { type InputFields, isSentAsJson, mayHaveStructure } from "./input-fields.js";
 
 /** What a text source gives for one key: a text, or a list if the key is repeated. A form may give files. */
 export type Sent = unknown;
@@ -13,13 +13,15 @@ type Parse = (text: string) => unknown;
 /** JSON in a text is taken as it is, like a JSON body. Only plain text is converted. */
 export function textReader(field: Schema, parse: Parse = JSON.parse): TextReader {
   const convert = laxConverter(field);
-  if (!isSentAsJson(field)) return convert;
+  if (!mayHaveStructure(field)) return convert;
+  const mayBeText = !isSentAsJson(field);
   return (sent) => {
     if (typeof sent !== "string" || !/^\s*([{[]|null$)/.test(sent)) return convert(sent);
     try {
-      return parse(sent);
+      const value = parse(sent);
+      return mayBeText && (value === null || !accepts(field, value)) ? convert(sent) : value;
     } catch (error) {
-      if (error instanceof AppError) throw error;
+      if (error instanceof AppError && !mayBeText) throw error;
       // Left as text, the schema refuses it and names the type that it wants.
       return sent;
     }
