@@ -2,7 +2,8 @@
 import { startPostgres } from "../test/support/postgres.js";
 import { runVitest } from "./run-vitest.js";
 
-const cluster = process.env.TEST_DATABASE_URL ? undefined : await startPostgres();
+// Not in UTC, which no result may depend on.
+const cluster = process.env.TEST_DATABASE_URL ? undefined : await startPostgres({ timezone: "Asia/Kolkata" });
 // Ctrl+C reaches the tests too; this process stays to remove the cluster.
 process.on("SIGINT", () => {});
 try {

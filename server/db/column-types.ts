@@ -59,3 +59,8 @@ export function parserFor(typeId: number): Parser {
     typeId === DATE ? TEXT : typeId === DATE_ARRAY || typeId === NUMERIC_ARRAY ? TEXT_ARRAY : typeId;
   return pgParser(readAs);
 }
+
+/** The ids of the types that do not stay text. Built-in types have ids below 10,000. */
+export function parsedTypes(): number[] {
+  return Array.from({ length: 10_000 }, (_, id) => id).filter((id) => pgParser(id) !== pgParser(TEXT));
+}

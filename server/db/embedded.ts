@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { PGlite } from "@electric-sql/pglite";
 import type { Logger } from "pino";
 import { StartupError } from "../app/startup-error.js";
-import { parserFor } from "./column-types.js";
+import { parsedTypes, parserFor } from "./column-types.js";
 import type { Engine, EngineConnection } from "./engine.js";
 import { lockFolder } from "./folder-lock.js";
 import { SingleConnection } from "./single-connection.js";
@@ -42,7 +42,8 @@ function convertAsPostgresDoes(database: PGlite): (parameter: unknown) => unknow
   const { prepareValue } = createRequire(import.meta.url)("pg/lib/utils") as {
     prepareValue(value: unknown): string | Buffer | null;
   };
-  for (const id of Object.keys(database.parsers)) database.parsers[id] = parserFor(Number(id));
+  for (const id of [...Object.keys(database.parsers).map(Number), ...parsedTypes()])
+    database.parsers[id] = parserFor(id);
   for (const id of Object.keys(database.serializers)) database.serializers[id] = String;
   return (parameter) => {
     const prepared = prepareValue(parameter);

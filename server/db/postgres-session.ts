@@ -23,7 +23,8 @@ type CancellingWire = pg.Connection & {
 // A pooler makes up the process id that it gives a client. Behind one, a session's settings would pass to
 // other clients, and so would start-up parameters if it did not refuse them.
 const SET_UP = `
-  select set_config('statement_timeout', $2, false), set_config('idle_in_transaction_session_timeout', $3, false)
+  select set_config('statement_timeout', $2, false), set_config('idle_in_transaction_session_timeout', $3, false),
+    set_config('timezone', 'UTC', false), set_config('datestyle', 'ISO', false)
   where pg_backend_pid() = $1::bigint`;
 
 const TRANSACTION_COMMAND = /^(begin|commit|rollback)[a-z ]*$/;

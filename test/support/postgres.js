@@ -84,8 +84,8 @@ function initialise(run) {
   run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync");
 }
 
-export function startPostgres({ fsync = false } = {}) {
-  return startCluster(initialise, { fsync });
+export function startPostgres(settings = {}) {
+  return startCluster(initialise, { fsync: false, ...settings });
 }
 
 /** A cluster that takes only TLS connections. `certificate` is the file of its own, self-signed for localhost. */
