@@ -1,5 +1,6 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import type { EngineConnection } from "./engine.js";
+import { Part } from "./part.js";
 
 const WRITES = new Set(["INSERT", "UPDATE", "DELETE", "MERGE"]);
 
@@ -9,6 +10,10 @@ export class Connection implements DatabaseConnection {
   readonly #onQuery: ((sql: string) => void) | undefined;
   #depth = 0;
   #released = false;
+  /** The open ones, outermost first. */
+  readonly #parts: Part[] = [];
+  /** Why the transaction must not commit, even if the error was caught. */
+  #spoiled: Error | undefined;
 
   constructor(held: EngineConnection, onQuery?: (sql: string) => void) {
     this.#held = held;
@@ -23,8 +28,10 @@ export class Connection implements DatabaseConnection {
     // Work that outlives its transaction must not land in the next holder's.
     if (this.#released) throw new Error("This query was made after its transaction had ended.");
     this.#onQuery?.(sql);
+    const beside = this.#parts.length > 0 ? this.#parts.filter((part) => !part.isCalling) : undefined;
     const { rows, command, rowCount } = await this.#held.query(sql, parameters);
     const numAffectedRows = WRITES.has(command ?? "") ? BigInt(rowCount ?? 0) : undefined;
+    if (beside && numAffectedRows) for (const part of beside) part.holdsOthersWrite = true;
     return { rows: rows as Row[], numAffectedRows };
   }
 
@@ -46,7 +53,42 @@ export class Connection implements DatabaseConnection {
     this.#depth += 1;
   }
 
+  /** The nested transactions that the running code is inside. */
+  callingParts(): Part[] {
+    return this.#parts.filter((part) => part.isCalling);
+  }
+
+  /** Runs `work` all or nothing: as a transaction, or as a part of the one that is open. */
+  async atomically<T>(work: () => Promise<T>, settings: TransactionSettings): Promise<T> {
+    if (this.#parts.some((open) => !open.isCalling))
+      throw this.#spoil("Two nested transactions were started side by side.");
+    const part = this.inTransaction ? new Part() : undefined;
+    if (part) this.#parts.push(part);
+    try {
+      await this.begin(settings);
+      try {
+        const result = await (part ? part.run(work) : work());
+        await this.commit();
+        return result;
+      } catch (error) {
+        await this.rollback();
+        if (part) part.undone = true;
+        if (part?.holdsOthersWrite)
+          this.#spoil("A nested transaction failed, and took a write that was made beside it along.", error);
+        throw error;
+      }
+    } finally {
+      if (part) this.#parts.pop();
+    }
+  }
+
+  #spoil(what: string, cause?: unknown): Error {
+    this.#spoiled ??= new Error(`${what} Await a nested transaction before starting other work.`, { cause });
+    return this.#spoiled;
+  }
+
   async commit(): Promise<void> {
+    if (this.#spoiled) throw this.#spoiled;
     if (this.#depth > 1) {
       await this.#held.query(`release savepoint nested_${this.#depth - 1}`, []);
       this.#depth -= 1;
@@ -66,6 +108,7 @@ export class Connection implements DatabaseConnection {
     if (this.#depth === 0) return;
     this.#depth -= 1;
     if (this.#depth === 0) {
+      this.#spoiled = undefined;
       await this.#held.query("rollback", []);
       return;
     }

@@ -9,6 +9,7 @@ export class LazyTransaction implements ConnectionProvider {
   readonly #database: Database;
   readonly #isolationLevel: IsolationLevel | undefined;
   #connection: Promise<Connection> | undefined;
+  #opened: Connection | undefined;
   #state: "early" | "running" | "committed" | "ended" = "running";
 
   constructor(database: Database, isolationLevel?: IsolationLevel) {
@@ -44,6 +45,12 @@ export class LazyTransaction implements ConnectionProvider {
     return consumer(await this.#connection);
   }
 
+  /** Gives a function that says later whether a nested transaction around the running code was rolled back. */
+  watchParts(): () => boolean {
+    const parts = this.#opened?.callingParts() ?? [];
+    return () => parts.some(({ undone }) => undone);
+  }
+
   async commit(): Promise<void> {
     this.#state = "ended";
     const connection = await this.#connection;
@@ -64,6 +71,7 @@ export class LazyTransaction implements ConnectionProvider {
     const connection = await this.#database.connect();
     try {
       await connection.begin({ isolationLevel: this.#isolationLevel });
+      this.#opened = connection;
       return connection;
     } catch (error) {
       await connection.release();

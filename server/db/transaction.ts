@@ -27,15 +27,8 @@ export async function transaction<Tables, T>(
       return await db.getExecutor().provideConnection(async (held) => {
         const connection = held as Connection;
         outermost = !connection.inTransaction;
-        await connection.begin({ isolationLevel: isolation });
-        try {
-          const result = await work(handleOn({ provideConnection: (consumer) => consumer(connection) }));
-          await connection.commit();
-          return result;
-        } catch (error) {
-          await connection.rollback();
-          throw error;
-        }
+        const handle = handleOn({ provideConnection: (consumer) => consumer(connection) });
+        return connection.atomically(() => work(handle), { isolationLevel: isolation });
       });
     } catch (error) {
       if (!outermost || attempt === MOST_ATTEMPTS || !isRetryable(error)) throw error;

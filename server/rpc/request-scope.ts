@@ -24,7 +24,8 @@ export class RequestScope {
   /** For a call in this process, the user that it acts as. */
   readonly actingUserId: string | undefined;
   #caller: Promise<Caller | null> | undefined;
-  #dependencies: Container | undefined;
+  /** By caller, since a batch may mix calls that have one with public calls that have none. */
+  #dependencies: Map<string, Container> | undefined;
   #endings: (() => Promise<void>)[] | undefined;
   /** The call that began last. Mutations run one at a time, so for them it is the one running. */
   #current: { ctx: AnyCallContext; transaction: LazyTransaction | undefined } | undefined;
@@ -94,7 +95,7 @@ export class RequestScope {
   }
 
   async close(): Promise<void> {
-    await this.#dependencies?.close();
+    if (this.#dependencies) for (const made of [...this.#dependencies.values()].reverse()) await made.close();
     if (this.#endings) for (const work of this.#endings) await work();
   }
 
@@ -120,8 +121,11 @@ export class RequestScope {
       log: this.log,
       request: this.request,
       reply: effects,
-      use: (wanted) => this.#use(wanted),
-      afterCommit: (later) => effects.afterCommit(later),
+      use: (wanted) => this.#use(wanted, caller),
+      afterCommit(later) {
+        const isUndone = transaction?.watchParts();
+        effects.afterCommit(() => isUndone?.() || later());
+      },
       evenOnFailure: (write) => effects.evenOnFailure(write),
     };
     this.#current = { ctx, transaction };
@@ -142,16 +146,21 @@ export class RequestScope {
     return result;
   }
 
-  #use<Value>(wanted: Dependency<Value>): Promise<Value> {
+  #use<Value>(wanted: Dependency<Value>, caller: Caller | null): Promise<Value> {
     const { services, overrides } = this.runtime;
     if (wanted.lifetime === "app") return services.use(wanted);
-    this.#dependencies ??= new Container({
-      parent: services,
-      overrides,
-      log: this.log,
-      contextWith: (use) => ({ ...this.#followingContext(), use }),
-    });
-    return this.#dependencies.use(wanted);
+    const who = caller ? `${caller.user.id} ${caller.user.role}` : "";
+    this.#dependencies ??= new Map();
+    const made =
+      this.#dependencies.get(who) ??
+      new Container({
+        parent: services,
+        overrides,
+        log: this.log,
+        contextWith: (use) => ({ ...this.#followingContext(), caller, use }),
+      });
+    this.#dependencies.set(who, made);
+    return made.use(wanted);
   }
 
   /** A dependency can outlive the call that made it, so its context follows whichever call is running. */

@@ -44,6 +44,8 @@ const writer = dependency(
   (ctx: Context<typeof notes>) => (text: string) => ctx.db.insertInto("notes").values({ text }).execute(),
 );
 
+const who = dependency((ctx) => ctx.caller?.user.id ?? "nobody");
+
 const all = { a, b, faulty, refusing, forecast, hen, pool, greedy };
 const probe = defineModule({
   name: "probe",
@@ -57,6 +59,8 @@ const probe = defineModule({
         if (input.fail) throw new Error("boom");
         return values;
       }),
+    whoOpenly: p.public.output(z.string()).query(({ ctx }) => ctx.use(who)),
+    who: p.signedIn.output(z.string()).query(({ ctx }) => ctx.use(who)),
     write: p.public
       .input(z.string())
       .output(z.void())
@@ -70,12 +74,22 @@ const probe = defineModule({
 const server = await createTestApp(createApp({ modules: [notes, probe] }), {
   overrides: [override(weather, () => "fake")],
 });
+const { client: ownClient, user } = await server.signIn();
 const atStart = events;
 const use = (...names: (keyof typeof all)[]) => server.client.use.query({ names });
 beforeEach(() => {
   events = [];
 });
 afterAll(() => server.close());
+
+it("sees the caller of the call that uses it, whatever else is in the batch", async () => {
+  const { who, whoOpenly } = ownClient;
+  expect(await Promise.all([who.query(), whoOpenly.query(), who.query()])).toEqual([
+    user.id,
+    "nobody",
+    user.id,
+  ]);
+});
 
 it("makes nothing that is not used", async () => {
   await use();

@@ -1,6 +1,7 @@
+import { EventEmitter, once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
-import { AppError, type Context, createApp, defineModule } from "mortise/server";
+import { AppError, type Context, createApp, defineModule, transaction } from "mortise/server";
 import { beforeEach, describe, expect, it } from "vitest";
 import { z } from "zod";
 import { failure, serveForFile } from "../../support/apps.js";
@@ -208,4 +209,53 @@ it("gives the same JavaScript values on both databases", async () => {
   ]);
   await write(server.db, "one");
   expect((await server.db.deleteFrom("notes").executeTakeFirst()).numDeletedRows).toBe(1n);
+});
+
+describe("a nested transaction", () => {
+  const fail = () => Promise.reject(new Error("boom"));
+  const causeLogged = () => JSON.stringify(server.logs.at(-2)) + JSON.stringify(server.logs.at(-1));
+
+  it("undoes what its work wrote through any handle, and drops its work for after the commit", async () => {
+    const ran: string[] = [];
+    await run(async (ctx) => {
+      const part = (name: string, end: () => unknown) =>
+        transaction(ctx.db, async (db) => {
+          await write(db, name);
+          await sleep(1);
+          await write(ctx.db, `${name} too`);
+          ctx.afterCommit(() => ran.push(name));
+          await end();
+        }).catch(() => {});
+      await part("failed", () => part("within the failed", () => {}).then(fail));
+      await part("kept", () => part("failed within", fail));
+    });
+    expect([await stored(), ran]).toEqual([["kept", "kept too"], ["kept"]]);
+  });
+
+  it("fails the call if it takes a write beside it along, though its error is caught", async () => {
+    const beside = (end: () => unknown) => async (ctx: Ctx) => {
+      const [opened, written] = [new EventEmitter(), new EventEmitter()];
+      const writing = once(opened, "now")
+        .then(() => write(ctx.db, "beside"))
+        .then(() => written.emit("now"));
+      await transaction(ctx.db, async () => {
+        opened.emit("now");
+        await once(written, "now");
+        await end();
+      }).catch(() => {});
+      await writing;
+    };
+    expect((await failure(run(beside(fail)))).status).toBe(500);
+    expect(causeLogged()).toContain("a write that was made beside it");
+    expect(await stored()).toEqual([]);
+    await run(beside(() => {}));
+    expect(await stored()).toEqual(["beside"]);
+  });
+
+  it("says so when two are started side by side", async () => {
+    const both = async (ctx: Ctx) =>
+      void (await Promise.allSettled(["a", "b"].map((text) => transaction(ctx.db, (db) => write(db, text)))));
+    expect((await failure(run(both))).status).toBe(500);
+    expect([causeLogged(), await stored()]).toEqual([expect.stringContaining("side by side"), []]);
+  });
 });
