@@ -5,7 +5,7 @@ import { vaultFor } from "../config/secret-key.js";
 import { type CoreSettings, localUrl } from "../config/settings.js";
 import type { Vault } from "../config/vault.js";
 import { Database } from "../db/database.js";
-import { encryptAnew } from "../db/encrypted-columns.js";
+import { checkDeclared, encryptAnew } from "../db/encrypted-columns.js";
 import { migrate, migrationStatus, requireMigrated } from "../db/migrate.js";
 import { openEngine } from "../db/open.js";
 import { Recorder } from "../metrics/recorder.js";
@@ -107,8 +107,10 @@ export class Runtime {
   async #followChangeOfKey(): Promise<void> {
     const { db } = this.database;
     const { modules } = this.app;
-    for (const column of modules.flatMap(({ encrypted }) => encrypted ?? []))
-      await encryptAnew(db, this.vault, column);
+    const columns = modules.flatMap(({ encrypted }) => encrypted ?? []);
+    // All first, so that a mistake is found while the old secret alone still opens the database.
+    for (const column of columns) await checkDeclared(db, column);
+    for (const column of columns) await encryptAnew(db, this.vault, column);
     const leftOut = (await migrationStatus(db, modules)).filter(({ state }) => state === "left out");
     if (leftOut.length === 0) return;
     this.log.warn(

@@ -1,7 +1,9 @@
 import { sql } from "kysely";
+import { z } from "zod";
 import { StartupError } from "../app/startup-error.js";
 import type { Vault } from "../config/vault.js";
 import type { AnyDb } from "./database.js";
+import { isDatabaseError } from "./errors.js";
 
 /** A text column whose values come from `ctx.vault.encrypt(purpose, …)`. */
 export interface EncryptedColumn {
@@ -18,6 +20,16 @@ export interface EncryptedValue<Value> extends EncryptedColumn {
   decrypt(ctx: { vault: Vault }, stored: string): Value;
 }
 
+/** A `Secret` would be stored as its mask, a `Map` as nothing, and a `Date` would come back as text. */
+function refuseLoss(this: Record<string, unknown>, key: string, written: unknown): unknown {
+  const value = this[key];
+  if (typeof value !== "object" || value === null || Array.isArray(value) || z.util.isPlainObject(value))
+    return written;
+  throw new TypeError(
+    `An encrypted column holds plain JSON, and ${key ? `"${key}"` : "the value"} is a ${value.constructor.name}. Give it as text, a number or a plain object.`,
+  );
+}
+
 /** Describes a text column of personal data. List it in the module's `encrypted`. `key` defaults to `id`. */
 export function encryptedColumn<Value = string>({
   key = "id",
@@ -26,9 +38,24 @@ export function encryptedColumn<Value = string>({
   return {
     ...place,
     key,
-    encrypt: ({ vault }, value) => vault.encrypt(place.purpose, JSON.stringify(value)),
+    encrypt: ({ vault }, value) => vault.encrypt(place.purpose, JSON.stringify(value, refuseLoss)),
     decrypt: ({ vault }, stored) => JSON.parse(vault.decrypt(place.purpose, stored)),
   };
+}
+
+/** Throws unless the table has the columns that the declaration names. */
+export async function checkDeclared(db: AnyDb, { table, key, column }: EncryptedColumn): Promise<void> {
+  const none = db
+    .selectFrom(table)
+    .select([sql.id(key).as("key"), sql.id(column).as("value")])
+    .limit(0);
+  await none.execute().catch((cause: unknown) => {
+    if (!isDatabaseError(cause) || !cause.code.startsWith("42")) throw cause;
+    throw new StartupError(
+      `The encrypted column ${table}.${column} cannot follow the change of SECRET_KEY: ${cause.message}. Check its table, column and key.`,
+      { cause },
+    );
+  });
 }
 
 const BATCH = 500;

@@ -1,4 +1,5 @@
 import { AppError } from "../../shared/errors.js";
+import { invalidInput } from "../../shared/invalid-input.js";
 
 /** An error that Postgres raised. Both databases give these members. */
 export interface DatabaseError extends Error {
@@ -34,4 +35,18 @@ export function explainDatabaseError(error: DatabaseError): AppError | undefined
     });
   }
   return undefined;
+}
+
+const UNFIT: Readonly<Record<string, string>> = {
+  "22001": "A text is too long to be stored",
+  "22003": "A number is outside the range that can be stored",
+  "22008": "A date or time is outside the range that can be stored",
+  "22009": "A time zone's offset is outside the range that can be stored",
+  "54000": "A value is too large to be stored",
+};
+
+/** The problem for a value that passed its schema and does not fit its column. The database does not say which. */
+export function explainUnfitValue(error: unknown): AppError | undefined {
+  const message = isDatabaseError(error) && UNFIT[error.code];
+  return message ? invalidInput([{ path: "", code: "invalid_value", message }]) : undefined;
 }

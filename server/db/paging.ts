@@ -1,4 +1,15 @@
-import { type Expression, type SelectQueryBuilder, sql } from "kysely";
+import {
+  AliasNode,
+  ColumnNode,
+  type Expression,
+  ExpressionWrapper,
+  IdentifierNode,
+  ReferenceNode,
+  type SelectQueryBuilder,
+  type SelectQueryNode,
+  type SqlBool,
+  sql,
+} from "kysely";
 import { z } from "zod";
 import type { AppError } from "../../shared/errors.js";
 import { invalidInput } from "../../shared/invalid-input.js";
@@ -13,11 +24,11 @@ type SortableKey<Row> = { [Key in keyof Row & string]: Row[Key] extends SortValu
   string];
 
 export interface Sort<Row, Table extends string = string> {
-  /** A selected column that is never null. */
+  /** A selected column or alias that is never null. */
   by: SortableKey<Row>;
   /** Default: `desc`. */
   order?: "asc" | "desc";
-  /** The table that has `by` and `id`, when the query joins others. */
+  /** The table that has `by` and `id`, when a query with a join takes them from `selectAll`. */
   table?: Table;
 }
 
@@ -44,6 +55,36 @@ function readCursor(cursor: string, ordering: string): [value: string | number, 
   return place;
 }
 
+interface Selected {
+  inOrder: Expression<unknown>;
+  source: Expression<unknown>;
+  isComputed?: boolean;
+}
+
+/** What a key of the rows is made of. `order by` would take an alias by its name, and `where` would not. */
+function selected({ selections = [] }: SelectQueryNode, key: string, table: string | undefined): Selected {
+  // Of two selections with one name, the row holds the last.
+  for (const { selection } of selections.toReversed()) {
+    if (AliasNode.is(selection) && IdentifierNode.is(selection.alias) && selection.alias.name === key) {
+      const source = new ExpressionWrapper(selection.node);
+      return ReferenceNode.is(selection.node)
+        ? { inOrder: source, source }
+        : { inOrder: sql.id(key), source, isComputed: true };
+    }
+    if (
+      !table &&
+      ReferenceNode.is(selection) &&
+      ColumnNode.is(selection.column) &&
+      selection.column.column.name === key
+    ) {
+      const source = new ExpressionWrapper(selection);
+      return { inOrder: source, source };
+    }
+  }
+  const source = table ? sql.id(table, key) : sql.id(key);
+  return { inOrder: source, source };
+}
+
 /**
  * Runs `query` for one page. Rows are ordered by `sort` and then by id, and a cursor names a place in that
  * order, so following cursors neither skips nor repeats a row when values are equal or rows arrive.
@@ -58,15 +99,16 @@ export async function paginate<
   { limit, offset = 0, cursor, withTotal }: PageInput,
   { by, order = "desc", table }: NoInfer<Sort<Row, Table>>,
 ): Promise<Page<Row>> {
-  const column = (name: string) => (table ? sql.id(table, name) : sql.id(name));
+  const node = query.toOperationNode();
+  const [sorted, rowId] = [selected(node, by, table), selected(node, "id", table)];
   const ordering = `${by} ${order}`;
   const hasCursor = cursor !== undefined && cursor !== null;
 
   // One row more than asked for tells whether there is a next page.
   let rowsQuery = query
     .clearOrderBy()
-    .orderBy(column(by), order)
-    .orderBy(column("id"), order)
+    .orderBy(sorted.inOrder, order)
+    .orderBy(rowId.inOrder, order)
     .limit(limit + 1);
   if (hasCursor) {
     if (offset > 0)
@@ -74,11 +116,9 @@ export async function paginate<
         { path: "offset", code: "invalid_value", message: "Give offset or cursor, not both" },
       ]);
     const [value, id] = readCursor(cursor, ordering);
-    rowsQuery = rowsQuery.where(
-      sql`(${column(by)}, ${column("id")})`,
-      order === "asc" ? ">" : "<",
-      sql`(${value}, ${id})`,
-    );
+    const isPast = sql<SqlBool>`((${sorted.source}), ${rowId.source}) ${sql.raw(order === "asc" ? ">" : "<")} (${value}, ${id})`;
+    // In a grouped query, a computed value may be an aggregate.
+    rowsQuery = node.groupBy && sorted.isComputed ? rowsQuery.having(isPast) : rowsQuery.where(isPast);
   } else if (offset > 0) {
     rowsQuery = rowsQuery.offset(offset);
   }

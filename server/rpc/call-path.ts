@@ -1,6 +1,7 @@
 import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
 import { auditRefusal } from "../audit/refusals.js";
 import { admit } from "../auth/access.js";
+import { explainUnfitValue } from "../db/errors.js";
 import { explainViolation, isViolation } from "../db/violations.js";
 import { idempotentCall, isReplayable } from "../idempotency/idempotent-call.js";
 import { callLimiter } from "../limits/call-limit.js";
@@ -97,7 +98,9 @@ export function callPath(operation: Operation, definition: Definition): Call {
       return result;
     } catch (error) {
       await auditRefusal(scope, operation, error);
-      let failure = error;
+      const unfit = raw === undefined ? undefined : explainUnfitValue(error);
+      if (unfit) scope.log.warn({ err: error, path: operation.path }, "A value did not fit its column");
+      let failure = unfit ?? error;
       if (isViolation(error)) {
         scope.log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
         failure = await explainViolation(scope.runtime.database.db, scope.runtime.app.modules, error, raw);

@@ -52,6 +52,12 @@ it("reads what modules encrypted, and takes an API key, after the old secret is 
   const damaged = await before.run(({ vault }) => vault.encrypt("another purpose", "text"));
   await before.db.insertInto("notes").values({ id: 9999, text: damaged }).execute();
   await before.close();
+  const encrypted = [{ table: "notes", key: "uuid", column: "text", purpose: "notes" }];
+  const mistaken = createApp({ modules: [extractors, defineModule({ ...notes, encrypted })] });
+  await expect(start({ SECRET_KEY: next, SECRET_KEY_PREVIOUS: old }, mistaken)).rejects.toThrow(
+    /notes\.text .* "uuid" does not exist/,
+  );
+  await (await start({ SECRET_KEY: old })).close();
   await expect(start({ SECRET_KEY: next, SECRET_KEY_PREVIOUS: old })).rejects.toThrow(
     "notes.text where id is 9999 is damaged",
   );

@@ -12,6 +12,7 @@ import {
   tables,
   transaction,
 } from "mortise/server";
+import { secret } from "mortise/shared";
 import { beforeEach, describe, expect, it } from "vitest";
 import { z } from "zod";
 import { failure, serveForFile } from "../../support/apps.js";
@@ -99,6 +100,18 @@ beforeEach(async () => {
   await sql`truncate books, shelves`.execute(server.db);
 });
 
+/** The ids of all pages, by their cursors. */
+async function walk(query, sort) {
+  const seen = [];
+  let cursor = null;
+  do {
+    const page = await paginate(server.db, query, { limit: 2, cursor, withTotal: false }, sort);
+    seen.push(...page.items.map(({ id }) => id));
+    cursor = page.nextCursor;
+  } while (cursor && seen.length < 20);
+  return seen;
+}
+
 it.each([
   ["timestamptz", "asc"],
   ["timestamptz", "desc"],
@@ -109,19 +122,42 @@ it.each([
   const times = sql`(select id, ${sql.raw(type)} '2026-01-01 12:00:00.1234' + id / 2 * interval '1 microsecond' as at
     from generate_series(1, 7) id)`;
   const query = server.db.selectFrom(times.as("times")).selectAll();
-  const seen = [];
-  let cursor = null;
-  do {
-    const page = await paginate(
-      server.db,
-      query,
-      { limit: 2, cursor, withTotal: false },
-      { by: "at", order },
-    );
-    seen.push(...page.items.map(({ id }) => id));
-    cursor = page.nextCursor;
-  } while (cursor && seen.length <= ids.length);
-  expect(seen).toEqual(order === "asc" ? ids : ids.toReversed());
+  expect(await walk(query, { by: "at", order })).toEqual(order === "asc" ? ids : ids.toReversed());
+});
+
+it("pages by an alias, an aggregate and a joined table's column", async () => {
+  const pets = sql`(values (1, 'Ace'), (2, 'bo'), (3, 'Cy'), (4, 'di'), (5, 'Ed'))`.as(sql`pets(id, name)`);
+  const toys = sql`(select n as id, n % 5 + 1 as "petId", 'toy' as name from generate_series(1, 7) n)`.as(
+    "toys",
+  );
+  const from = server.db.selectFrom(pets);
+  const joined = from.innerJoin(toys, "petId", "pets.id");
+  const byName = { by: "name", order: "desc" };
+  expect(await walk(from.select(["id", sql`upper(name)`.as("name")]), byName)).toEqual([5, 4, 3, 2, 1]);
+  expect(await walk(from.select(["id", sql`id % ${3}`.as("rest")]), { by: "rest", order: "asc" })).toEqual([
+    3, 1, 4, 2, 5,
+  ]);
+  expect(await walk(joined.select(["toys.id", "toys.name"]), byName)).toEqual([7, 6, 5, 4, 3, 2, 1]);
+  const counted = joined.select(["pets.id", sql`count(*)::int`.as("toys")]).groupBy("pets.id");
+  expect(await walk(counted, { by: "toys" })).toEqual([3, 2, 5, 4, 1]);
+});
+
+it.each([
+  ["3000000000::int8::int4", "A number is outside"],
+  ["'0000-01-01'::date", "A date or time is outside"],
+  ["'2026-01-01T00:00+23:00'::timestamptz", "offset is outside"],
+])("refuses an input that leads to %s, and logs it", async (value, detail) => {
+  const problem = await failure(run((ctx) => sql.raw(`select ${value}`).execute(ctx.db)));
+  expect(problem).toMatchObject({ code: "validation_failed", detail: expect.stringContaining(detail) });
+  expect(server.logs.findLast(({ level }) => level === "warn")).toMatchObject({ path: "run" });
+});
+
+it("gives the same values on both databases, in UTC", async () => {
+  const { rows } = await sql`select '1 day 2 hours'::interval as span, point(1, 2) as spot,
+    '2026-01-01T23:30Z'::timestamptz::date as day, current_setting('timezone') as zone`.execute(server.db);
+  expect(JSON.parse(JSON.stringify(rows))).toEqual([
+    { span: { days: 1, hours: 2 }, spot: { x: 1, y: 2 }, day: "2026-01-01", zone: "UTC" },
+  ]);
 });
 
 describe("ownedRows", () => {
@@ -293,4 +329,12 @@ it("keeps an encrypted column's value out of the database", async () => {
     return note.decrypt(ctx, book.note as string);
   });
   expect(read).toEqual(address);
+});
+
+it.each([
+  [{ street: secret().parse("12 Quay Street") }, '"street" is a Secret'],
+  [{ moves: [{ at: new Date(0) }] }, '"at" is a Date'],
+  [new Map(), "the value is a Map"],
+])("does not encrypt what JSON would change (%#)", async (value, message) => {
+  await expect(server.run(async (ctx) => note.encrypt(ctx, value))).rejects.toThrow(message);
 });
