@@ -141,3 +141,8 @@ export function localUrl(host: string, port: number): string {
   const name = host === "0.0.0.0" || host === "::" ? "localhost" : host.includes(":") ? `[${host}]` : host;
   return `http://${name}:${port}`;
 }
+
+/** The path under which a proxy serves the app, such as `/app`. It is empty at a host's root. */
+export function pathPrefixOf(publicUrl: string): string {
+  return new URL(publicUrl).pathname.replace(/\/$/, "");
+}

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { AuthContext } from "../auth/context.js";
 import { ownOrigins } from "../auth/origins.js";
+import { pathPrefixOf } from "../config/settings.js";
 
 export const consoleSettings = z.object({
   console: z.object({
@@ -11,7 +12,7 @@ export const consoleSettings = z.object({
 /** Holds the console's files, and its page too, for an app that has a use of its own for `/`. */
 export const OWN_PATH = "/_console";
 
-type Site = Pick<AuthContext, "app" | "settings" | "publicUrl">;
+export type Site = Pick<AuthContext, "app" | "settings" | "publicUrl">;
 
 export function isConsoleOn(settings: object): boolean {
   return (settings as z.output<typeof consoleSettings>).console.enabled;
@@ -30,6 +31,6 @@ export function consoleUrl(site: Site): string | undefined {
 
 /** Every address at which a browser may have the console open. */
 export function consoleUrls(site: Site): string[] {
-  const prefix = new URL(site.publicUrl).pathname.replace(/\/$/, "");
+  const prefix = pathPrefixOf(site.publicUrl);
   return ownOrigins(site).flatMap((origin) => pathsOf(site).map((path) => origin + prefix + path));
 }

@@ -114,7 +114,7 @@ class Paths {
 }
 
 /** The app's REST API as an OpenAPI 3.1 document. It needs no settings and no database. */
-export function openApiOf(app: AppDescription): object {
+export function openApiOf(app: AppDescription, prefix = ""): object {
   const listed = app.procedures.filter(({ endpoint, meta }) => endpoint && !meta.unlisted);
   const reserved = Object.keys(problemSchemas);
   const { procedures, definitions } = jsonSchemasOf(listed, { refPrefix: REF_PREFIX, reserved });
@@ -137,12 +137,13 @@ export function openApiOf(app: AppDescription): object {
   return {
     openapi: "3.1.0",
     info: { title: app.title, version: app.version },
+    ...(prefix && { servers: [{ url: prefix }] }),
     tags: tags.sort((a, b) => Number(isCore(a)) - Number(isCore(b))).map((name) => ({ name })),
     paths: paths.all,
     components: {
       schemas: { ...definitions, ...problemSchemas },
       parameters: { IdempotencyKey: IDEMPOTENCY_PARAMETER },
-      securitySchemes: securitySchemes(app),
+      securitySchemes: securitySchemes(app, prefix),
     },
   };
 }

@@ -2,9 +2,11 @@ import { z } from "zod";
 import { AppError } from "../../shared/errors.js";
 import { service } from "../app/dependencies.js";
 import type { AnyModule, Context, Procedures } from "../app/module.js";
+import { pathPrefixOf } from "../config/settings.js";
 import { builtFiles } from "../http/built-files.js";
 import { JSON_TYPE } from "../http/exchange.js";
 import { notServed } from "../http/refusals.js";
+import { endPage } from "../pages/page.js";
 
 const settings = z.object({
   docs: z.object({
@@ -28,13 +30,23 @@ const PAGE_HEADERS = {
 const pageFiles = builtFiles("docs-page");
 
 // Loaded and written on first use, to keep start-up quick.
-const openApiText = service(async ({ app }) =>
-  JSON.stringify((await import("./document.js")).openApiOf(app)),
+const openApiText = service(async ({ app, publicUrl }) =>
+  JSON.stringify((await import("./document.js")).openApiOf(app, pathPrefixOf(publicUrl))),
 );
 
 const contractText = service(async ({ app }) =>
   JSON.stringify((await import("../codegen/contract.js")).contractOf(app)),
 );
+
+/** A browser gets a page that leads on to the console, where it can sign in. */
+function refusal(ctx: Context<Docs>): AppError | Response {
+  const message = "Sign in to read the API's documents.";
+  if (!String(ctx.request.headers.accept).includes("text/html"))
+    return new AppError("unauthenticated", message);
+  const reply = endPage(ctx, "Sign in first", message, 401);
+  reply.headers.set("www-authenticate", "Bearer");
+  return reply;
+}
 
 /** What describes the API: the page at /docs and the documents behind it. */
 export const docsModule = {
@@ -45,8 +57,7 @@ export const docsModule = {
       p.optional
         .meta({ unlisted: true, anyScope: true, givesWay: true })
         .http("GET", path, ({ ctx, params }) => {
-          if (!ctx.settings.docs.public && !ctx.caller)
-            throw new AppError("unauthenticated", "Sign in to read the API's documents.");
+          if (!ctx.settings.docs.public && !ctx.caller) throw refusal(ctx);
           return answer(ctx, params.file ?? "");
         });
     const json = (text: string): Response => new Response(text, { headers: { "content-type": JSON_TYPE } });

@@ -3,7 +3,7 @@ import { TOKEN_PATH } from "../auth/oauth.js";
 import { sessionCookieName } from "../auth/session-cookie.js";
 import type { Operation } from "../rpc/procedure.js";
 
-export function securitySchemes({ roles }: AppDescription): object {
+export function securitySchemes({ roles }: AppDescription, prefix: string): object {
   const holders = (permission: string): string =>
     `Held by ${roles.names.filter((role) => roles.permissionsOf(role).has(permission)).join(", ")}.`;
   return {
@@ -12,8 +12,8 @@ export function securitySchemes({ roles }: AppDescription): object {
       description: "An email or username, and its password. Choose no scopes to act with all of your rights.",
       flows: {
         password: {
-          tokenUrl: TOKEN_PATH,
-          refreshUrl: TOKEN_PATH,
+          tokenUrl: prefix + TOKEN_PATH,
+          refreshUrl: prefix + TOKEN_PATH,
           scopes: Object.fromEntries(roles.permissions.map((name) => [name, holders(name)])),
         },
       },

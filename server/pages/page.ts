@@ -1,6 +1,5 @@
 import { createHash } from "node:crypto";
-import type { AuthContext } from "../auth/context.js";
-import { consoleUrl } from "../console/address.js";
+import { consoleUrl, type Site } from "../console/address.js";
 import { Html, html } from "./html.js";
 
 const STYLE = `
@@ -52,7 +51,7 @@ export function page(app: string, title: string, content: Html, status = 200): R
 }
 
 /** A page that says how something ended, and leads on to the console if there is one. */
-export function endPage(ctx: AuthContext, title: string, message: string, status = 200): Response {
+export function endPage(ctx: Site, title: string, message: string, status = 200): Response {
   const url = consoleUrl(ctx);
   const onward = url ? html`<a href="${url}">Continue</a>` : "";
   const content = html`<p role="${status < 400 ? "status" : "alert"}">${message}</p>${onward}`;

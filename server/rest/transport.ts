@@ -1,6 +1,7 @@
 import type { FastifyInstance } from "fastify";
 import { AppError } from "../../shared/errors.js";
 import type { Runtime } from "../app/runtime.js";
+import { pathPrefixOf } from "../config/settings.js";
 import { inScope, JSON_TYPE } from "../http/exchange.js";
 import { toFastifyPath } from "../http/plain-routes.js";
 import { toAppError } from "../rpc/failure.js";
@@ -27,6 +28,7 @@ function serveEndpoint(
 ): void {
   // Made on first use, to keep start-up quick.
   let readInput: ReturnType<typeof inputReader> | undefined;
+  const prefix = pathPrefixOf(runtime.publicUrl);
   http.route({
     method: endpoint.method,
     url: toFastifyPath(endpoint.path),
@@ -41,7 +43,7 @@ function serveEndpoint(
       } catch (thrown) {
         throw withSources(thrown, endpoint);
       }
-      if (endpoint.location) reply.header("location", locationOf(endpoint.location, output));
+      if (endpoint.location) reply.header("location", prefix + locationOf(endpoint.location, output));
       if (output === undefined || endpoint.status === 204)
         return reply.code(endpoint.status === 200 ? 204 : endpoint.status).send();
       reply.code(endpoint.status).type(JSON_TYPE);

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { Validator } from "@seriousme/openapi-schema-validator";
 import { tasks } from "mortise/modules";
 import { createApp, defineErrors, defineModule } from "mortise/server";
+import { createTestApp } from "mortise/testing";
 import createFetchClient from "openapi-fetch";
 import openapiTypescript, { astToString } from "openapi-typescript";
 import ts from "typescript";
@@ -67,6 +68,29 @@ test("an outside validator accepts it, and that of the bundled app, which the co
 
 test.each(["/openapi.json", "/docs"])("%s needs a caller when DOCS__PUBLIC is off", async (path) => {
   expect((await fetch(served.url + path)).status).toBe(401);
+  const page = await fetch(served.url + path, { headers: { accept: "text/html" } });
+  expect([page.status, page.headers.get("www-authenticate"), await page.text()]).toEqual([
+    401,
+    "Bearer",
+    expect.stringContaining(`<a href="${served.url}/">`),
+  ]);
+});
+
+test("under a path of PUBLIC_URL, the document and a Location keep that path", async () => {
+  const under = await createTestApp(app, { env: { PUBLIC_URL: "https://example.com/app/" } });
+  onTestFinished(under.close);
+  const { servers, components } = await (await fetch(`${under.url}/openapi.json`)).json();
+  expect([document.servers, servers]).toEqual([undefined, [{ url: "/app" }]]);
+  expect(components.securitySchemes.password.flows.password).toMatchObject({
+    tokenUrl: "/app/oauth/token",
+    refreshUrl: "/app/oauth/token",
+  });
+  const created = await fetch(`${under.url}/api/v1/tasks`, {
+    method: "POST",
+    headers: (await under.signIn()).headers,
+    body: new URLSearchParams({ title: "A" }),
+  });
+  expect(created.headers.get("location")).toBe(`/app/api/v1/tasks/${(await created.json()).id}`);
 });
 
 test("an operation has its constraints, examples, defaults, security and problems", () => {
