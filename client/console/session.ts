@@ -18,16 +18,25 @@ export function reloadSession(): Promise<void> {
   return queryClient.invalidateQueries(api.auth.status.queryFilter());
 }
 
-/** Drops what was fetched for a user as soon as another, or nobody, is signed in, in this tab or in another. */
+/**
+ * Drops what was fetched for a user as soon as another, or nobody, is signed in. All windows share the cookie, so
+ * they tell each other: one that showed the last user's account would otherwise act on the next one's.
+ */
 export function forgetUsersWhoLeave(): void {
   const { queryKey } = api.auth.status.queryOptions();
   const status = hashKey(queryKey);
+  const windows = new BroadcastChannel("mortise.session");
+  windows.onmessage = reloadSession;
+  // For a change that no console made.
+  addEventListener("focus", reloadSession);
   let known: string | undefined;
   queryClient.getQueryCache().subscribe(({ query }) => {
     if (query.queryHash !== status) return;
     const before = known;
     known = queryClient.getQueryData(queryKey)?.user?.id;
-    if (before && before !== known)
+    if (before === known) return;
+    windows.postMessage("changed");
+    if (before)
       queryClient.removeQueries({
         predicate: ({ queryHash }) => queryHash !== status,
       });

@@ -46,7 +46,11 @@ export async function admitSignIn(ctx: AuthContext, userId: string, proof: Proof
     code && (await hasSecondFactor(ctx.directDb, userId)) && (await reserveCode(ctx, userId, code));
 
   const user = await lockUser(ctx.db, userId);
-  if (!user?.active) return refuse("inactive", invalidCredentials());
+  if (!user?.active) {
+    // A password's guesser must not learn that it was right. A provider has proved who this is.
+    const told = new AppError("invalid_credentials", "This account is deactivated. Ask an admin.");
+    return refuse("inactive", passwordHash || !user ? invalidCredentials() : told);
+  }
   if (passwordHash && !(await holdPassword(ctx.db, userId, passwordHash)))
     return refuse("wrong_password", invalidCredentials());
   if (ctx.settings.auth.requireVerifiedEmail && !user.emailVerifiedAt) {

@@ -18,7 +18,7 @@ function linkRequired(reason: string): AppError {
 
 /** The account that an identity seen for the first time joins, or a new one. Only making one opens the transaction. */
 async function accountFor(ctx: AuthContext, { email, emailVerified, name }: Arrival): Promise<string> {
-  if (!email) throw linkRequired("The provider gave no email address.");
+  if (!email) throw linkRequired("The provider gave no email address that can be used here.");
   const { registration, requireVerifiedEmail } = ctx.settings.auth;
   const existing = await findByIdentifier(ctx.directDb, email);
   if (existing && emailVerified && existing.emailVerifiedAt) return existing.id;

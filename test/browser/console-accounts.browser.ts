@@ -76,6 +76,12 @@ test("the printed link makes an admin, who invites, promotes and deactivates, an
   await follow("Audit log");
   await see("invitation.sent");
   await inspect("audit");
+  await page.setViewportSize({ width: 1024, height: 768 });
+  const lines = page
+    .locator("tbody code")
+    .evaluateAll((all) => all.map((code) => code.getClientRects().length));
+  expect(new Set(await lines)).toEqual(new Set([1]));
+  expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(1024);
 
   await follow("Traffic");
   const calls = page.getByRole("slider", { name: "Calls" });
@@ -230,6 +236,46 @@ test("a provider signs a user in, and is linked to another's account", async () 
   await press("Link");
   await see("linked@example.com");
   expect(await member.client.account.identities.list.query()).toMatchObject([{ provider: "corp" }]);
+});
+
+test("a provider signs in from the registration page, and a link whose session has ended makes no account", async () => {
+  const { page, press, see, heading } = await visitor(browser);
+  atProvider.person = { sub: "3", email: "newcomer@example.com", email_verified: true };
+  await page.goto(`${served.url}/#/register`);
+  await press("Continue with Corp");
+  await see("newcomer@example.com");
+
+  await page.goto(`${served.url}/#/account/security`);
+  await heading("Linked accounts");
+  atProvider.person = { sub: "4", email: "never@example.com", email_verified: true };
+  await page.route(
+    `${provider.issuer}/**`,
+    async (route) => {
+      await page.context().clearCookies();
+      await route.continue();
+    },
+    { times: 1 },
+  );
+  await press("Link Corp");
+  await see("nothing was linked");
+  expect(
+    await served.db.selectFrom("users").select("id").where("email", "=", "never@example.com").execute(),
+  ).toEqual([]);
+});
+
+test("a second window follows who is signed in at the first", async () => {
+  const { page, fill, press, see, openAs } = await visitor(browser);
+  const [ann, bob] = [await served.signIn({ name: "Ann" }), await served.signIn({ name: "Bob" })];
+  await openAs(ann, `${served.url}/#/account`);
+  const second = await page.context().newPage();
+  await second.goto(`${served.url}/#/account`);
+  await second.getByText(ann.user.email).first().waitFor();
+  await press("Sign out");
+  await second.getByRole("heading", { name: "Sign in" }).waitFor();
+  await fill({ "Email or username": bob.user.email, Password: bob.password });
+  await press("Sign in");
+  await see("Bob");
+  await second.getByText(bob.user.email).first().waitFor();
 });
 
 test("on a phone, a user keeps the dark theme, moves to a new email, and deletes the account", async () => {

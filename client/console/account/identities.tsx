@@ -30,7 +30,7 @@ export function Identities(): ReactNode {
           key={name}
           type="button"
           className="button"
-          onClick={() => act(() => leaveFor(name, "/account/security"))}
+          onClick={() => act(() => leaveFor(name, "link", "/account/security"))}
         >
           Link {label}
         </button>

@@ -54,7 +54,12 @@ export function Audit(): ReactNode {
   const actions = new Set(entries.data?.pages.flatMap(({ items }) => items.map((entry) => entry.action)));
   const actionsId = useId();
   const person = (id: string) => (
-    <button type="button" className="link plain" title="Show only this user" onClick={() => setUserId(id)}>
+    <button
+      type="button"
+      className="link plain unbroken"
+      title="Show only this user"
+      onClick={() => setUserId(id)}
+    >
       <UserName id={id} />
     </button>
   );
@@ -101,7 +106,7 @@ export function Audit(): ReactNode {
                   cell: (entry) => (
                     <button
                       type="button"
-                      className="link plain"
+                      className="link plain unbroken"
                       title="Show only this action"
                       onClick={() => setAction(entry.action)}
                     >
@@ -119,8 +124,15 @@ export function Audit(): ReactNode {
                   ),
                 },
                 { title: "Details", cell: ({ details }) => <Details details={details} /> },
-                { title: "Address", cell: ({ ip }) => <span className="whole">{ip}</span> },
-                { title: "Time", cell: ({ createdAt }) => <Time value={createdAt} exact /> },
+                {
+                  title: "Time",
+                  cell: ({ createdAt, ip }) => (
+                    <>
+                      <Time value={createdAt} exact />
+                      {ip && <span className="note">from {ip}</span>}
+                    </>
+                  ),
+                },
               ]}
             />
           )}

@@ -181,7 +181,7 @@ export function Users(): ReactNode {
                     </>
                   ),
                 },
-                { title: "Role", cell: (user) => user.role },
+                { title: "Role", cell: (user) => <span className="whole">{user.role}</span> },
                 { title: "Status", cell: (user) => <Standing user={user} /> },
                 { title: "Last seen", cell: ({ lastSeenAt }) => <Time value={lastSeenAt} /> },
                 { title: "Joined", cell: ({ createdAt }) => <Time value={createdAt} /> },

@@ -4,15 +4,18 @@ import { redirect } from "../location.js";
 
 const KEY = "mortise.outside";
 
+type Purpose = "sign in" | "link";
+
 /** What the provider's return brought. */
-export type OutsideAnswer = { proof: { ticket: string; verifier: string } } | { error: string };
+export type OutsideAnswer =
+  { proof: { ticket: string; verifier: string }; purpose: Purpose } | { error: string };
 
 let answer: OutsideAnswer | undefined;
 
-export async function leaveFor(provider: string, comeBackTo: string): Promise<void> {
+export async function leaveFor(provider: string, purpose: Purpose, comeBackTo: string): Promise<void> {
   const returnTo = location.origin + location.pathname;
   const { url, verifier } = await client.auth.outside.start.mutate({ provider, returnTo });
-  sessionStorage.setItem(KEY, JSON.stringify({ verifier, comeBackTo }));
+  sessionStorage.setItem(KEY, JSON.stringify({ verifier, purpose, comeBackTo }));
   location.assign(url);
 }
 
@@ -20,10 +23,10 @@ export async function leaveFor(provider: string, comeBackTo: string): Promise<vo
 export function takeOutsideAnswer(): void {
   if (!/^#(ticket|error)=/.test(location.hash)) return;
   const fragment = new URLSearchParams(location.hash.slice(1));
-  const { verifier, comeBackTo = "/" } = JSON.parse(sessionStorage.getItem(KEY) ?? "{}");
+  const { verifier, purpose, comeBackTo = "/" } = JSON.parse(sessionStorage.getItem(KEY) ?? "{}");
   sessionStorage.removeItem(KEY);
   const ticket = fragment.get("ticket");
-  if (ticket && verifier) answer = { proof: { ticket, verifier } };
+  if (ticket && verifier) answer = { proof: { ticket, verifier }, purpose };
   else if (ticket) answer = { error: "This sign-in began in another tab or browser. Start again." };
   else if (fragment.get("error") === "access_denied") answer = { error: "The sign-in was cancelled." };
   else answer = { error: "The provider could not sign you in. The server's log has the cause." };

@@ -44,7 +44,7 @@ export function Register(): ReactNode {
         <Field name="email" label="Email" type="email" autoComplete="username" />
         <NewPasswordField name="password" label="Password" />
       </Form>
-      <Providers />
+      <Providers comeBackTo="/" />
     </Entrance>
   );
 }

@@ -16,7 +16,8 @@ type Attempt = (code?: string) => Promise<unknown>;
 
 const codeSchema = accountSchemas.signIn.pick({ code: true }).required();
 
-export function Providers(): ReactNode {
+/** `comeBackTo` must be an address at which a stranger gets the sign-in page, which takes the provider's answer. */
+export function Providers({ comeBackTo }: { comeBackTo?: string }): ReactNode {
   const { data: providers = [] } = useQuery(api.auth.outside.providers.queryOptions());
   const act = useAction();
   if (providers.length === 0) return null;
@@ -28,7 +29,7 @@ export function Providers(): ReactNode {
           key={name}
           type="button"
           className="button"
-          onClick={() => act(() => leaveFor(name, location.hash.slice(1)))}
+          onClick={() => act(() => leaveFor(name, "sign in", comeBackTo ?? location.hash.slice(1)))}
         >
           Continue with {label}
         </button>
@@ -59,7 +60,7 @@ export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
   useEffect(() => {
     const waiting = outsideAnswer();
     forgetOutsideAnswer();
-    if (waiting && "proof" in waiting)
+    if (waiting && "proof" in waiting && waiting.purpose === "sign in")
       finishOutside((code) => client.auth.outside.login.mutate({ ...waiting.proof, code }));
   }, [finishOutside]);
 
@@ -92,6 +93,9 @@ export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
   return (
     <Entrance title="Sign in" below={mayRegister && register}>
       {answer && "error" in answer && <Notice tone="bad">{answer.error}</Notice>}
+      {answer && "proof" in answer && answer.purpose === "link" && (
+        <Notice tone="bad">Your session ended, so nothing was linked. Sign in, and link it again.</Notice>
+      )}
       {outside.error && <Notice tone="bad">{messageOf(outside.error)}</Notice>}
       <Form
         schema={accountSchemas.signIn}

@@ -148,6 +148,7 @@ describe("signing in", () => {
     await served.db.updateTable("users").set({ active: false }).where("id", "=", me.id).execute();
     const again = { ...(await proofFor(person)), code: recoveryCodes[1] };
     expect(await codeOf(outside.login.mutate(again))).toBe("invalid_credentials");
+    await expect(outside.login.mutate(again)).rejects.toThrow("deactivated");
   });
 
   test("makes no account without an email, or with registration closed", async () => {
