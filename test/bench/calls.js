@@ -21,14 +21,16 @@ const TARGETS = {
   "account.me": { "Better Auth": 5 },
 };
 
+// Without uvloop and httptools, uvicorn falls back to half its speed and says nothing.
 const withFastapi = (python) =>
-  spawnSync(python, ["-c", "import fastapi, uvicorn, asyncpg, jwt"]).status === 0;
+  spawnSync(python, ["-c", "import fastapi, uvicorn, uvloop, httptools, asyncpg, jwt"]).status === 0;
 
 async function startPeers(databaseUrl, ours) {
   const JWKS = await (await fetch(`${ours.url}/.well-known/jwks.json`)).text();
   const env = { DATABASE_URL: databaseUrl, JWKS, NODE_ENV: "production" };
   const command = ["python3", "/usr/bin/python3"].find(withFastapi);
-  if (!command) console.log("FastAPI is left out: Python lacks fastapi, uvicorn, asyncpg or jwt.");
+  if (!command)
+    console.log("FastAPI is left out: Python lacks fastapi, uvicorn, uvloop, httptools, asyncpg or jwt.");
   return {
     "stock tRPC": await start([join(PEERS, "stock-trpc.js")], env),
     oRPC: await start([join(PEERS, "orpc.js")], env),
