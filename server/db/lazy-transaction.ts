@@ -47,8 +47,8 @@ export class LazyTransaction implements ConnectionProvider {
 
   /** Gives a function that says later whether a nested transaction around the running code was rolled back. */
   watchParts(): () => boolean {
-    const parts = this.#opened?.callingParts() ?? [];
-    return () => parts.some(({ undone }) => undone);
+    const parts = this.#opened?.partsAround() ?? [];
+    return () => parts.some(({ failed }) => failed);
   }
 
   async commit(): Promise<void> {

@@ -252,6 +252,94 @@ describe("a nested transaction", () => {
     expect(await stored()).toEqual(["beside"]);
   });
 
+  it("counts a write in a common table expression as one", async () => {
+    const work = async (ctx: Ctx) => {
+      const gate = new EventEmitter();
+      const writing = once(gate, "opened").then(() =>
+        sql`with made as (insert into notes (text) values ('a') returning id) select * from made`.execute(
+          ctx.db,
+        ),
+      );
+      await transaction(ctx.db, async () => {
+        gate.emit("opened");
+        await writing.then(fail);
+      }).catch(() => {});
+    };
+    expect((await failure(run(work))).status).toBe(500);
+  });
+
+  it.each<[string, (db: Ctx["db"], go: Promise<unknown>) => Promise<unknown>]>([
+    [
+      "writes",
+      (db, go) =>
+        write(db, "early")
+          .then(() => go)
+          .then(() => write(db, "late")),
+    ],
+    ["is a part of its own", (db, go) => transaction(db, (inner) => write(inner, "early").then(() => go))],
+  ])(
+    "keeps nothing of a branch that outlives its failure and %s, and the call goes on",
+    async (_, branch) => {
+      await run(async (ctx) => {
+        const gate = new EventEmitter();
+        let leftover: Promise<unknown> | undefined;
+        await transaction(ctx.db, async (db) => {
+          leftover = branch(db, once(gate, "go")).catch(({ message }) => message);
+          await sleep(50).then(fail);
+        }).catch(() => {});
+        await transaction(ctx.db, async (db) => {
+          await write(db, "next");
+          gate.emit("go");
+          expect(await leftover).toContain("had failed");
+        });
+      });
+      expect(await stored()).toEqual(["next"]);
+    },
+  );
+
+  it.each<[string, (db: Ctx["db"], work: () => Promise<unknown>) => Promise<unknown>]>([
+    ["transaction()", transaction],
+    ["Kysely's own", (db, work) => db.transaction().execute(work)],
+  ])("by %s that outlives its call does not commit the next call's work", async (_, nest) => {
+    const gate = new EventEmitter();
+    let leftover: Promise<unknown> | undefined;
+    await failure(
+      run(async (ctx) => {
+        const opened = once(gate, "opened");
+        leftover = nest(ctx.db, () => {
+          gate.emit("opened");
+          return once(gate, "go");
+        }).catch(() => {});
+        await opened.then(fail);
+      }),
+    );
+    await failure(
+      run(async (ctx) => {
+        await write(ctx.db, "of the next call");
+        gate.emit("go");
+        await leftover?.then(fail);
+      }),
+    );
+    expect(await stored()).toEqual([]);
+  });
+
+  it("goes on rightly when a part fails just as one inside it opens or closes", async () => {
+    for (let turns = 0; turns < 12; turns++) {
+      await failure(
+        run(async (ctx) => {
+          await transaction(ctx.db, async (db) => {
+            transaction(db, async () => {}).catch(() => {});
+            for (let n = 0; n < turns; n++) await (n % 2 ? sleep(0) : undefined);
+            await fail();
+          }).catch(() => {});
+          await transaction(ctx.db, (db) => write(db, "not yet committed"));
+          throw new AppError("conflict");
+        }),
+      ).then(({ status }) => expect([turns, status]).toEqual([turns, 409]));
+    }
+    expect(await stored()).toEqual([]);
+  });
+
   it("says so when two are started side by side", async () => {
     const both = async (ctx: Ctx) =>
       void (await Promise.allSettled(["a", "b"].map((text) => transaction(ctx.db, (db) => write(db, text)))));
