@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
 import { StartupError } from "../app/startup-error.js";
 import type { AnyDb } from "./database.js";
@@ -32,6 +33,7 @@ type OnWait = (reason: string) => void;
 // Any number does, as long as every instance takes the same lock.
 const MIGRATION_LOCK = 0x6d6f7274;
 const BACKUP_LOCK = MIGRATION_LOCK + 1;
+const BACKUP_POLL_MS = 500;
 
 /**
  * Keeps migrations from starting until the transaction ends. One that waited at a table instead would make every
@@ -41,11 +43,12 @@ export async function holdOffMigrations(db: AnyDb): Promise<void> {
   await sql`select pg_try_advisory_xact_lock_shared(${BACKUP_LOCK})`.execute(db);
 }
 
-async function waitForBackups(db: AnyDb, onWait?: OnWait): Promise<void> {
+class BackupRunning extends Error {}
+
+/** Never queues for the lock: that would keep later backups from taking it, and other instances from starting. */
+async function yieldToBackups(db: AnyDb): Promise<void> {
   const { rows } = await sql`select where pg_try_advisory_xact_lock(${BACKUP_LOCK})`.execute(db);
-  if (rows.length > 0) return;
-  onWait?.("Migrating waits for a backup that is running");
-  await sql`select pg_advisory_xact_lock(${BACKUP_LOCK})`.execute(db);
+  if (rows.length === 0) throw new BackupRunning();
 }
 
 export const fullName = ({ module, name }: Pick<MigrationStatus, "module" | "name">): string =>
@@ -127,6 +130,18 @@ function underLock<T>(
   });
 }
 
+async function afterBackups<T>(onWait: OnWait | undefined, attempt: () => Promise<T>): Promise<T> {
+  for (let tries = 0; ; tries++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof BackupRunning)) throw error;
+    }
+    if (tries === 0) onWait?.("Migrating waits for a backup that is running");
+    await sleep(BACKUP_POLL_MS);
+  }
+}
+
 function failed(what: string, cause: unknown): StartupError {
   const reason = cause instanceof Error ? cause.message : String(cause);
   return new StartupError(`${what} failed, and nothing was changed: ${reason}`, { cause });
@@ -141,20 +156,22 @@ function step(what: string, work: () => Promise<void>): Promise<void> {
  * of its own, so one can be added to a database whatever its migrations are called.
  */
 export function migrate(db: AnyDb, modules: readonly Migrated[], onWait?: OnWait): Promise<string[]> {
-  return underLock(db, modules, async (locked, all) => {
-    const pending = all.filter(({ state }) => state === "pending");
-    if (pending.length > 0) await waitForBackups(locked, onWait);
-    for (const next of pending) {
-      await step(`The migration ${fullName(next)}`, async () => {
-        await next.migration?.up(locked);
-        await locked
-          .insertInto("mortise_migrations")
-          .values({ module: next.module, name: next.name })
-          .execute();
-      });
-    }
-    return pending.map(fullName);
-  });
+  return afterBackups(onWait, () =>
+    underLock(db, modules, async (locked, all) => {
+      const pending = all.filter(({ state }) => state === "pending");
+      if (pending.length > 0) await yieldToBackups(locked);
+      for (const next of pending) {
+        await step(`The migration ${fullName(next)}`, async () => {
+          await next.migration?.up(locked);
+          await locked
+            .insertInto("mortise_migrations")
+            .values({ module: next.module, name: next.name })
+            .execute();
+        });
+      }
+      return pending.map(fullName);
+    }),
+  );
 }
 
 /** Undoes the migration that was applied last, of `module` if one is given, and gives its name. */
@@ -170,30 +187,32 @@ export async function undoMigration(
       `The app has no module "${module}". Those with migrations are ${names.join(", ")}.`,
     );
   }
-  return underLock(db, modules, async (locked, all) => {
-    // Those of one run share a time, and the sort keeps them in the order that they ran.
-    const last = all
-      .filter((each) => each.state === "applied" && each.module === (module ?? each.module))
-      .sort((a, b) => Number(a.appliedAt) - Number(b.appliedAt))
-      .at(-1);
-    if (!last) return undefined;
-    if (isCore(last.module) && module === undefined) {
-      throw new StartupError(
-        `The last migration is the core's own, ${fullName(last)}. To undo it: mortise migrate down ${last.module}`,
-      );
-    }
-    if (!last.migration?.down) {
-      throw new StartupError(`The migration ${fullName(last)} has no down(), so it cannot be undone.`);
-    }
-    await waitForBackups(locked, onWait);
-    await step(`Undoing the migration ${fullName(last)}`, async () => {
-      await last.migration?.down?.(locked);
-      await locked
-        .deleteFrom("mortise_migrations")
-        .where("module", "=", last.module)
-        .where("name", "=", last.name)
-        .execute();
-    });
-    return fullName(last);
-  });
+  return afterBackups(onWait, () =>
+    underLock(db, modules, async (locked, all) => {
+      // Those of one run share a time, and the sort keeps them in the order that they ran.
+      const last = all
+        .filter((each) => each.state === "applied" && each.module === (module ?? each.module))
+        .sort((a, b) => Number(a.appliedAt) - Number(b.appliedAt))
+        .at(-1);
+      if (!last) return undefined;
+      if (isCore(last.module) && module === undefined) {
+        throw new StartupError(
+          `The last migration is the core's own, ${fullName(last)}. To undo it: mortise migrate down ${last.module}`,
+        );
+      }
+      if (!last.migration?.down) {
+        throw new StartupError(`The migration ${fullName(last)} has no down(), so it cannot be undone.`);
+      }
+      await yieldToBackups(locked);
+      await step(`Undoing the migration ${fullName(last)}`, async () => {
+        await last.migration?.down?.(locked);
+        await locked
+          .deleteFrom("mortise_migrations")
+          .where("module", "=", last.module)
+          .where("name", "=", last.name)
+          .execute();
+      });
+      return fullName(last);
+    }),
+  );
 }

@@ -314,6 +314,8 @@ describe("backup", () => {
         migrating = migrate(db, [...older.modules, { name: "late", migrations: { "1": alter } }], waits);
       });
       await rowsOf(db, "update users set name = name");
+      // Nor an instance that starts with nothing pending.
+      expect(await migrate(db, older.modules)).toEqual([]);
       return read(id);
     };
     await backUp(source, join(scratch, "waited.tar.gz"));
