@@ -10,6 +10,8 @@ export interface DatabaseError extends Error {
   table?: string;
   column?: string;
   detail?: string;
+  /** What was being done, such as reading a parameter. */
+  where?: string;
 }
 
 export function isDatabaseError(error: unknown): error is DatabaseError {
@@ -47,6 +49,9 @@ const UNFIT: Readonly<Record<string, string>> = {
 
 /** The problem for a value that passed its schema and does not fit its column. The database does not say which. */
 export function explainUnfitValue(error: unknown): AppError | undefined {
-  const message = isDatabaseError(error) && UNFIT[error.code];
-  return message ? invalidInput([{ path: "", code: "invalid_value", message }]) : undefined;
+  if (!isDatabaseError(error)) return undefined;
+  const message = UNFIT[error.code];
+  // Arithmetic goes out of range too, which is not the caller's doing. A parameter is named by its number.
+  const isOfValue = error.code === "22001" || error.code === "54000" || /\$\d/.test(error.where ?? "");
+  return message && isOfValue ? invalidInput([{ path: "", code: "invalid_value", message }]) : undefined;
 }

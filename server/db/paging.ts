@@ -7,7 +7,6 @@ import {
   ReferenceNode,
   type SelectQueryBuilder,
   type SelectQueryNode,
-  type SqlBool,
   sql,
 } from "kysely";
 import { z } from "zod";
@@ -55,34 +54,40 @@ function readCursor(cursor: string, ordering: string): [value: string | number, 
   return place;
 }
 
-interface Selected {
-  inOrder: Expression<unknown>;
-  source: Expression<unknown>;
-  isComputed?: boolean;
-}
-
-/** What a key of the rows is made of. `order by` would take an alias by its name, and `where` would not. */
-function selected({ selections = [] }: SelectQueryNode, key: string, table: string | undefined): Selected {
+/** The column that a key of the rows is, or undefined if the query computes it. */
+function columnOf(
+  { selections = [] }: SelectQueryNode,
+  key: string,
+  table?: string,
+): Expression<unknown> | undefined {
   // Of two selections with one name, the row holds the last.
   for (const { selection } of selections.toReversed()) {
-    if (AliasNode.is(selection) && IdentifierNode.is(selection.alias) && selection.alias.name === key) {
-      const source = new ExpressionWrapper(selection.node);
-      return ReferenceNode.is(selection.node)
-        ? { inOrder: source, source }
-        : { inOrder: sql.id(key), source, isComputed: true };
-    }
+    if (AliasNode.is(selection) && IdentifierNode.is(selection.alias) && selection.alias.name === key)
+      return ReferenceNode.is(selection.node) ? new ExpressionWrapper(selection.node) : undefined;
     if (
       !table &&
       ReferenceNode.is(selection) &&
       ColumnNode.is(selection.column) &&
       selection.column.column.name === key
-    ) {
-      const source = new ExpressionWrapper(selection);
-      return { inOrder: source, source };
-    }
+    )
+      return new ExpressionWrapper(selection);
   }
-  const source = table ? sql.id(table, key) : sql.id(key);
-  return { inOrder: source, source };
+  return table ? sql.id(table, key) : sql.id(key);
+}
+
+type AnyQuery = SelectQueryBuilder<Record<string, Record<string, unknown>>, string, unknown>;
+
+/** The query to order and filter, with its sort column and id. `where` sees computed values and unions only from outside. */
+function sortable(
+  db: AnyDb,
+  query: AnyQuery,
+  by: string,
+  table?: string,
+): [AnyQuery, Expression<unknown>, Expression<unknown>] {
+  const node = query.toOperationNode();
+  const [sorted, id] = [columnOf(node, by, table), columnOf(node, "id", table)];
+  if (sorted && id && !node.setOperations) return [query, sorted, id];
+  return [db.selectFrom(query.clearLimit().clearOffset().as("paged")).selectAll(), sql.id(by), sql.id("id")];
 }
 
 /**
@@ -99,16 +104,14 @@ export async function paginate<
   { limit, offset = 0, cursor, withTotal }: PageInput,
   { by, order = "desc", table }: NoInfer<Sort<Row, Table>>,
 ): Promise<Page<Row>> {
-  const node = query.toOperationNode();
-  const [sorted, rowId] = [selected(node, by, table), selected(node, "id", table)];
+  const [source, sorted, rowId] = sortable(db, query.clearOrderBy() as unknown as AnyQuery, by, table);
   const ordering = `${by} ${order}`;
   const hasCursor = cursor !== undefined && cursor !== null;
 
   // One row more than asked for tells whether there is a next page.
-  let rowsQuery = query
-    .clearOrderBy()
-    .orderBy(sorted.inOrder, order)
-    .orderBy(rowId.inOrder, order)
+  let rowsQuery = source
+    .orderBy(sorted, order)
+    .orderBy(rowId, order)
     .limit(limit + 1);
   if (hasCursor) {
     if (offset > 0)
@@ -116,9 +119,11 @@ export async function paginate<
         { path: "offset", code: "invalid_value", message: "Give offset or cursor, not both" },
       ]);
     const [value, id] = readCursor(cursor, ordering);
-    const isPast = sql<SqlBool>`((${sorted.source}), ${rowId.source}) ${sql.raw(order === "asc" ? ">" : "<")} (${value}, ${id})`;
-    // In a grouped query, a computed value may be an aggregate.
-    rowsQuery = node.groupBy && sorted.isComputed ? rowsQuery.having(isPast) : rowsQuery.where(isPast);
+    rowsQuery = rowsQuery.where(
+      sql`(${sorted}, ${rowId})`,
+      order === "asc" ? ">" : "<",
+      sql`(${value}, ${id})`,
+    );
   } else if (offset > 0) {
     rowsQuery = rowsQuery.offset(offset);
   }
@@ -127,7 +132,7 @@ export async function paginate<
     // Class 22 is a value that does not fit its type, which is what an edited cursor holds.
     throw hasCursor && isDatabaseError(error) && error.code.startsWith("22") ? badCursor() : error;
   });
-  const items = rows.slice(0, limit);
+  const items = rows.slice(0, limit) as Row[];
   const last = rows.length > limit ? items.at(-1) : undefined;
   const nextCursor = last
     ? Buffer.from(JSON.stringify([ordering, asStored(last[by]), last.id])).toString("base64url")

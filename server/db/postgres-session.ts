@@ -30,8 +30,8 @@ const SET_UP = `
 const TRANSACTION_COMMAND = /^(begin|commit|rollback)[a-z ]*$/;
 /** A prepared statement whose result or parameters no longer fit the tables, or that was deallocated. */
 const OUTDATED = new Set(["0A000", "42804", "42883", "26000"]);
-/** A value that a parameter's type cannot hold, which may be the type of a column before it was widened. */
-const UNFIT_VALUE = new Set(["22003", "22P02"]);
+/** A value that a parameter's type cannot hold, which may be the type of a column before it was changed. */
+const UNFIT_VALUE = new Set(["22003", "22007", "22008", "22009", "22P02"]);
 /** The code by which callers know that a transaction lost to another, here a migration, and may be run again. */
 const SERIALIZATION_FAILURE = "40001";
 const MILLISECONDS: Record<string, number> = { ms: 1, s: 1000, min: 60_000, h: 3_600_000, d: 86_400_000 };

@@ -125,7 +125,7 @@ it.each([
   expect(await walk(query, { by: "at", order })).toEqual(order === "asc" ? ids : ids.toReversed());
 });
 
-it("pages by an alias, an aggregate and a joined table's column", async () => {
+it("pages by an alias, an aggregate, a window and a joined table's column, and over a union", async () => {
   const pets = sql`(values (1, 'Ace'), (2, 'bo'), (3, 'Cy'), (4, 'di'), (5, 'Ed'))`.as(sql`pets(id, name)`);
   const toys = sql`(select n as id, n % 5 + 1 as "petId", 'toy' as name from generate_series(1, 7) n)`.as(
     "toys",
@@ -140,16 +140,31 @@ it("pages by an alias, an aggregate and a joined table's column", async () => {
   expect(await walk(joined.select(["toys.id", "toys.name"]), byName)).toEqual([7, 6, 5, 4, 3, 2, 1]);
   const counted = joined.select(["pets.id", sql`count(*)::int`.as("toys")]).groupBy("pets.id");
   expect(await walk(counted, { by: "toys" })).toEqual([3, 2, 5, 4, 1]);
+  const ranked = from.select(["id", sql`rank() over (order by upper(name) desc)`.as("rank")]);
+  expect(await walk(ranked, { by: "rank" })).toEqual([1, 2, 3, 4, 5]);
+  const half = (rest: number) => from.select(["pets.id", "pets.id as place"]).where(sql`id % 2`, "=", rest);
+  expect(await walk(half(0).unionAll(half(1)), { by: "place" })).toEqual([5, 4, 3, 2, 1]);
 });
 
 it.each([
-  ["3000000000::int8::int4", "A number is outside"],
-  ["'0000-01-01'::date", "A date or time is outside"],
-  ["'2026-01-01T00:00+23:00'::timestamptz", "offset is outside"],
-])("refuses an input that leads to %s, and logs it", async (value, detail) => {
-  const problem = await failure(run((ctx) => sql.raw(`select ${value}`).execute(ctx.db)));
+  ["int4", 3e9, "A number is outside"],
+  ["date", "0000-01-01", "A date or time is outside"],
+  ["timestamptz", "2026-01-01T00:00+23:00", "offset is outside"],
+  ["varchar(2)", "long", "A text is too long"],
+])("refuses an input that does not fit a column of %s, and logs it", async (type, value, detail) => {
+  const problem = await failure(
+    run(async ({ db }) => {
+      await sql`create temporary table ${sql.id(`of ${type}`)} (value ${sql.raw(type)})`.execute(db);
+      await sql`insert into ${sql.id(`of ${type}`)} values (${value})`.execute(db);
+    }),
+  );
   expect(problem).toMatchObject({ code: "validation_failed", detail: expect.stringContaining(detail) });
   expect(server.logs.findLast(({ level }) => level === "warn")).toMatchObject({ path: "run" });
+});
+
+it("does not blame the caller for an overflow in the statement's own sum", async () => {
+  const problem = await failure(run(({ db }) => sql`select 2147483647 + ${1}::int4`.execute(db)));
+  expect(problem.status).toBe(500);
 });
 
 it("gives the same values on both databases, in UTC", async () => {
