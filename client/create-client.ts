@@ -36,11 +36,27 @@ const LONGEST_BATCHED_QUERY = 6000;
 // Under the server's default limit on a body, which holds for a batch as a whole.
 const LARGEST_BATCH_BODY = 1_000_000;
 
-function goesAlone({ type, input, context }: Operation, maxBatch: number): boolean {
-  if (context.skipBatch || context.idempotencyKey !== undefined || isNonJsonSerializable(input)) return true;
-  const json = JSON.stringify(input) ?? "";
-  if (type === "query") return encodeURIComponent(json).length > LONGEST_BATCHED_QUERY;
-  return new TextEncoder().encode(json).length > LARGEST_BATCH_BODY / maxBatch;
+/** Longer than calls are gathered for. */
+const BATCH_GONE_MS = 5;
+
+/** Gives a function that says whether a call must go alone, and otherwise counts it into the batch being gathered. */
+function batchRule(): (op: Operation) => boolean {
+  let gathered = 0;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  return ({ type, input, context }) => {
+    if (context.skipBatch || context.idempotencyKey !== undefined || isNonJsonSerializable(input))
+      return true;
+    const json = JSON.stringify(input) ?? "";
+    if (type === "query") return encodeURIComponent(json).length > LONGEST_BATCHED_QUERY;
+    const { length } = new TextEncoder().encode(json);
+    if (gathered + length > LARGEST_BATCH_BODY) return true;
+    gathered += length;
+    clearTimeout(timer);
+    timer = setTimeout(() => {
+      gathered = 0;
+    }, BATCH_GONE_MS);
+    return false;
+  };
 }
 
 /**
@@ -69,7 +85,7 @@ export function createClient<Router extends AnyTRPCRouter>(options: ClientOption
     sessionLink(tokenStore),
     subscriptionLink({ ...transport, headers: headersFor }),
     splitLink({
-      condition: (op) => goesAlone(op, maxBatch),
+      condition: batchRule(),
       true: httpLink({ ...transport, headers: ({ op }) => headersFor(op) }),
       false: httpBatchLink({
         ...transport,
