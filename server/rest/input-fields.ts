@@ -63,6 +63,10 @@ export function isSentAsJson(field: Schema): boolean {
 
 /** Whether a field is a list of plain values, which a path or a header gives with commas between. */
 export function isList(field: Schema | undefined): boolean {
-  if (!field || isSentAsJson(field)) return false;
+  return field !== undefined && !isSentAsJson(field) && isOnlyList(field);
+}
+
+/** Whether a field takes nothing but lists, of whatever items. */
+export function isOnlyList(field: Schema): boolean {
   return alternativesOf(field).every((schema) => definitionOf(schema).type === "array");
 }

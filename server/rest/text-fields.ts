@@ -1,7 +1,7 @@
 import { AppError } from "../../shared/errors.js";
-import type { Schema } from "../../shared/introspect.js";
+import { isRecord, type Schema } from "../../shared/introspect.js";
 import { accepts, laxConverter } from "../../shared/lax/converter.js";
-import { type InputFields, isSentAsJson, mayHaveStructure } from "./input-fields.js";
+import { type InputFields, isOnlyList, isSentAsJson, mayHaveStructure } from "./input-fields.js";
 
 /** What a text source gives for one key: a text, or a list if the key is repeated. A form may give files. */
 export type Sent = unknown;
@@ -15,10 +15,15 @@ export function textReader(field: Schema, parse: Parse = JSON.parse): TextReader
   const convert = laxConverter(field);
   if (!mayHaveStructure(field)) return convert;
   const mayBeText = !isSentAsJson(field);
+  const isJson = (sent: Sent): sent is string => typeof sent === "string" && /^\s*([{[]|null$)/.test(sent);
   return (sent) => {
-    if (typeof sent !== "string" || !/^\s*([{[]|null$)/.test(sent)) return convert(sent);
+    const texts = [sent].flat();
+    if (!texts.every(isJson)) return convert(sent);
     try {
-      const value = parse(sent);
+      const values = texts.map((text) => parse(text));
+      // A repeated key is a list, and so is a single object where a list is expected.
+      const isList = Array.isArray(sent) || (isOnlyList(field) && isRecord(values[0]));
+      const value = isList ? values : values[0];
       return mayBeText && (value === null || !accepts(field, value)) ? convert(sent) : value;
     } catch (error) {
       if (error instanceof AppError && !mayBeText) throw error;

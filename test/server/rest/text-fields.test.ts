@@ -15,3 +15,14 @@ it.each([
 ])("a field that takes text gets JSON only where that fits too (%#)", (field, sent, read) => {
   expect(textReader(field)(sent)).toEqual(read);
 });
+
+it.each([
+  ['{"n":1}', [{ n: 1 }]],
+  [
+    ['{"n":1}', '{"n":2}'],
+    [{ n: 1 }, { n: 2 }],
+  ],
+  ['[{"n":1}]', [{ n: 1 }]],
+])("a list of objects may come as one key, repeated keys or one list (%#)", (sent, read) => {
+  expect(textReader(z.array(z.object({ n: z.int() })).optional())(sent)).toEqual(read);
+});
