@@ -21,8 +21,12 @@ function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, De
   for (const [name, node] of Object.entries(tree)) {
     const path = prefix + name;
     if (!/^[A-Za-z_][\w-]*$/.test(name)) {
-      throw new StartupError(`"${path}" cannot name a procedure: use letters, digits, "_" and "-".`);
+      throw new StartupError(
+        `"${path}" cannot name a procedure: use ASCII letters, digits, "_" and "-", with a letter first.`,
+      );
     }
+    if (name === "then")
+      throw new StartupError(`"${path}" cannot name a procedure: a client would be taken for a promise.`);
     if (typeof node !== "object" || typeof Reflect.get(node, "mutation") === "function") {
       throw new StartupError(
         `${path} is not a procedure. Start it from a builder, and end it with .query(), .mutation() or .subscription().`,

@@ -72,6 +72,12 @@ async function checkContents(db: AnyDb, app: AppDescription, settings: CoreSetti
     from users left join auth_second_factors as factor on factor."userId" = users.id
     where users.role = any(${adminRoles(app.roles)}) and users.active`,
   );
+  const declared = app.modules.flatMap(({ jobs = [] }) => jobs.map(({ name }) => name));
+  const { stranded } = await oneRow<{ stranded: string | null }>(
+    db,
+    sql`select string_agg(distinct name, ', ') as stranded from mortise_jobs
+    where payload is not null and "failedAt" is null and name <> all(${declared}::text[])`,
+  );
   return those([
     [
       !fitsKey(await keyCheckOf(db), existingVault(settings)),
@@ -86,6 +92,7 @@ async function checkContents(db: AnyDb, app: AppDescription, settings: CoreSetti
     [admins === 0 && !settings.adminEmail, "note", "There is no admin. Make one with: mortise users create"],
     [unguarded > 0, "note", `Admins with no second factor: ${unguarded} of ${admins}.`],
     [failedJobs > 0, "note", `Jobs that were given up: ${failedJobs}. The log has their errors.`],
+    [stranded, "note", `Jobs are waiting that this app does not declare, and will not run: ${stranded}.`],
   ]);
 }
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { type Contract, type ContractProcedure, printable } from "../contract-format.js";
 import type { Side } from "../definitions.js";
 import type { JsonSchema } from "../json-schema.js";
@@ -96,9 +97,20 @@ function errorBreaks(before: Contract, after: Contract): string[] {
   });
 }
 
+/** Of two schemas with one name, the later in the API's order gets a number, whichever is the older. */
+function nameBreaks({ definitions: before }: Contract, { definitions: after }: Contract): string[] {
+  return Object.keys(after).flatMap((numbered) => {
+    const name = numbered.replace(/\d+$/, "");
+    const [was, is] = [own(before, name), own(after, name)];
+    const moved =
+      was && !own(before, numbered) && !isDeepStrictEqual(was, is) && isDeepStrictEqual(was, after[numbered]);
+    return moved ? `${name}: another schema has taken this type's name, and it is now ${numbered}` : [];
+  });
+}
+
 /** Each change that would break a caller written against `before`, as a sentence. */
 export function breakingChanges(before: Contract, after: Contract): string[] {
-  return [procedureBreaks, routeBreaks, errorBreaks]
+  return [procedureBreaks, routeBreaks, errorBreaks, nameBreaks]
     .flatMap((find) => find(before, after))
     .map((change) => `${printable(change)}.`);
 }

@@ -19,6 +19,8 @@ describe("an app that does not fit together", () => {
     [/things is not a procedure/, [withRouter((p) => ({ things: p.public.output(z.void()) }))]],
     [/both declare auth\.login/, [withRouter((p) => ({ auth: { login: nothing(p) } }))]],
     [/both declare account\./, [withRouter((p) => ({ account: nothing(p) }))]],
+    // biome-ignore lint/suspicious/noThenProperty: the mistake that is tested.
+    [/"a\.then" cannot name/, [withRouter((p) => ({ a: { then: nothing(p) } }))]],
     [/"a,b" cannot name/, [withRouter((p) => ({ "a,b": nothing(p) }))]],
     [
       /role "admn"/,

@@ -1,4 +1,5 @@
 // init, routes, dev and doctor, on the project that init writes.
+
 import {
   existsSync,
   mkdirSync,
@@ -13,8 +14,9 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { tasks } from "mortise/modules";
-import { createApp, loadSettings } from "mortise/server";
+import { createApp, defineModule, enqueue, job, loadSettings } from "mortise/server";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
+import { z } from "zod";
 import { checkSettings } from "../../../server/cli/doctor/settings.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { runCommand, startCommand } from "../../support/command.js";
@@ -136,6 +138,15 @@ describe("doctor", () => {
     expect(stdout).toMatch(/^ok +Every migration is applied.*^note +There is no admin/ms);
     expect(stdout).toMatch(/^error +SECRET_KEY is not the one/m);
     expect(stdout).not.toContain(SECRET_KEY);
+  });
+
+  test("names waiting jobs that the app no longer declares", async () => {
+    const gone = job({ name: "gone", payload: z.null(), run() {} });
+    const older = createApp({ modules: [defineModule({ name: "older", jobs: [gone] })] });
+    const open = await older.open({ env: { ...env, LOG_LEVEL: "silent" }, envFile: false });
+    await open.run((ctx) => enqueue(ctx, gone, null));
+    await open.close();
+    expect((await doctor(env)).stdout).toMatch(/^note +Jobs are waiting .*: gone\.$/m);
   });
 
   const SAFE = {

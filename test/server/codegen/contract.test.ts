@@ -113,6 +113,22 @@ describe("an app", () => {
     expect(breakingChanges(contractFor(before), contractFor(after))).toEqual(expected);
   });
 
+  test("may not give a new schema the name of an old one", () => {
+    const withUserAt = (name: string) => {
+      const user = z.object({ nick: z.string() }).meta({ id: "User" });
+      const own = defineModule({
+        name: "own",
+        router: (p) => ({ [name]: p.public.output(user).query(() => ({ nick: "" })) }),
+      });
+      return contractOf(createApp({ modules: [own] }));
+    };
+    const core = contractOf(createApp({ modules: [] }));
+    expect(breakingChanges(core, withUserAt("aaa"))).toEqual([
+      "User: another schema has taken this type's name, and it is now User2.",
+    ]);
+    expect(breakingChanges(core, withUserAt("zzz"))).toEqual([]);
+  });
+
   test("may gain whole modules, and not lose them", () => {
     const [core, bundled] = [contractOf(createApp({ modules: [] })), contractOf(createBundledApp())];
     expect(checkedContract(bundled, "It")).toBe(bundled);
