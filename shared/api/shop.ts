@@ -21,9 +21,7 @@ const orderSchemas = {
   order: z
     .object({
       id,
-      userId: id
-        .nullable()
-        .describe("Null once the buyer's account is deleted, or if the key to it is lost."),
+      userId: id.nullable().describe("Null once the buyer's account is deleted."),
       status,
       items: z.array(
         z.object({
