@@ -11,6 +11,11 @@ const CONTROLS_OF_TEXT = [9, 10, 12, 13, 26, 27].reduce((bits, code) => bits | (
 
 const isOfText = (code: number): boolean => code >= 32 || (CONTROLS_OF_TEXT & (1 << code)) !== 0;
 
+function allOfText(bytes: Uint8Array): boolean {
+  for (let index = 0; index < bytes.length; index++) if (!isOfText(bytes[index] as number)) return false;
+  return true;
+}
+
 /** Tells whether a file could be text: in UTF-16 with its byte-order mark, or in an encoding that extends ASCII. */
 export class TextCheck {
   #size = 0;
@@ -23,6 +28,11 @@ export class TextCheck {
   }
 
   add(bytes: Uint8Array): void {
+    // Once a byte-order mark is ruled out, no byte depends on the one before it.
+    if (this.#size >= 2 && !this.#byteOrder) {
+      this.#fits &&= allOfText(bytes);
+      return;
+    }
     for (let index = 0; this.#fits && index < bytes.length; index++) {
       const byte = bytes[index] as number;
       const pair = (this.#previous << 8) | byte;

@@ -2,9 +2,6 @@ import { createHash, randomBytes } from "node:crypto";
 import { existsSync, readdirSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
-import { Readable } from "node:stream";
-import { setTimeout as sleep } from "node:timers/promises";
-import fc from "fast-check";
 import { sql } from "kysely";
 import { files } from "mortise/modules";
 import { AppError, createApp, defineModule, keepUpload, service } from "mortise/server";
@@ -12,8 +9,8 @@ import { toFormData, upload } from "mortise/shared";
 import { afterEach, describe, expect, test } from "vitest";
 import { z } from "zod";
 import { diskStorage } from "../../../server/uploads/disk-storage.js";
-import { readParts } from "../../../server/uploads/multipart.js";
 import { failure, movableClock, serveForFile } from "../../support/apps.js";
+import { END, filePart, MULTIPART, part } from "./raw-parts.js";
 
 const PNG = Buffer.from(
   "89504e470d0a1a0a0000000d4948445200000001000000010806000000" +
@@ -109,12 +106,6 @@ const sendOne = async (content: string | Buffer, name = "a", type = "") =>
   (await send(new File([content], name, { type }))).items[0]!;
 const download = (id: string, headers: Record<string, string> = ada.headers, method = "GET") =>
   fetch(`${app.url}/api/v1/files/${id}/content`, { headers, method });
-
-const MULTIPART = { "content-type": "multipart/form-data; boundary=edge" };
-const part = (disposition: string, content = "") =>
-  `--edge\r\nContent-Disposition: form-data; ${disposition}\r\n\r\n${content}\r\n`;
-const filePart = (content = "hello") => part('name="file"; filename="a.txt"', content);
-const END = "--edge--\r\n";
 
 /** An upload whose body the test writes bit by bit. */
 function begin() {
@@ -393,49 +384,5 @@ describe("a broken upload", () => {
     upload.end(END);
     expect(await status).toBe(200);
     expect(onDisk()).toHaveLength(before.length + 1);
-  });
-});
-
-describe("the multipart reader", () => {
-  async function read(body: string, cuts: number[]) {
-    const places = [0, ...cuts.map((cut) => cut % (body.length + 1)).sort((a, b) => a - b), body.length];
-    const chunks = places.slice(1).map((end, index) => Buffer.from(body.slice(places[index], end)));
-    const source = Object.assign(Readable.from(chunks.filter(({ length }) => length > 0)), {
-      headers: MULTIPART,
-    });
-    const contents: string[] = [];
-    await readParts(source as never, { bytes: MIB, parts: 100 }, async ({ bytes }) => {
-      if (cuts.length % 4 === 1) await sleep(0);
-      contents.push(Buffer.concat(await Readable.from(bytes).toArray()).toString());
-    });
-    return contents;
-  }
-  const joined = (...pieces: string[]) =>
-    fc.array(fc.constantFrom(...pieces), { maxLength: 12 }).map((all) => all.join(""));
-  const cuts = fc.array(fc.nat(), { maxLength: 60, size: "max" });
-  const options = { seed: 6, numRuns: 300 };
-
-  test("gives the same parts wherever the network splits the body", () => {
-    const content = joined("\r", "\n", "-", "\r\n--edg", "x", "y".repeat(20_000));
-    return fc.assert(
-      fc.asyncProperty(fc.array(content, { maxLength: 4 }), cuts, async (contents, cuts) => {
-        expect(await read(contents.map((text) => filePart(text)).join("") + END, cuts)).toEqual(contents);
-      }),
-      options,
-    );
-  });
-
-  test("answers any body with parts or a 400, and never hangs", () => {
-    const body = joined("--edge", "--", "\r\n", "x", "A: b\r\n", filePart(), filePart().slice(0, -2), END);
-    return fc.assert(
-      fc.asyncProperty(body, cuts, async (body, cuts) => {
-        const outcome = await read(body, cuts).then(
-          () => 200,
-          (error) => error.status,
-        );
-        expect([200, 400]).toContain(outcome);
-      }),
-      { ...options, timeout: 2000 },
-    );
   });
 });
