@@ -1,6 +1,6 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import type { EngineConnection, Rows } from "./engine.js";
-import { type Part, Parts } from "./parts.js";
+import { anyFailed, type Part, Parts } from "./parts.js";
 
 const WRITES = new Set(["INSERT", "UPDATE", "DELETE", "MERGE"]);
 const WRITING_WITH = /^\s*with\b.*\(\s*(insert|update|delete|merge)\b/is;
@@ -48,7 +48,7 @@ export class Connection implements DatabaseConnection {
 
   /** One branch of a Promise.all can outlive the failure of another, and must then write nothing. */
   #isLeftover(): boolean {
-    return this.#parts?.around().some(({ failed }) => failed) ?? false;
+    return this.#parts !== undefined && anyFailed(this.#parts.around());
   }
 
   #refuseLeftover(): void {

@@ -1,6 +1,7 @@
 import type { ConnectionProvider, DatabaseConnection, IsolationLevel } from "kysely";
 import type { Connection } from "./connection.js";
 import type { Database } from "./database.js";
+import { anyFailed } from "./parts.js";
 
 type Consumer<T> = (connection: DatabaseConnection) => Promise<T>;
 
@@ -48,7 +49,7 @@ export class LazyTransaction implements ConnectionProvider {
   /** Gives a function that says later whether a nested transaction around the running code was rolled back. */
   watchParts(): () => boolean {
     const parts = this.#opened?.partsAround() ?? [];
-    return () => parts.some(({ failed }) => failed);
+    return () => anyFailed(parts);
   }
 
   async commit(): Promise<void> {

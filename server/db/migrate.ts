@@ -28,6 +28,7 @@ export interface MigrationStatus {
   readonly migration?: Migration;
 }
 
+type LockedWork<T> = (db: AnyDb, all: MigrationStatus[]) => Promise<T>;
 type OnWait = (reason: string) => void;
 
 // Any number does, as long as every instance takes the same lock.
@@ -106,11 +107,7 @@ export async function requireMigrated(db: AnyDb, modules: readonly Migrated[]): 
 }
 
 /** Runs `work` in one transaction, while no other instance migrates. */
-function underLock<T>(
-  db: AnyDb,
-  modules: readonly Migrated[],
-  work: (db: AnyDb, all: MigrationStatus[]) => Promise<T>,
-): Promise<T> {
+function tryUnderLock<T>(db: AnyDb, modules: readonly Migrated[], work: LockedWork<T>): Promise<T> {
   return transaction(db, async (locked) => {
     await sql`set local statement_timeout = 0`.execute(locked);
     await sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(locked);
@@ -130,10 +127,16 @@ function underLock<T>(
   });
 }
 
-async function afterBackups<T>(onWait: OnWait | undefined, attempt: () => Promise<T>): Promise<T> {
+/** As `tryUnderLock`, and again from the start for as long as `work` yields to a backup. */
+async function underLock<T>(
+  db: AnyDb,
+  modules: readonly Migrated[],
+  onWait: OnWait | undefined,
+  work: LockedWork<T>,
+): Promise<T> {
   for (let tries = 0; ; tries++) {
     try {
-      return await attempt();
+      return await tryUnderLock(db, modules, work);
     } catch (error) {
       if (!(error instanceof BackupRunning)) throw error;
     }
@@ -156,22 +159,20 @@ function step(what: string, work: () => Promise<void>): Promise<void> {
  * of its own, so one can be added to a database whatever its migrations are called.
  */
 export function migrate(db: AnyDb, modules: readonly Migrated[], onWait?: OnWait): Promise<string[]> {
-  return afterBackups(onWait, () =>
-    underLock(db, modules, async (locked, all) => {
-      const pending = all.filter(({ state }) => state === "pending");
-      if (pending.length > 0) await yieldToBackups(locked);
-      for (const next of pending) {
-        await step(`The migration ${fullName(next)}`, async () => {
-          await next.migration?.up(locked);
-          await locked
-            .insertInto("mortise_migrations")
-            .values({ module: next.module, name: next.name })
-            .execute();
-        });
-      }
-      return pending.map(fullName);
-    }),
-  );
+  return underLock(db, modules, onWait, async (locked, all) => {
+    const pending = all.filter(({ state }) => state === "pending");
+    if (pending.length > 0) await yieldToBackups(locked);
+    for (const next of pending) {
+      await step(`The migration ${fullName(next)}`, async () => {
+        await next.migration?.up(locked);
+        await locked
+          .insertInto("mortise_migrations")
+          .values({ module: next.module, name: next.name })
+          .execute();
+      });
+    }
+    return pending.map(fullName);
+  });
 }
 
 /** Undoes the migration that was applied last, of `module` if one is given, and gives its name. */
@@ -187,32 +188,30 @@ export async function undoMigration(
       `The app has no module "${module}". Those with migrations are ${names.join(", ")}.`,
     );
   }
-  return afterBackups(onWait, () =>
-    underLock(db, modules, async (locked, all) => {
-      // Those of one run share a time, and the sort keeps them in the order that they ran.
-      const last = all
-        .filter((each) => each.state === "applied" && each.module === (module ?? each.module))
-        .sort((a, b) => Number(a.appliedAt) - Number(b.appliedAt))
-        .at(-1);
-      if (!last) return undefined;
-      if (isCore(last.module) && module === undefined) {
-        throw new StartupError(
-          `The last migration is the core's own, ${fullName(last)}. To undo it: mortise migrate down ${last.module}`,
-        );
-      }
-      if (!last.migration?.down) {
-        throw new StartupError(`The migration ${fullName(last)} has no down(), so it cannot be undone.`);
-      }
-      await yieldToBackups(locked);
-      await step(`Undoing the migration ${fullName(last)}`, async () => {
-        await last.migration?.down?.(locked);
-        await locked
-          .deleteFrom("mortise_migrations")
-          .where("module", "=", last.module)
-          .where("name", "=", last.name)
-          .execute();
-      });
-      return fullName(last);
-    }),
-  );
+  return underLock(db, modules, onWait, async (locked, all) => {
+    // Those of one run share a time, and the sort keeps them in the order that they ran.
+    const last = all
+      .filter((each) => each.state === "applied" && each.module === (module ?? each.module))
+      .sort((a, b) => Number(a.appliedAt) - Number(b.appliedAt))
+      .at(-1);
+    if (!last) return undefined;
+    if (isCore(last.module) && module === undefined) {
+      throw new StartupError(
+        `The last migration is the core's own, ${fullName(last)}. To undo it: mortise migrate down ${last.module}`,
+      );
+    }
+    if (!last.migration?.down) {
+      throw new StartupError(`The migration ${fullName(last)} has no down(), so it cannot be undone.`);
+    }
+    await yieldToBackups(locked);
+    await step(`Undoing the migration ${fullName(last)}`, async () => {
+      await last.migration?.down?.(locked);
+      await locked
+        .deleteFrom("mortise_migrations")
+        .where("module", "=", last.module)
+        .where("name", "=", last.name)
+        .execute();
+    });
+    return fullName(last);
+  });
 }

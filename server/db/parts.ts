@@ -8,6 +8,8 @@ export interface Part {
   holdsOthersWrite: boolean;
 }
 
+export const anyFailed = (parts: readonly Part[]): boolean => parts.some(({ failed }) => failed);
+
 /** The nested transactions of a connection. They share it, so only the async context tells whose a statement is. */
 export class Parts {
   /** Each with those around it. */
@@ -23,8 +25,9 @@ export class Parts {
   beside(): Part[] {
     const around = this.around();
     // One that a failed part left running has been rolled back with it.
-    const isLive = (outer: readonly Part[]): boolean => !outer.some(({ failed }) => failed);
-    return [...this.#open].flatMap(([part, outer]) => (isLive(outer) && !around.includes(part) ? part : []));
+    return [...this.#open].flatMap(([part, outer]) =>
+      anyFailed(outer) || around.includes(part) ? [] : part,
+    );
   }
 
   async within<T>(work: (part: Part) => Promise<T>): Promise<T> {

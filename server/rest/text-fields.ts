@@ -10,19 +10,21 @@ export type TextReader = (sent: Sent) => unknown;
 
 type Parse = (text: string) => unknown;
 
+const isJson = (sent: Sent): sent is string => typeof sent === "string" && /^\s*([{[]|null$)/.test(sent);
+
 /** JSON in a text is taken as it is, like a JSON body. Only plain text is converted. */
 export function textReader(field: Schema, parse: Parse = JSON.parse): TextReader {
   const convert = laxConverter(field);
   if (!mayHaveStructure(field)) return convert;
   const mayBeText = !isSentAsJson(field);
-  const isJson = (sent: Sent): sent is string => typeof sent === "string" && /^\s*([{[]|null$)/.test(sent);
+  const takesOnlyList = isOnlyList(field);
   return (sent) => {
     const texts = [sent].flat();
     if (!texts.every(isJson)) return convert(sent);
     try {
       const values = texts.map((text) => parse(text));
       // A repeated key is a list, and so is a single object where a list is expected.
-      const isList = Array.isArray(sent) || (isOnlyList(field) && isRecord(values[0]));
+      const isList = Array.isArray(sent) || (takesOnlyList && isRecord(values[0]));
       const value = isList ? values : values[0];
       return mayBeText && (value === null || !accepts(field, value)) ? convert(sent) : value;
     } catch (error) {
