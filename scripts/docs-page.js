@@ -13,6 +13,6 @@ const SWAGGER_FILES = [
 
 export function copyDocsPage() {
   const swagger = dirname(createRequire(import.meta.url).resolve("swagger-ui-dist/package.json"));
-  cpSync("server/openapi/page", "dist/docs-page", { recursive: true });
+  cpSync("server/api/openapi/page", "dist/docs-page", { recursive: true });
   for (const name of SWAGGER_FILES) copyFileSync(join(swagger, name), join("dist/docs-page", name));
 }

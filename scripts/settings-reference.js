@@ -1,7 +1,7 @@
 // Prints docs/settings.md from the bundled app's schema: node scripts/settings-reference.js > docs/settings.md
 
-import { describeSettings } from "../dist/server/config/settings-layout.js";
 import { bundledSettings, createBundledApp } from "../dist/server/modules/bundled-app.js";
+import { describeSettings } from "../dist/server/platform/config/settings-layout.js";
 
 const rows = [bundledSettings, createBundledApp().settingsSchema]
   .flatMap((schema) => describeSettings(schema))

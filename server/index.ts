@@ -1,6 +1,17 @@
 export { AppError, defineErrors } from "../shared/errors.js";
 export { type App, createApp, type OpenApp, type Server } from "./app/create-app.js";
-export { type Dependency, dependency, service } from "./app/dependencies.js";
+export { serve } from "./app/serve.js";
+export type { UserRecord } from "./auth/store/tables.js";
+export { audit } from "./features/audit/audit.js";
+export { type AppEvent, event, publish } from "./features/events/event.js";
+export { listen } from "./features/events/listen.js";
+export { enqueue } from "./features/jobs/enqueue.js";
+export { type Job, job, type ScheduledJob, scheduledJob } from "./features/jobs/job.js";
+export type { Mail } from "./features/mail/message.js";
+export { sendMail } from "./features/mail/send-mail.js";
+export { deleteUpload, downloadUpload, type KeptUpload, keepUpload } from "./features/uploads/kept.js";
+export type { ProcedureBuilder } from "./kernel/define/builder.js";
+export { type Dependency, dependency, service } from "./kernel/define/dependencies.js";
 export {
   type Context,
   type Db,
@@ -9,28 +20,17 @@ export {
   type Procedures,
   type ServiceContext,
   tables,
-} from "./app/module.js";
-export { serve } from "./app/serve.js";
-export { audit } from "./audit/audit.js";
-export type { Caller } from "./auth/caller.js";
-export type { UserRecord } from "./auth/tables.js";
-export { loadSettings, SettingsError } from "./config/load-settings.js";
-export { bulkWrite } from "./db/bulk-write.js";
-export { encryptedColumn } from "./db/encrypted-columns.js";
-export { newId } from "./db/ids.js";
-export type { Migrations } from "./db/migrate.js";
-export { type OwnedRows, ownedRows, type Timestamps } from "./db/owned-rows.js";
-export { paginate } from "./db/paging.js";
-export { containsText } from "./db/search.js";
-export { transaction } from "./db/transaction.js";
-export { type AppEvent, event, publish } from "./events/event.js";
-export { listen } from "./events/listen.js";
-export { enqueue } from "./jobs/enqueue.js";
-export { type Job, job, type ScheduledJob, scheduledJob } from "./jobs/job.js";
-export type { Mail } from "./mail/message.js";
-export { sendMail } from "./mail/send-mail.js";
-export { html } from "./pages/html.js";
-export type { ProcedureBuilder } from "./rpc/builder.js";
-export type { Guard, Procedure, ProcedureInfo } from "./rpc/procedure.js";
-export { deleteUpload, downloadUpload, type KeptUpload, keepUpload } from "./uploads/kept.js";
-export type { UploadStorage } from "./uploads/storage.js";
+} from "./kernel/define/module.js";
+export type { Guard, Procedure, ProcedureInfo } from "./kernel/define/procedure.js";
+export type { Caller } from "./kernel/identity/caller.js";
+export { loadSettings, SettingsError } from "./platform/config/load-settings.js";
+export { bulkWrite } from "./platform/db/bulk-write.js";
+export { encryptedColumn } from "./platform/db/encrypted-columns.js";
+export { newId } from "./platform/db/ids.js";
+export type { Migrations } from "./platform/db/migrate.js";
+export { type OwnedRows, ownedRows, type Timestamps } from "./platform/db/owned-rows.js";
+export { paginate } from "./platform/db/pagination.js";
+export { containsText } from "./platform/db/search.js";
+export { transaction } from "./platform/db/transaction.js";
+export { html } from "./platform/html.js";
+export type { UploadStorage } from "./platform/storage/storage.js";

@@ -1,21 +1,21 @@
-import { adminModule } from "../admin/module.js";
-import { auditModule } from "../audit/module.js";
+import { docsModule } from "../api/openapi/module.js";
+import { consoleModule } from "../api/pages/console.js";
+import { adminModule } from "../auth/admin/module.js";
+import { firstAdminModule } from "../auth/first-admin/module.js";
 import { accountsModule } from "../auth/module.js";
-import type { Roles } from "../auth/roles.js";
-import { consoleModule } from "../console/module.js";
-import { eventsModule } from "../events/module.js";
-import { firstAdminModule } from "../first-admin/module.js";
-import { idempotencyModule } from "../idempotency/module.js";
-import { jobsModule } from "../jobs/module.js";
-import { limitsModule } from "../limits/module.js";
-import { mailModule } from "../mail/module.js";
-import { metricsModule } from "../metrics/module.js";
-import { docsModule } from "../openapi/module.js";
-import { outsideModule } from "../outside/module.js";
-import { recoveryModule } from "../recovery/module.js";
-import { uploadsModule } from "../uploads/module.js";
-import type { AnyModule } from "./module.js";
-import { system } from "./system.js";
+import { outsideModule } from "../auth/oidc/module.js";
+import { recoveryModule } from "../auth/recovery/module.js";
+import { auditModule } from "../features/audit/module.js";
+import { eventsModule } from "../features/events/module.js";
+import { system } from "../features/health/module.js";
+import { idempotencyModule } from "../features/idempotency/module.js";
+import { jobsModule } from "../features/jobs/module.js";
+import { mailModule } from "../features/mail/module.js";
+import { metricsModule } from "../features/metrics/module.js";
+import { limitsModule } from "../features/rate-limit/module.js";
+import { uploadsModule } from "../features/uploads/module.js";
+import type { AnyModule } from "../kernel/define/module.js";
+import type { Roles } from "../kernel/identity/roles.js";
 
 /** The modules that every app has. Their schemas list the app's own roles. */
 export function coreModules(roles: Roles) {

@@ -1,15 +1,11 @@
 import type { Kysely } from "kysely";
 import type { z } from "zod";
 import type { ErrorCode } from "../../shared/errors.js";
-import type { BundledRole, WithAppNames } from "../auth/roles.js";
-import type { coreSettings } from "../config/settings.js";
-import { listen } from "../http/server.js";
-import { jobWorker } from "../jobs/worker.js";
-import { type CallerOf, inProcessCaller } from "../rpc/in-process.js";
-import { buildRouter, type TrpcRouter } from "../rpc/router.js";
-import type { AppContext, AppDescription } from "./app-context.js";
-import type { CoreModule } from "./core-modules.js";
-import { type AppParts, describeApp, settingsSchemaOf } from "./describe-app.js";
+import { type CallerOf, inProcessCaller } from "../api/in-process.js";
+import { listen } from "../api/node/server.js";
+import { buildRouter, type TrpcRouter } from "../api/trpc/router.js";
+import { jobWorker } from "../features/jobs/worker.js";
+import type { AppContext, AppDescription } from "../kernel/define/app-context.js";
 import type {
   AnyModule,
   CodeOf,
@@ -19,8 +15,12 @@ import type {
   RouterOf,
   SettingsOf,
   TablesOf,
-} from "./module.js";
-import { type OpenOptions, Runtime } from "./runtime.js";
+} from "../kernel/define/module.js";
+import { type AppParts, describeApp, settingsSchemaOf } from "../kernel/describe-app.js";
+import type { BundledRole, WithAppNames } from "../kernel/identity/roles.js";
+import { type OpenOptions, Runtime } from "../kernel/runtime.js";
+import type { coreSettings } from "../platform/config/settings.js";
+import type { CoreModule } from "./core-modules.js";
 
 type TreeOf<M> = WithAppNames<Intersect<RouterOf<CoreModule>>, BundledRole | RoleOf<M>, PermissionOf<M>> &
   Intersect<M extends unknown ? RouterOf<M> : never>;

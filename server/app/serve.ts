@@ -1,14 +1,14 @@
 import cluster from "node:cluster";
 import type { Logger } from "pino";
-import type { AuthContext } from "../auth/context.js";
-import { loadSettings } from "../config/load-settings.js";
-import type { CoreSettings } from "../config/settings.js";
-import { issueFirstAdminLink } from "../first-admin/links.js";
+import { issueFirstAdminLink } from "../auth/first-admin/links.js";
+import type { AuthContext } from "../auth/store/context.js";
+import type { OpenOptions } from "../kernel/runtime.js";
+import { WORKER_PLACE } from "../platform/cluster/reports.js";
+import { type Serving, STOP_SIGNALS, superviseWorkers } from "../platform/cluster/supervisor.js";
+import { loadSettings } from "../platform/config/load-settings.js";
+import type { CoreSettings } from "../platform/config/settings.js";
+import { createLogger } from "../platform/logger.js";
 import type { App, Server, SettingsInputOf } from "./create-app.js";
-import { createLogger } from "./logger.js";
-import type { OpenOptions } from "./runtime.js";
-import { WORKER_PLACE } from "./worker-reports.js";
-import { type Serving, STOP_SIGNALS, superviseWorkers } from "./workers.js";
 
 const NO_ADMIN = "There is no admin yet. Open this link within an hour to create one";
 

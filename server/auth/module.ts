@@ -1,23 +1,23 @@
-import type { AppContext } from "../app/app-context.js";
-import type { AnyModule } from "../app/module.js";
-import type { CoreSettings } from "../config/settings.js";
-import { accountRouter } from "./account-router.js";
+import type { AppContext } from "../kernel/define/app-context.js";
+import type { AnyModule } from "../kernel/define/module.js";
+import type { Roles } from "../kernel/identity/roles.js";
+import type { CoreSettings } from "../platform/config/settings.js";
 import { apiKeysRouter } from "./api-keys/router.js";
-import { authRouter } from "./auth-router.js";
-import type { AuthProcedures } from "./context.js";
-import { authErrors } from "./errors.js";
-import { authMigrations } from "./migrations.js";
-import { oauthRoutes } from "./oauth.js";
-import type { Roles } from "./roles.js";
-import { scopeSchemas } from "./scopes.js";
-import { TOTP_PURPOSE } from "./second-factor/factors.js";
-import { secondFactorRouter } from "./second-factor/router.js";
-import { sessionsRouter } from "./sessions-router.js";
-import { ensureSigningKey, publicKeys, SIGNING_KEY_PURPOSE } from "./signing-keys.js";
-import { statusProcedure } from "./status.js";
+import { accountRouter } from "./sign-in/account-router.js";
+import { authRouter } from "./sign-in/auth-router.js";
+import { oauthRoutes } from "./sign-in/oauth.js";
+import { sessionsRouter } from "./sign-in/sessions-router.js";
+import { statusProcedure } from "./sign-in/status.js";
+import type { AuthProcedures } from "./store/context.js";
+import { authErrors } from "./store/errors.js";
+import { authMigrations } from "./store/migrations.js";
+import { scopeSchemas } from "./store/scopes.js";
+import type { AuthTables } from "./store/tables.js";
+import { userSchema } from "./store/user-schema.js";
 import { sweep } from "./sweep.js";
-import type { AuthTables } from "./tables.js";
-import { userSchema } from "./user-schema.js";
+import { ensureSigningKey, publicKeys, SIGNING_KEY_PURPOSE } from "./tokens/signing-keys.js";
+import { TOTP_PURPOSE } from "./two-factor/factors.js";
+import { secondFactorRouter } from "./two-factor/router.js";
 
 /** Accounts, sessions and tokens, for an app with these roles. */
 export function accountsModule(roles: Roles) {

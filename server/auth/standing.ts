@@ -1,12 +1,12 @@
 // The rules of identify.ts, applied again to the callers of open streams. A new rule belongs in both.
 import { decodeJwt } from "jose";
 import { sql } from "kysely";
-import type { AnyDb } from "../db/database.js";
-import type { RequestInfo } from "../rpc/context.js";
-import type { Caller } from "./caller.js";
-import type { Clocked } from "./context.js";
-import { hashSecret } from "./secrets.js";
-import { oldestLiveStart } from "./sessions.js";
+import type { RequestInfo } from "../kernel/define/context.js";
+import type { Caller } from "../kernel/identity/caller.js";
+import type { AnyDb } from "../platform/db/database.js";
+import { hashSecret } from "../platform/secrets.js";
+import { oldestLiveStart } from "./sessions/sessions.js";
+import type { Clocked } from "./store/context.js";
 
 /** What let a stream in, and so has to stay as it was. */
 export interface Credential {

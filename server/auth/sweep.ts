@@ -1,7 +1,7 @@
-import { type ScheduledJob, scheduledJob } from "../jobs/job.js";
-import type { AuthContext } from "./context.js";
-import { sweepSessions } from "./sessions.js";
-import { oldestPublished } from "./signing-keys.js";
+import { type ScheduledJob, scheduledJob } from "../features/jobs/job.js";
+import { sweepSessions } from "./sessions/sessions.js";
+import type { AuthContext } from "./store/context.js";
+import { oldestPublished } from "./tokens/signing-keys.js";
 
 const DAY_MS = 86_400_000;
 // An expired key stays in its owner's list for a while, to explain why a service has stopped.

@@ -1,5 +1,5 @@
 import { Command, Option } from "commander";
-import type { Contract } from "../codegen/contract-format.js";
+import type { Contract } from "../api/codegen/contract-format.js";
 import { appOption, loadApp } from "./load-app.js";
 
 interface Options {
@@ -11,9 +11,9 @@ interface Options {
 }
 
 async function contractFrom({ app, url, contract }: Options): Promise<Contract> {
-  if (url !== undefined) return (await import("../codegen/read-contract.js")).fetchContract(url);
-  if (contract !== undefined) return (await import("../codegen/read-contract.js")).readContract(contract);
-  return (await import("../codegen/contract.js")).contractOf(await loadApp(app));
+  if (url !== undefined) return (await import("../api/codegen/read-contract.js")).fetchContract(url);
+  if (contract !== undefined) return (await import("../api/codegen/read-contract.js")).readContract(contract);
+  return (await import("../api/codegen/contract.js")).contractOf(await loadApp(app));
 }
 
 export function clientCommand(): Command {
@@ -28,7 +28,7 @@ export function clientCommand(): Command {
     .action(async (options: Options, command: Command) => {
       // An unset shell variable must not stand for the present folder.
       if (options.out === "") command.error("error: --out is empty");
-      const { clientPackage, writePackage } = await import("../codegen/client/package.js");
+      const { clientPackage, writePackage } = await import("../api/codegen/client/package.js");
       const contract = await contractFrom(options);
       await writePackage(options.out, clientPackage(contract, options.name));
       console.log(

@@ -9,12 +9,12 @@ interface Options {
 }
 
 async function save(file: string, { app }: Options): Promise<void> {
-  const { StartupError } = await import("../app/startup-error.js");
+  const { StartupError } = await import("../platform/startup-error.js");
   // A contract that a merge has damaged is replaced, in whatever encoding. Any other file is kept.
   const present = (await readFile(file, "latin1").catch(() => "")).replaceAll("\0", "");
   if (present.trim() && !present.includes('"mortiseContract"'))
     throw new StartupError(`${file} is not a contract, so it is not replaced. Name another file.`);
-  const { contractOf } = await import("../codegen/contract.js");
+  const { contractOf } = await import("../api/codegen/contract.js");
   const contract = contractOf(await loadApp(app));
   try {
     await mkdir(dirname(file), { recursive: true });
@@ -26,10 +26,10 @@ async function save(file: string, { app }: Options): Promise<void> {
 }
 
 async function check(file: string, { app }: Options): Promise<void> {
-  const { readContract } = await import("../codegen/read-contract.js");
+  const { readContract } = await import("../api/codegen/read-contract.js");
   const saved = await readContract(file);
-  const { contractOf } = await import("../codegen/contract.js");
-  const { breakingChanges } = await import("../codegen/compare/contracts.js");
+  const { contractOf } = await import("../api/codegen/contract.js");
+  const { breakingChanges } = await import("../api/codegen/compare/contracts.js");
   const present = contractOf(await loadApp(app));
   const breaks = breakingChanges(saved, present);
   if (breaks.length > 0) {

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import type { AuthContext } from "../auth/context.js";
+import type { AuthContext } from "../auth/store/context.js";
 import { appOption, loadApp } from "./load-app.js";
 
 const EXAMPLE = "\nExample:\n  mortise keys rotate --app app.ts";
@@ -10,7 +10,7 @@ export function keysCommand(): Command {
     .addOption(appOption())
     .addHelpText("after", EXAMPLE)
     .action(async ({ app: file }: { app?: string }) => {
-      const { rotateSigningKey } = await import("../auth/signing-keys.js");
+      const { rotateSigningKey } = await import("../auth/tokens/signing-keys.js");
       const app = await (await loadApp(file)).open();
       try {
         const kid = await app.run((ctx) => rotateSigningKey(ctx as unknown as AuthContext));

@@ -17,10 +17,10 @@ export async function loadApp(file: string | undefined): Promise<App> {
     if (existsSync("app.ts"))
       console.error("This is the bundled app. For the one in this folder, add: --app app.ts");
     const { bundledSettings, createBundledApp } = await import("../modules/bundled-app.js");
-    const { loadSettings } = await import("../config/load-settings.js");
+    const { loadSettings } = await import("../platform/config/load-settings.js");
     return createBundledApp(loadSettings(bundledSettings)) as unknown as App;
   }
-  const { StartupError } = await import("../app/startup-error.js");
+  const { StartupError } = await import("../platform/startup-error.js");
   const path = resolve(file);
   if (!existsSync(path)) throw new StartupError(`There is no file ${path}. Check --app.`);
   const { createJiti } = await import("jiti");

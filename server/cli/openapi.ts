@@ -7,7 +7,7 @@ export function openapiCommand(): Command {
     .addOption(appOption())
     .addHelpText("after", "\nExample:\n  mortise openapi --app app.ts > openapi.json")
     .action(async ({ app }: { app?: string }) => {
-      const { openApiOf } = await import("../openapi/document.js");
+      const { openApiOf } = await import("../api/openapi/document.js");
       console.log(JSON.stringify(openApiOf(await loadApp(app)), null, 2));
     });
 }

@@ -1,6 +1,6 @@
 import { Command } from "commander";
-import type { AppDescription } from "../app/app-context.js";
-import type { Operation } from "../rpc/procedure.js";
+import type { AppDescription } from "../kernel/define/app-context.js";
+import type { Operation } from "../kernel/define/procedure.js";
 import { appOption, loadApp } from "./load-app.js";
 
 interface Row {

@@ -1,3 +1,3 @@
-export { override } from "../app/dependencies.js";
+export { override } from "../kernel/define/dependencies.js";
 export { checkTableTypes } from "./table-types.js";
 export { createTestApp, type TestApp, type TestUser } from "./test-app.js";

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { type Kysely, sql } from "kysely";
-import { parserFor } from "../db/column-types.js";
+import { parserFor } from "../platform/db/column-types.js";
 import { type DeclaredColumn, declaredColumns } from "./declared-tables.js";
 
 interface StoredColumn {

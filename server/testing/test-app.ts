@@ -3,14 +3,14 @@ import type { TRPCClient } from "@trpc/client";
 import { createClient } from "../../client/create-client.js";
 import { memoryTokenStore } from "../../client/token-store.js";
 import type { App, Server, SettingsInputOf } from "../app/create-app.js";
-import type { RoleOf } from "../app/module.js";
-import type { OpenOptions } from "../app/runtime.js";
-import type { AuthContext } from "../auth/context.js";
-import { hashPassword } from "../auth/passwords.js";
-import { type BundledRole, DEFAULT_ROLE } from "../auth/roles.js";
-import type { UserRecord } from "../auth/tables.js";
-import { startTokenSession } from "../auth/token-pairs.js";
-import { createUser } from "../auth/users.js";
+import { hashPassword } from "../auth/passwords/passwords.js";
+import type { AuthContext } from "../auth/store/context.js";
+import type { UserRecord } from "../auth/store/tables.js";
+import { startTokenSession } from "../auth/tokens/token-pairs.js";
+import { createUser } from "../auth/users/users.js";
+import type { RoleOf } from "../kernel/define/module.js";
+import { type BundledRole, DEFAULT_ROLE } from "../kernel/identity/roles.js";
+import type { OpenOptions } from "../kernel/runtime.js";
 import { createTestDatabase } from "./test-database.js";
 
 export interface TestUser<M> {

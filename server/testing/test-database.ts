@@ -4,7 +4,7 @@ import { cp, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import pg from "pg";
-import { ownManifest } from "../app/own-package.js";
+import { ownManifest } from "../platform/package.js";
 
 /** An empty database and data folder, as settings. */
 export interface TestDatabase {
@@ -15,7 +15,7 @@ export interface TestDatabase {
 
 /** Making a cluster takes seconds and copying one does not, so an empty one is kept for each PGlite version. */
 async function copyEmptyCluster(dataDir: string): Promise<void> {
-  const { clusterIn, createCluster } = await import("../db/embedded.js");
+  const { clusterIn, createCluster } = await import("../platform/db/embedded.js");
   const { dependencies } = ownManifest();
   const cache = resolve(
     "node_modules",

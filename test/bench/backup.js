@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { sql } from "kysely";
 import { createBundledApp } from "mortise/modules";
 import pg from "pg";
-import { clusterIn, createCluster } from "../../dist/server/db/embedded.js";
+import { clusterIn, createCluster } from "../../dist/server/platform/db/embedded.js";
 import { startPostgres } from "../support/postgres.js";
 import { cleanUp, exec, MORTISE, scratch } from "./harness.js";
 import { lastPeak, MEASURED } from "./peak-memory.js";

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { createBundledApp } from "mortise/modules";
-import { startTokenSession } from "../../dist/server/auth/token-pairs.js";
-import { createUser } from "../../dist/server/auth/users.js";
+import { startTokenSession } from "../../dist/server/auth/tokens/token-pairs.js";
+import { createUser } from "../../dist/server/auth/users/users.js";
 import { scratch } from "./harness.js";
 
 /** The settings of a measured server: the defaults, and where its data is. */

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { createApp, defineModule } from "mortise/server";
 import { afterAll, describe, expect, it, onTestFinished } from "vitest";
-import { MOST_PREPARED } from "../../server/db/prepared-statements.js";
+import { MOST_PREPARED } from "../../server/platform/db/prepared-statements.js";
 import { startPostgres, startTlsPostgres } from "../support/postgres.js";
 import { startPgBouncer } from "./support/daemons.js";
 import { ask, newDatabase, through } from "./support/databases.js";

@@ -3,7 +3,7 @@ import { createClient } from "mortise/client";
 import { createApp, publish } from "mortise/server";
 import { createTestApp } from "mortise/testing";
 import { expect, it, onTestFinished } from "vitest";
-import { feed, noted } from "../server/events/feed-module.js";
+import { feed, noted } from "../server/features/events/feed-module.js";
 import { startPostgres } from "../support/postgres.js";
 import { soon, watch } from "../support/streams.js";
 import { startNginx, startPgBouncer } from "./support/daemons.js";

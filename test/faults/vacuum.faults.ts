@@ -1,7 +1,7 @@
 import { PGlite } from "@electric-sql/pglite";
 import { pino } from "pino";
 import { it, onTestFinished } from "vitest";
-import { keepVacuumed } from "../../server/db/vacuum.js";
+import { keepVacuumed } from "../../server/platform/db/vacuum.js";
 import { eventually } from "./support/servers.js";
 
 it("the embedded database reuses the room of dead rows, and leaves quiet tables alone", async () => {

@@ -2,7 +2,7 @@ import { Ajv2020 } from "ajv/dist/2020.js";
 import addFormats from "ajv-formats";
 import { expect } from "vitest";
 import * as z from "zod";
-import { jsonSchemasOf } from "../../server/codegen/json-schemas.js";
+import { jsonSchemasOf } from "../../server/api/codegen/json-schemas.js";
 
 const ajv = addFormats(new Ajv2020({ strictTypes: false, formats: { decimal: true } }))
   .removeKeyword("discriminator")

@@ -1,13 +1,13 @@
 import { AppError } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
-import { audit } from "../../audit/audit.js";
-import { newId } from "../../db/ids.js";
-import { holdCaller } from "../confirm-identity.js";
-import type { AuthContext } from "../context.js";
-import { isStale, noteUse } from "../last-use.js";
-import { hashSecret, newSecret } from "../secrets.js";
-import { sharedReads } from "../shared-reads.js";
-import { type ApiKeyRecord, type AuthDb, JOINED_USER_COLUMNS, type UserRecord } from "../tables.js";
+import { audit } from "../../features/audit/audit.js";
+import { newId } from "../../platform/db/ids.js";
+import { hashSecret, newSecret } from "../../platform/secrets.js";
+import { sharedReads } from "../store/batched-reads.js";
+import type { AuthContext } from "../store/context.js";
+import { isStale, noteUse } from "../store/last-use.js";
+import { type ApiKeyRecord, type AuthDb, JOINED_USER_COLUMNS, type UserRecord } from "../store/tables.js";
+import { holdCaller } from "../users/reauthenticate.js";
 
 /** Tells a key from an access token, and lets a secret scanner find one that has leaked. */
 export const KEY_MARK = "mortise_";

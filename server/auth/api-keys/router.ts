@@ -2,10 +2,10 @@ import { z } from "zod";
 import { apiKeySchemas as schemas } from "../../../shared/api/credentials.js";
 import { AppError } from "../../../shared/errors.js";
 import { page } from "../../../shared/paging.js";
-import { audit } from "../../audit/audit.js";
-import { paginate } from "../../db/paging.js";
-import type { AuthProcedures } from "../context.js";
-import type { ScopeSchemas } from "../scopes.js";
+import { audit } from "../../features/audit/audit.js";
+import { paginate } from "../../platform/db/pagination.js";
+import type { AuthProcedures } from "../store/context.js";
+import type { ScopeSchemas } from "../store/scopes.js";
 import { createKey, KEY_COLUMNS } from "./keys.js";
 
 /** `apiKeys.*`: the caller's keys for services. */

@@ -3,20 +3,20 @@ import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { AppError } from "../../../shared/errors.js";
 import type { App } from "../../app/create-app.js";
-import { messageWithoutValues } from "../../app/logger.js";
-import { type OpenOptions, Runtime } from "../../app/runtime.js";
-import { StartupError } from "../../app/startup-error.js";
-import { fitsKey, keyCheckOf } from "../../auth/key-check.js";
-import { backUp } from "../../backup/backup.js";
-import type { Totals } from "../../backup/format.js";
-import { checkArchive } from "../../backup/read-archive.js";
-import { restore } from "../../backup/restore.js";
-import { modulesAsOf } from "../../backup/target.js";
-import { loadSettings } from "../../config/load-settings.js";
-import { existingVault, secretKeyFile } from "../../config/secret-key.js";
-import type { CoreSettings } from "../../config/settings.js";
-import { isDatabaseError } from "../../db/errors.js";
+import { fitsKey, keyCheckOf } from "../../auth/tokens/key-check.js";
+import { type OpenOptions, Runtime } from "../../kernel/runtime.js";
+import { loadSettings } from "../../platform/config/load-settings.js";
+import { existingVault, secretKeyFile } from "../../platform/config/secret-key.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import { isDatabaseError } from "../../platform/db/errors.js";
+import { messageWithoutValues } from "../../platform/logger.js";
+import { StartupError } from "../../platform/startup-error.js";
 import { loadApp } from "../load-app.js";
+import { backUp } from "./archive/backup.js";
+import type { Totals } from "./archive/format.js";
+import { checkArchive } from "./archive/read-archive.js";
+import { restore } from "./archive/restore.js";
+import { modulesAsOf } from "./archive/target.js";
 
 /** PostgreSQL cannot use an enum value in the transaction that adds it. */
 const NEW_ENUM_VALUE = "55P04";
@@ -72,7 +72,7 @@ export async function runBackup(
   const settings = settingsOf(app);
   const { databaseUrl, dataDir, secretKey } = settings;
   // Opening it would make an empty one.
-  if (!databaseUrl && !existsSync((await import("../../db/embedded.js")).clusterIn(dataDir)))
+  if (!databaseUrl && !existsSync((await import("../../platform/db/embedded.js")).clusterIn(dataDir)))
     throw new StartupError(`There is no database in ${resolve(dataDir)}. Check DATA_DIR and DATABASE_URL.`);
   const onLostFile = options.skipLostFiles
     ? (id: string) => console.error(`Left out the uploaded file ${id}, whose bytes are missing or changed.`)

@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
-import { StartupError } from "../../app/startup-error.js";
+import { StartupError } from "../../platform/startup-error.js";
 import { type Watched, watchSources } from "./watch.js";
 
 // A request that hangs must not hold up the next edit.

@@ -2,15 +2,15 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { type RawBuilder, sql } from "kysely";
 import { pino } from "pino";
-import type { AppDescription } from "../../app/app-context.js";
-import { fitsKey, keyCheckOf } from "../../auth/key-check.js";
-import { adminRoles } from "../../auth/roles.js";
-import { existingVault } from "../../config/secret-key.js";
-import type { CoreSettings } from "../../config/settings.js";
-import { type AnyDb, Database } from "../../db/database.js";
-import { FolderInUse } from "../../db/folder-lock.js";
-import { fullName, migrationStatus } from "../../db/migrate.js";
-import { openEngine } from "../../db/open.js";
+import { fitsKey, keyCheckOf } from "../../auth/tokens/key-check.js";
+import type { AppDescription } from "../../kernel/define/app-context.js";
+import { adminRoles } from "../../kernel/identity/roles.js";
+import { existingVault } from "../../platform/config/secret-key.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import { type AnyDb, Database } from "../../platform/db/database.js";
+import { FolderInUse } from "../../platform/db/folder-lock.js";
+import { fullName, migrationStatus } from "../../platform/db/migrate.js";
+import { openEngine } from "../../platform/db/open.js";
 import { type Finding, those } from "./finding.js";
 
 const MOST_SKEW_SECONDS = 5;
@@ -145,7 +145,7 @@ async function checkOpen(
 /** Reads the database, and neither makes nor migrates one. */
 export async function checkDatabase(app: AppDescription, settings: CoreSettings): Promise<Finding[]> {
   if (!settings.databaseUrl) {
-    const { clusterIn } = await import("../../db/embedded.js");
+    const { clusterIn } = await import("../../platform/db/embedded.js");
     const folder = resolve(settings.dataDir);
     if (!existsSync(clusterIn(folder)))
       return [["note", `There is no database in ${folder} yet. The first start makes one.`]];

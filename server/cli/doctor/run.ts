@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { loadSettings } from "../../config/load-settings.js";
-import type { CoreSettings } from "../../config/settings.js";
-import { redirectBase } from "../../http/security-headers.js";
-import type { MailSettings } from "../../mail/settings.js";
+import { redirectBase } from "../../api/http/security-headers.js";
+import type { MailSettings } from "../../features/mail/settings.js";
+import { loadSettings } from "../../platform/config/load-settings.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
 import { loadApp } from "../load-app.js";
 import { checkDatabase } from "./database.js";
 import { type Finding, type Level, those } from "./finding.js";

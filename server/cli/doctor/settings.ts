@@ -1,6 +1,6 @@
-import type { CoreSettings } from "../../config/settings.js";
-import { askedMode } from "../../db/postgres-address.js";
-import type { MailSettings } from "../../mail/settings.js";
+import type { MailSettings } from "../../features/mail/settings.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import { askedMode } from "../../platform/db/postgres-address.js";
 import { type Finding, those } from "./finding.js";
 
 const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/;

@@ -2,8 +2,8 @@ import { Decoder, UnreadableBytes } from "../../../shared/extract/decoder.js";
 import { widthAt } from "../../../shared/jq/values/code-points.js";
 import { type Json, typeName } from "../../../shared/jq/values/json.js";
 import { JsonParser, Malformed, parseQuickly } from "../../../shared/jq/values/json-parser.js";
+import { Wreckage } from "./malformed.js";
 import { findEnd, TextWindow } from "./text-window.js";
-import { Wreckage } from "./wreckage.js";
 
 /** `line` is where the document starts. `item` counts the items of a top-level array, from 1. */
 export interface DocumentSink {

@@ -1,7 +1,7 @@
 import { cp, mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
-import { type Manifest, ownManifest, ownPath } from "../../app/own-package.js";
-import { StartupError } from "../../app/startup-error.js";
+import { type Manifest, ownManifest, ownPath } from "../../platform/package.js";
+import { StartupError } from "../../platform/startup-error.js";
 import { dependencyOn } from "./source.js";
 
 // What `git init` or a file manager leaves in a folder that its owner would call empty.

@@ -5,8 +5,8 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { type Manifest, ownPath } from "../../app/own-package.js";
-import { StartupError } from "../../app/startup-error.js";
+import { type Manifest, ownPath } from "../../platform/package.js";
+import { StartupError } from "../../platform/startup-error.js";
 
 /** Packs a built copy of Mortise into `project`. A link to it instead would load zod and Kysely twice. */
 async function vendor(folder: string, project: string): Promise<string> {

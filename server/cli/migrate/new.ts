@@ -1,7 +1,7 @@
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { toSlug } from "../../../shared/fields/slug.js";
-import { StartupError } from "../../app/startup-error.js";
+import { StartupError } from "../../platform/startup-error.js";
 
 type Language = "ts" | "js";
 

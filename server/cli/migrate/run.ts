@@ -1,5 +1,11 @@
-import { Runtime } from "../../app/runtime.js";
-import { fullName, migrate, migrationStatus, refuseNewerDatabase, undoMigration } from "../../db/migrate.js";
+import { Runtime } from "../../kernel/runtime.js";
+import {
+  fullName,
+  migrate,
+  migrationStatus,
+  refuseNewerDatabase,
+  undoMigration,
+} from "../../platform/db/migrate.js";
 import { loadApp } from "../load-app.js";
 
 interface Options {

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { accountSchemas } from "../../../shared/api/accounts.js";
-import { StartupError } from "../../app/startup-error.js";
-import { isImportableHash } from "../../auth/password-formats.js";
-import { DEFAULT_ROLE } from "../../auth/roles.js";
+import { isImportableHash } from "../../auth/passwords/formats.js";
+import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
+import { StartupError } from "../../platform/startup-error.js";
 import type { Row } from "./read-rows.js";
 
 /** Each field's column names, in lower case and with only their letters and digits. */

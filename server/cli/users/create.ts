@@ -2,9 +2,9 @@ import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { z } from "zod";
 import { accountSchemas } from "../../../shared/api/accounts.js";
-import { StartupError } from "../../app/startup-error.js";
-import { hashNewPassword } from "../../auth/passwords.js";
-import { createUser } from "../../auth/users.js";
+import { hashNewPassword } from "../../auth/passwords/passwords.js";
+import { createUser } from "../../auth/users/users.js";
+import { StartupError } from "../../platform/startup-error.js";
 import { loadApp } from "../load-app.js";
 import { mutate } from "./mutate.js";
 

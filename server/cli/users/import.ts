@@ -1,10 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
-import { StartupError } from "../../app/startup-error.js";
-import type { AuthContext } from "../../auth/context.js";
-import type { AuthDb } from "../../auth/tables.js";
-import { createUser, usernameKey } from "../../auth/users.js";
+import type { AuthContext } from "../../auth/store/context.js";
+import type { AuthDb } from "../../auth/store/tables.js";
+import { createUser, usernameKey } from "../../auth/users/users.js";
+import { StartupError } from "../../platform/startup-error.js";
 import { loadApp } from "../load-app.js";
 import { checkRows, type Fault, type ImportedUser } from "./check-rows.js";
 import { explain, mutate } from "./mutate.js";

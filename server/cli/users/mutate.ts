@@ -1,7 +1,7 @@
 import { AppError } from "../../../shared/errors.js";
 import type { App } from "../../app/create-app.js";
-import { StartupError } from "../../app/startup-error.js";
-import type { AuthContext } from "../../auth/context.js";
+import type { AuthContext } from "../../auth/store/context.js";
+import { StartupError } from "../../platform/startup-error.js";
 
 export function explain({ errors, message }: AppError): string {
   return errors.map((fault) => `${fault.path}: ${fault.message}`).join("; ") || message;

@@ -1,6 +1,6 @@
 import { CsvError, type Info, parse } from "csv-parse/sync";
 import { isRecord } from "../../../shared/introspect.js";
-import { StartupError } from "../../app/startup-error.js";
+import { StartupError } from "../../platform/startup-error.js";
 
 /** One record of a file, with the line that it starts on, or what keeps it from being read. */
 export type Row = { line: number } & ({ cells: [column: string, value: unknown][] } | { fault: string });

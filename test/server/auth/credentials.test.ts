@@ -1,8 +1,8 @@
 import { decodeJwt, decodeProtectedHeader } from "jose";
 import { sql } from "kysely";
 import { describe, expect, it } from "vitest";
-import { endAllCredentials, revokeToken } from "../../../server/auth/revocation.js";
-import { rotateSigningKey } from "../../../server/auth/signing-keys.js";
+import { rotateSigningKey } from "../../../server/auth/tokens/signing-keys.js";
+import { endAllCredentials, revokeToken } from "../../../server/auth/users/revocation.js";
 import { failure, movableClock, serveForFile } from "../../support/apps.js";
 import { app, auditOf, bearer, clientWith } from "./calls.js";
 

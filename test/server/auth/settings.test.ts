@@ -1,6 +1,6 @@
 import { createTestApp } from "mortise/testing";
 import { expect, it } from "vitest";
-import { hashQueue } from "../../../server/auth/hash-queue.js";
+import { hashQueue } from "../../../server/auth/passwords/hash-queue.js";
 import { failure, serveForFile } from "../../support/apps.js";
 import { app, auditOf, clientWith } from "./calls.js";
 

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { URI } from "otpauth";
 import { describe, expect, it } from "vitest";
-import { isImportableHash } from "../../../server/auth/password-formats.js";
+import { isImportableHash } from "../../../server/auth/passwords/formats.js";
 import { failure, movableClock, serveForFile } from "../../support/apps.js";
 import { app, auditOf, bearer, clientWith } from "./calls.js";
 

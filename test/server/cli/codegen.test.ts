@@ -4,17 +4,17 @@ import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
-import { clientPackage, writePackage } from "../../../server/codegen/client/package.js";
-import { contractOf } from "../../../server/codegen/contract.js";
-import { fetchContract, readContract } from "../../../server/codegen/read-contract.js";
+import { clientPackage, writePackage } from "../../../server/api/codegen/client/package.js";
+import { contractOf } from "../../../server/api/codegen/contract.js";
+import { fetchContract, readContract } from "../../../server/api/codegen/read-contract.js";
 import { runCommand } from "../../support/command.js";
 import { ROOT } from "../../support/examples.js";
-import app from "../codegen/shapes-app.js";
+import app from "../api/codegen/shapes-app.js";
 
 const cwd = mkdtempSync(join(tmpdir(), "mortise-codegen-"));
 afterAll(() => rmSync(cwd, { recursive: true, force: true }));
 
-const OWN_APP = ["--app", join(ROOT, "test/server/codegen/shapes-app.ts")];
+const OWN_APP = ["--app", join(ROOT, "test/server/api/codegen/shapes-app.ts")];
 const contract = contractOf(app);
 const files = clientPackage(contract);
 

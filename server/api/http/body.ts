@@ -1,0 +1,86 @@
+import type { IncomingMessage } from "node:http";
+import { AppError } from "../../../shared/errors.js";
+import type { Operation } from "../../kernel/define/procedure.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+
+export const FORM_TYPE = "application/x-www-form-urlencoded";
+
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+const EMPTY = Buffer.alloc(0);
+
+export function bodyLimitOf({ meta }: Operation, settings: CoreSettings): number {
+  return meta.body?.limit?.(settings) ?? settings.limits.jsonBody;
+}
+
+/** The content type in lower case and without parameters, or "" if there is none. */
+export function mediaTypeOf({ headers }: IncomingMessage): string {
+  return (headers["content-type"]?.split(";", 1)[0] ?? "").trim().toLowerCase();
+}
+
+/** Reads the whole body, and stops keeping it as soon as it is past `limit` bytes. */
+export function readBytes(request: IncomingMessage, limit: number): Promise<Buffer> {
+  const {
+    "content-length": length,
+    "transfer-encoding": chunked,
+    "content-encoding": encoding,
+  } = request.headers;
+  if (!chunked && !Number(length)) return Promise.resolve(EMPTY);
+  return new Promise((resolve, reject) => {
+    const refuse = (error: AppError): void => {
+      // Read on and drop the rest: closing now would reset the connection before the client has the answer.
+      request.removeAllListeners("data").resume();
+      reject(error);
+    };
+    const tooLarge = (): AppError =>
+      new AppError("payload_too_large", `The body is larger than the limit of ${limit} bytes.`);
+    const cutOff = (): void => {
+      if (!request.readableEnded)
+        reject(new AppError("bad_request", "The connection closed before the body was complete."));
+    };
+    if (encoding && encoding.toLowerCase() !== "identity") {
+      return refuse(
+        new AppError(
+          "unsupported_media_type",
+          "Compressed bodies are not accepted. Leave out Content-Encoding.",
+        ),
+      );
+    }
+    if (Number(length) > limit) return refuse(tooLarge());
+    if (request.destroyed) return cutOff();
+
+    const chunks: Buffer[] = [];
+    let size = 0;
+    request.on("data", (chunk: Buffer) => {
+      size += chunk.length;
+      if (size > limit) refuse(tooLarge());
+      else chunks.push(chunk);
+    });
+    request.once("end", () => resolve(Buffer.concat(chunks)));
+    request.once("close", cutOff);
+  });
+}
+
+export function decodeText(bytes: Uint8Array): string {
+  try {
+    return utf8.decode(bytes);
+  } catch {
+    throw new AppError("bad_request", "The body is not valid UTF-8.");
+  }
+}
+
+/** Parses JSON, where no text at all is no value. `what` names its place for the error: "The body". */
+export function parseJson(
+  text: string,
+  what: string,
+  parse: (text: string) => unknown = JSON.parse,
+): unknown {
+  if (text === "") return undefined;
+  try {
+    return parse(text);
+  } catch (error) {
+    if (error instanceof AppError) throw error;
+    // The parser's own message quotes the text, which may hold a password.
+    const place = /at (position|line \d+, column) \d+/.exec(String(error))?.[0];
+    throw new AppError("invalid_json", `${what} is not valid JSON${place ? ` (${place})` : ""}.`);
+  }
+}

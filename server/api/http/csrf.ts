@@ -1,0 +1,59 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { AppError } from "../../../shared/errors.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+
+interface Site {
+  publicUrl: string;
+  settings: CoreSettings;
+}
+
+const LOOPBACK = ["localhost", "127.0.0.1", "[::1]"];
+
+/** The origins at which browsers reach the server itself. */
+export function ownOrigins({ publicUrl, settings }: Site): string[] {
+  const { origin, hostname } = new URL(publicUrl);
+  const anyLoopback = !settings.publicUrl && LOOPBACK.includes(hostname);
+  return anyLoopback ? LOOPBACK.map((name) => origin.replace(hostname, name)) : [origin];
+}
+
+/** The origins whose pages may act with the session cookie. */
+function trustedOrigins(site: Site): string[] {
+  return [...ownOrigins(site), ...site.settings.cors.origins];
+}
+
+function isForeign(
+  { origin, referer, "sec-fetch-site": fetchSite }: IncomingHttpHeaders,
+  site: Site,
+): boolean {
+  if (origin !== undefined) return !trustedOrigins(site).includes(origin);
+  if (fetchSite !== undefined) return fetchSite !== "same-origin" && fetchSite !== "none";
+  // With none of the three headers it is no browser, and so no page can have forged it.
+  return (
+    referer !== undefined &&
+    !(URL.canParse(referer) && trustedOrigins(site).includes(new URL(referer).origin))
+  );
+}
+
+/** Stops a page on another origin from acting with a visitor's cookie, or signing them in as someone else. */
+export function refuseForeignOrigin(headers: IncomingHttpHeaders, site: Site): void {
+  if (!isForeign(headers, site)) return;
+  throw new AppError(
+    "foreign_origin",
+    "The session cookie cannot be used from this origin. Use tokens, or list the origin in CORS__ORIGINS.",
+  );
+}
+
+/**
+ * Any page may post a form with no preflight, and so spend its visitor's tries at a password. A credential in a
+ * header needs a preflight, which CORS then decides.
+ */
+export function refuseForeignForm(headers: IncomingHttpHeaders, site: Site): void {
+  const { origin, host, authorization = "" } = headers;
+  if (origin === undefined || "x-api-key" in headers || /^bearer /i.test(authorization)) return;
+  if (trustedOrigins(site).includes(origin) || (URL.canParse(origin) && new URL(origin).host === host))
+    return;
+  throw new AppError(
+    "foreign_origin",
+    "A page on this origin cannot post a form here. List it in CORS__ORIGINS.",
+  );
+}

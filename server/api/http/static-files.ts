@@ -1,0 +1,85 @@
+import { readdir, readFile } from "node:fs/promises";
+import type { IncomingHttpHeaders } from "node:http";
+import { extname, join } from "node:path";
+import { promisify } from "node:util";
+import { brotliCompress, constants, gzip } from "node:zlib";
+import { type Dependency, service } from "../../kernel/define/dependencies.js";
+import { ownPath } from "../../platform/package.js";
+import { notServed } from "./errors.js";
+
+const TYPES: Readonly<Record<string, string>> = {
+  ".css": "text/css; charset=utf-8",
+  ".html": "text/html; charset=utf-8",
+  ".js": "text/javascript; charset=utf-8",
+  ".svg": "image/svg+xml",
+  ".txt": "text/plain; charset=utf-8",
+  ".woff2": "font/woff2",
+};
+
+// Best first. Brotli's highest quality takes twenty times as long, which the first visitor would wait for.
+const ENCODERS = {
+  br: (bytes: Buffer) =>
+    promisify(brotliCompress)(bytes, { params: { [constants.BROTLI_PARAM_QUALITY]: 9 } }),
+  gzip: (bytes: Buffer) => promisify(gzip)(bytes, { level: 9 }),
+  identity: async (bytes: Buffer) => bytes,
+};
+
+type Encoding = keyof typeof ENCODERS;
+
+function encodingFor(accepted: string): Encoding {
+  const names = accepted
+    .toLowerCase()
+    .split(",")
+    .filter((entry) => !/;\s*q=0(\.0*)?\s*$/.test(entry))
+    .map((entry) => entry.split(";")[0]?.trim());
+  return (["br", "gzip"] as const).find((name) => names.includes(name)) ?? "identity";
+}
+
+/** Answers with the file of this name, in the best of the encodings that the request accepts. */
+type SendFile = (
+  name: string,
+  asked: IncomingHttpHeaders,
+  headers: Record<string, string>,
+) => Promise<Response>;
+
+/**
+ * Serves the files in folders of the package's `dist`, by their bare names. A file is read and compressed when
+ * it is first asked for, so an app that nobody browses pays nothing.
+ */
+export function builtFiles(...folders: string[]): Dependency<SendFile> {
+  return service(async () => {
+    const dist = ownPath("dist");
+    // A name from a URL is only ever looked up in this listing.
+    const paths = new Map<string, string>();
+    for (const folder of folders) {
+      for (const entry of await readdir(join(dist, folder), { withFileTypes: true }))
+        if (entry.isFile()) paths.set(entry.name, join(dist, folder, entry.name));
+    }
+    const bodies = new Map<string, Promise<Buffer>>();
+
+    return async (name, asked, headers) => {
+      const path = paths.get(name);
+      if (!path) throw notServed();
+      const type = TYPES[extname(name)] ?? "application/octet-stream";
+      const encoding = type.startsWith("text/")
+        ? encodingFor(String(asked["accept-encoding"] ?? ""))
+        : "identity";
+      const key = `${encoding} ${name}`;
+      const body = bodies.get(key) ?? readFile(path).then(ENCODERS[encoding]);
+      bodies.set(key, body);
+      const bytes = await body.catch((error: unknown) => {
+        bodies.delete(key);
+        throw error;
+      });
+      return new Response(bytes, {
+        headers: {
+          ...headers,
+          "content-type": type,
+          "content-length": String(bytes.length),
+          vary: "accept-encoding",
+          ...(encoding !== "identity" && { "content-encoding": encoding }),
+        },
+      });
+    };
+  });
+}

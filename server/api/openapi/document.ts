@@ -1,0 +1,149 @@
+import { isReplayable } from "../../features/idempotency/idempotent-call.js";
+import type { AppDescription } from "../../kernel/define/app-context.js";
+import { type Endpoint, patternOf, placeholdersIn } from "../../kernel/define/endpoint.js";
+import type { Operation, ProcedureInfo, RouteInfo } from "../../kernel/define/procedure.js";
+import {
+  jsonSchemasOf,
+  type Payload,
+  type ProcedureSchemas,
+  resolveSchema,
+} from "../codegen/json-schemas.js";
+import { pascalCase } from "../codegen/names.js";
+import { problemResponses, problemSchemas, REF_PREFIX } from "./problems.js";
+import { type Resolve, requestOf } from "./request.js";
+import { accessOf, securitySchemes } from "./security.js";
+
+const IDEMPOTENCY_PARAMETER = {
+  name: "Idempotency-Key",
+  in: "header",
+  description: "For a day, a repeat with the same key and input gets the first reply and changes nothing.",
+  schema: { type: "string", pattern: "^[ -~]{1,255}$" },
+  // Swagger UI would otherwise fill in one sample key for every call.
+  example: "",
+};
+
+function deprecationSentence({ meta: { deprecated } }: Operation): string | undefined {
+  if (!deprecated) return undefined;
+  const { since, sunset, use } = deprecated;
+  return `Deprecated since ${since}${sunset ? `, and may be gone from ${sunset}` : ""}.${use ? ` Use ${use}.` : ""}`;
+}
+
+/** What a procedure and a plain route have alike. */
+function headingOf(operation: Operation, operationId: string, tag: string): object {
+  const { summary, description, deprecated } = operation.meta;
+  const { fields, sentence } = accessOf(operation);
+  const paragraphs = [description, deprecationSentence(operation), sentence].filter(Boolean);
+  return {
+    operationId,
+    tags: [tag],
+    summary,
+    description: paragraphs.join("\n\n") || undefined,
+    ...(deprecated && { deprecated: true, "x-sunset": deprecated.sunset }),
+    ...fields,
+  };
+}
+
+function successResponses({ status, location }: Endpoint, output: Payload | undefined): object {
+  const headers = location && { Location: { description: location, schema: { type: "string" } } };
+  const done = { description: status === 201 ? "Created." : "Success.", headers };
+  const empty = { [status === 200 ? 204 : status]: done };
+  if (!output || status === 204) return empty;
+  const content = { "application/json": { schema: output.schema } };
+  return { ...(!output.required && empty), [status]: { ...done, content } };
+}
+
+function procedureOperation(
+  procedure: ProcedureInfo,
+  endpoint: Endpoint,
+  { input, output }: ProcedureSchemas,
+  resolve: Resolve,
+): object {
+  const { parameters, requestBody } = requestOf(procedure, endpoint, input, resolve);
+  const idempotencyKey = isReplayable(procedure);
+  if (idempotencyKey) parameters.push({ $ref: "#/components/parameters/IdempotencyKey" });
+  const takes = {
+    input: input !== undefined,
+    body: requestBody !== undefined,
+    pathParameters: endpoint.path.includes("{"),
+    idempotencyKey,
+  };
+  return {
+    ...headingOf(procedure, procedure.path, procedure.path.split(".", 1).join()),
+    ...(parameters.length > 0 && { parameters }),
+    requestBody,
+    responses: { ...successResponses(endpoint, output), ...problemResponses(procedure, takes) },
+  };
+}
+
+/** A plain route has no schemas, so only its path and its access rule are known. */
+function routeOperation(route: RouteInfo): object {
+  const { method, path } = route;
+  const names = placeholdersIn(path);
+  const anything = { "*/*": { schema: {} } };
+  const takes = { input: false, body: false, pathParameters: names.length > 0, idempotencyKey: false };
+  const tag = /^\/api\/v\d+\/([\w-]+)/.exec(path)?.[1] ?? "other";
+  return {
+    ...headingOf(route, method.toLowerCase() + pascalCase(path), tag),
+    ...(names.length > 0 && {
+      parameters: names.map((name) => ({ name, in: "path", required: true, schema: { type: "string" } })),
+    }),
+    ...(method !== "GET" && method !== "DELETE" && { requestBody: { content: anything } }),
+    responses: { "2XX": { description: "Success.", content: anything }, ...problemResponses(route, takes) },
+  };
+}
+
+function withOwnMembers(operation: { responses?: object }, { meta: { openapi } }: Operation): object {
+  return { ...operation, ...openapi, responses: { ...operation.responses, ...openapi?.responses } };
+}
+
+/** OpenAPI allows one spelling of a path, so `/tasks/{id}` and `/tasks/{taskId}` must be listed as one. */
+class Paths {
+  readonly all: Record<string, Record<string, object>> = {};
+  readonly #spellings = new Map<string, string>();
+
+  add(method: string, path: string, operation: { parameters?: { in?: string; name?: string }[] }): void {
+    const key = patternOf(path);
+    const spelling = this.#spellings.get(key) ?? path;
+    this.#spellings.set(key, spelling);
+    const [own, listed] = [placeholdersIn(path), placeholdersIn(spelling)];
+    for (const parameter of operation.parameters ?? []) {
+      if (parameter.in === "path") parameter.name = listed[own.indexOf(parameter.name ?? "")];
+    }
+    this.all[spelling] = { ...this.all[spelling], [method.toLowerCase()]: operation };
+  }
+}
+
+/** The app's REST API as an OpenAPI 3.1 document. It needs no settings and no database. */
+export function openApiOf(app: AppDescription, prefix = ""): object {
+  const listed = app.procedures.filter(({ endpoint, meta }) => endpoint && !meta.unlisted);
+  const reserved = Object.keys(problemSchemas);
+  const { procedures, definitions } = jsonSchemasOf(listed, { refPrefix: REF_PREFIX, reserved });
+  const resolve: Resolve = (schema) => resolveSchema(schema, definitions);
+  const paths = new Paths();
+  for (const procedure of listed) {
+    const endpoint = procedure.endpoint as Endpoint;
+    const schemas = procedures[procedure.path] ?? {};
+    const operation = procedureOperation(procedure, endpoint, schemas, resolve);
+    paths.add(endpoint.method, endpoint.path, withOwnMembers(operation, procedure));
+  }
+  for (const route of app.routes) {
+    if (!route.meta.unlisted)
+      paths.add(route.method, route.path, withOwnMembers(routeOperation(route), route));
+  }
+  // The app's own modules come first on the page, then the core's.
+  const isCore = (tag: string): boolean => /^(system|auth|account|apiKeys|admin|other)$/.test(tag);
+  const operations = Object.values(paths.all).flatMap((item) => Object.values(item)) as { tags: string[] }[];
+  const tags = [...new Set(operations.flatMap((operation) => operation.tags))];
+  return {
+    openapi: "3.1.0",
+    info: { title: app.title, version: app.version },
+    ...(prefix && { servers: [{ url: prefix }] }),
+    tags: tags.sort((a, b) => Number(isCore(a)) - Number(isCore(b))).map((name) => ({ name })),
+    paths: paths.all,
+    components: {
+      schemas: { ...definitions, ...problemSchemas },
+      parameters: { IdempotencyKey: IDEMPOTENCY_PARAMETER },
+      securitySchemes: securitySchemes(app, prefix),
+    },
+  };
+}

@@ -1,0 +1,80 @@
+import { coreErrors, type ErrorCode, type ErrorKind } from "../../../shared/errors.js";
+import type { FieldError, Problem } from "../../../shared/problem.js";
+import type { Operation } from "../../kernel/define/procedure.js";
+import type { JsonSchema } from "../codegen/json-schema.js";
+
+export const REF_PREFIX = "#/components/schemas/";
+
+const text = (description: string): JsonSchema => ({ type: "string", description });
+
+export const problemSchemas: Readonly<Record<string, JsonSchema>> = {
+  Problem: {
+    type: "object",
+    description: "A failure, as RFC 9457 describes it.",
+    properties: {
+      type: text("A URI for the kind of failure."),
+      title: text("The same for every failure of this kind."),
+      status: { type: "integer" },
+      detail: text("What went wrong this time, for a person to read."),
+      instance: text("The path that was called."),
+      code: text("What a program branches on."),
+      requestId: text("Also in X-Request-Id and in the server's log."),
+      errors: { type: "array", items: { $ref: `${REF_PREFIX}FieldError` } },
+    } satisfies Record<keyof Problem, JsonSchema>,
+    required: ["type", "title", "status", "detail", "instance", "code", "requestId"],
+  },
+  FieldError: {
+    type: "object",
+    description: "What is wrong with one field.",
+    properties: {
+      source: { type: "string", enum: ["path", "query", "header", "cookie", "body"] },
+      path: text("Dotted, as in `items.0.quantity`, and empty for the whole input."),
+      code: { type: "string" },
+      message: { type: "string" },
+      stage: { type: "string", enum: ["resolve", "transform", "validate"] },
+      expression: text("For a field of an extraction, its expression."),
+    } satisfies Record<keyof FieldError, JsonSchema>,
+    required: ["path", "code", "message"],
+  },
+};
+
+/** What an operation takes, as far as that decides how it can fail. */
+export interface Takes {
+  input: boolean;
+  body: boolean;
+  pathParameters: boolean;
+  idempotencyKey: boolean;
+}
+
+function likelyCodes({ access, meta, type }: Operation, takes: Takes): ErrorCode[] {
+  const restricted = access.kind !== "public" && access.kind !== "optional";
+  const cases: [boolean, ...ErrorCode[]][] = [
+    [takes.body, "bad_request", "invalid_json", "payload_too_large", "unsupported_media_type"],
+    [restricted, "unauthenticated", "forbidden"],
+    [access.kind !== "public", "invalid_token", "token_expired"],
+    [takes.pathParameters, "not_found"],
+    [type === "mutation", "conflict"],
+    [takes.input, "validation_failed"],
+    [takes.idempotencyKey, "idempotency_key_reused"],
+    [meta.rateLimit !== undefined, "rate_limited"],
+  ];
+  return cases.flatMap(([applies, ...codes]) => (applies ? codes : []));
+}
+
+function problemResponse(description: string): object {
+  return {
+    description,
+    content: { "application/problem+json": { schema: { $ref: `${REF_PREFIX}Problem` } } },
+  };
+}
+
+/** The failures that follow from an operation's declaration, by status. A handler may throw any core code too. */
+export function problemResponses(operation: Operation, takes: Takes): Record<string, object> {
+  const kinds = [...likelyCodes(operation, takes).map((code) => coreErrors[code]), ...operation.errors];
+  const responses = [...new Set(kinds.map(({ status }) => status))].map((status) => {
+    const own: ErrorKind[] = [...new Set(kinds.filter((kind) => kind.status === status))];
+    const description = own.map(({ code, title }) => `${title} (\`${code}\`).`).join(" ");
+    return [status, { ...problemResponse(description), "x-codes": own.map(({ code }) => code) }];
+  });
+  return { ...Object.fromEntries(responses), default: problemResponse("Any other failure.") };
+}

@@ -1,0 +1,42 @@
+import type { AuthProcedures } from "../../auth/store/context.js";
+import type { AnyModule } from "../../kernel/define/module.js";
+import { notServed } from "../http/errors.js";
+import { builtFiles } from "../http/static-files.js";
+import { consoleSettings, isConsoleOn, OWN_PATH } from "./console-url.js";
+
+const PAGE_HEADERS = {
+  "cache-control": "no-cache",
+  "x-robots-tag": "noindex",
+  "content-security-policy": [
+    "default-src 'none'",
+    ...["script", "style", "font", "img", "connect"].map((kind) => `${kind}-src 'self'`),
+    "form-action 'none'",
+    "base-uri 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",
+  ].join("; "),
+};
+
+/** A file's name holds a hash of its content. */
+const ASSET_HEADERS = { "cache-control": "public, max-age=31536000, immutable" };
+
+const pages = builtFiles("console");
+const assets = builtFiles(`console${OWN_PATH}`);
+
+/** The web console. Its pages are told apart by the URL's fragment, so it needs no catch-all route. */
+export const consoleModule = {
+  name: "mortise:console",
+  settings: consoleSettings,
+  routes(p: AuthProcedures) {
+    const route = (path: `/${string}`) =>
+      p.public
+        .meta({ summary: "The console", unlisted: true, givesWay: path === "/" })
+        .http("GET", path, async ({ ctx, params: { file } }) => {
+          if (!isConsoleOn(ctx.settings)) throw notServed();
+          return file === undefined
+            ? (await ctx.use(pages))("index.html", ctx.request.headers, PAGE_HEADERS)
+            : (await ctx.use(assets))(file, ctx.request.headers, ASSET_HEADERS);
+        });
+    return [route("/"), route(OWN_PATH), route(`${OWN_PATH}/{file}`)];
+  },
+} satisfies AnyModule;

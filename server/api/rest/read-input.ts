@@ -1,0 +1,121 @@
+import type { FastifyRequest } from "fastify";
+import { AppError } from "../../../shared/errors.js";
+import { isRecord } from "../../../shared/introspect.js";
+import { fieldPath, invalidInput } from "../../../shared/invalid-input.js";
+import type { FieldError } from "../../../shared/problem.js";
+import type { RequestScope } from "../../kernel/call/request-scope.js";
+import { type Endpoint, type Parameter, WHOLE_INPUT } from "../../kernel/define/endpoint.js";
+import type { ProcedureInfo } from "../../kernel/define/procedure.js";
+import { fieldsOf, isList } from "../../kernel/schema/input-fields.js";
+import { bodyLimitOf, decodeText, FORM_TYPE, mediaTypeOf, parseJson, readBytes } from "../http/body.js";
+import { refuseForeignForm } from "../http/csrf.js";
+import { notServed } from "../http/errors.js";
+import { parseUrlEncoded, queryOf } from "../http/exchange.js";
+import { MULTIPART, receiveForm } from "../http/form.js";
+import { grouped, TextFields, textReader } from "../http/text-fields.js";
+
+type ReadInput = (request: FastifyRequest, scope: RequestScope) => Promise<unknown>;
+
+const JSON_TYPES = /^application\/([\w.-]+\+)?json$/;
+
+async function readBody(
+  request: FastifyRequest,
+  scope: RequestScope,
+  procedure: ProcedureInfo,
+  fields: TextFields | undefined,
+): Promise<unknown> {
+  const type = mediaTypeOf(request.raw);
+  if (type === FORM_TYPE || type === MULTIPART) refuseForeignForm(request.headers, scope.runtime);
+  if (type === MULTIPART) return receiveForm(scope, request.raw, procedure);
+  const bytes = await readBytes(request.raw, bodyLimitOf(procedure, scope.runtime.settings));
+  if (bytes.length === 0) return undefined;
+  if (JSON_TYPES.test(type)) return parseJson(decodeText(bytes), "The body", procedure.meta.body?.parse);
+  if (type === FORM_TYPE && fields) {
+    const text = decodeText(bytes);
+    // curl -d labels JSON as a form unless it is told otherwise.
+    if (!/^\s*[{["]/.test(text)) return fields.readForm(parseUrlEncoded(text, "The form"));
+  }
+  throw new AppError(
+    "unsupported_media_type",
+    "Send the input as JSON, with Content-Type: application/json.",
+  );
+}
+
+function misplaced(key: string, source: "query" | "body", message: string): AppError {
+  return invalidInput([{ source, path: fieldPath([key]), code: "unrecognized_keys", message }]);
+}
+
+function sentFor({ in: place, name }: Parameter, request: FastifyRequest, scope: RequestScope): unknown {
+  if (place !== "path") return place === "header" ? request.headers[name] : scope.request.cookie(name);
+  const segment = (request.params as Record<string, string>)[name];
+  // The router takes `/tasks/` for `/tasks/{id}` with an empty id.
+  if (!segment) throw notServed();
+  return segment;
+}
+
+/** For an input that is not an object: it is the whole body, or the query's `input`. */
+function wholeReader(procedure: ProcedureInfo, { method, remainder }: Endpoint): ReadInput {
+  const read = procedure.input && textReader(procedure.input, procedure.meta.body?.parse);
+  return async (request, scope) => {
+    const query = grouped(queryOf(request));
+    const unknown = [...query.keys()].find((key) => remainder === "body" || key !== WHOLE_INPUT);
+    if (unknown !== undefined) throw misplaced(unknown, "query", "Unknown key");
+    const body = method === "GET" ? undefined : await readBody(request, scope, procedure, undefined);
+    if (remainder === "body") return body;
+    if (body !== undefined) throw misplaced("", "body", "Belongs in the query");
+    return read?.(query.get(WHOLE_INPUT));
+  };
+}
+
+/** Puts a procedure's input together from the parts of a request. Each key has one source. */
+export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadInput {
+  const shape = fieldsOf(procedure.input);
+  if (!shape) return wholeReader(procedure, endpoint);
+  const fields = new TextFields(shape, procedure.meta.body?.parse);
+  const { method, parameters, remainder } = endpoint;
+  const placeOf = new Map(parameters.map((parameter) => [parameter.key, parameter.in]));
+  const outsideQuery = parameters
+    .filter((parameter) => parameter.in !== "query")
+    .map((parameter) => ({ ...parameter, hasCommas: isList(shape.known.get(parameter.key)) }));
+  const refuseElsewhere = (key: string, source: "query" | "body"): void => {
+    const place = placeOf.get(key) ?? remainder;
+    if (place !== source)
+      throw misplaced(key, source, shape.known.has(key) ? `Belongs in the ${place}` : "Unknown key");
+  };
+
+  return async (request, scope) => {
+    const taken = new Map<string, unknown>();
+    for (const parameter of outsideQuery) {
+      const { key, hasCommas } = parameter;
+      const sent = sentFor(parameter, request, scope);
+      if (sent === undefined) continue;
+      taken.set(key, fields.read(key, hasCommas ? String(sent).split(/ *, */) : sent));
+    }
+    for (const [key, sent] of grouped(queryOf(request))) {
+      refuseElsewhere(key, "query");
+      taken.set(key, fields.read(key, sent));
+    }
+    const body = method === "GET" ? undefined : await readBody(request, scope, procedure, fields);
+    if (body === undefined) return taken.size > 0 ? Object.fromEntries(taken) : undefined;
+    if (parameters.length === 0 && remainder === "body") return body;
+    if (!isRecord(body))
+      throw invalidInput([{ source: "body", path: "", code: "invalid_type", message: "Must be an object" }]);
+    for (const [key, value] of Object.entries(body)) {
+      // A client may send a record back with its id in it, as long as that is the id in the path.
+      const isRepeat =
+        taken.has(key) && typeof value !== "object" && fields.read(key, value) === taken.get(key);
+      if (!isRepeat) refuseElsewhere(key, "body");
+    }
+    return { ...body, ...Object.fromEntries(taken) };
+  };
+}
+
+/** Says of a field's error where in the request the field is, and calls it by its name there. */
+export function withSource(error: FieldError, { parameters, remainder }: Endpoint): FieldError {
+  // An extraction's error names a field of the spec.
+  if (error.source || error.stage) return error;
+  const [key = ""] = error.path.split(".", 1);
+  const parameter = parameters.find((candidate) => candidate.key === key);
+  if (!parameter) return { source: remainder, ...error };
+  return { source: parameter.in, ...error, path: parameter.name + error.path.slice(key.length) };
+}

@@ -1,0 +1,59 @@
+import type {
+  AnyTRPCRouter,
+  TRPCBuiltRouter,
+  TRPCCreateRouterOptions,
+  TRPCMutationProcedure,
+  TRPCQueryProcedure,
+  TRPCRouterRecord,
+  TRPCSubscriptionProcedure,
+} from "@trpc/server";
+import type { ErrorCode } from "../../../shared/errors.js";
+import type { SentOverHttp } from "../../../shared/upload-form.js";
+import { asTrpcProcedure } from "../../kernel/call/call-path.js";
+import type { ErrorShape } from "../../kernel/call/errors.js";
+import { trpc } from "../../kernel/call/trpc.js";
+import type { ProcedureMeta } from "../../kernel/define/meta.js";
+import type { Procedure, ProcedureInfo } from "../../kernel/define/procedure.js";
+
+interface Types<Input, Output, Code extends string> {
+  input: Input;
+  output: Output;
+  meta: ProcedureMeta;
+  errorShape: ErrorShape<ErrorCode | Code>;
+}
+
+type TrpcRecord<Tree> = {
+  [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
+    ? Type extends "query"
+      ? TRPCQueryProcedure<Types<Input, Output, Code>>
+      : Type extends "mutation"
+        ? TRPCMutationProcedure<Types<SentOverHttp<Input>, Output, Code>>
+        : TRPCSubscriptionProcedure<
+            Types<Input, AsyncIterable<{ id: string; data: Output }, void, unknown>, Code>
+          >
+    : TrpcRecord<Tree[Name]>;
+};
+
+/** The type of the tRPC router that serves `Tree`. It holds none of the server's context types. */
+export type TrpcRouter<Tree, Code extends string> =
+  TrpcRecord<Tree> extends infer Record extends TRPCRouterRecord
+    ? TRPCBuiltRouter<
+        { ctx: object; meta: ProcedureMeta; errorShape: ErrorShape<Code>; transformer: false },
+        Record
+      >
+    : never;
+
+export function buildRouter(procedures: readonly ProcedureInfo[]): AnyTRPCRouter {
+  const root: TRPCCreateRouterOptions = Object.create(null);
+  for (const procedure of procedures) {
+    const groups = procedure.path.split(".");
+    const name = groups.pop() as string;
+    let parent = root;
+    for (const group of groups) {
+      parent[group] ??= Object.create(null);
+      parent = parent[group] as TRPCCreateRouterOptions;
+    }
+    parent[name] = asTrpcProcedure(procedure, procedure.call);
+  }
+  return trpc.router(root);
+}

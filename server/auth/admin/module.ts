@@ -1,0 +1,97 @@
+import { z } from "zod";
+import { adminSchemas as schemas } from "../../../shared/api/admin.js";
+import { page } from "../../../shared/paging.js";
+import { audit } from "../../features/audit/audit.js";
+import type { AnyModule } from "../../kernel/define/module.js";
+import type { Roles } from "../../kernel/identity/roles.js";
+import type { AuthContext, AuthProcedures } from "../store/context.js";
+import type { UserRecord } from "../store/tables.js";
+import { deleteUser, findUser, lockUser } from "../users/users.js";
+import { adminErrors, keepAnAdmin } from "./last-admin.js";
+import { deactivateIdle, existing, listUsers, resetSecondFactor, setActive, setRole } from "./users.js";
+
+function usersRouter(p: AuthProcedures, roles: Roles) {
+  const admin = p.role("admin");
+  const role = z.enum(roles.names);
+  // A user whose role has been taken out of the code must still be readable, to be given another.
+  const user = schemas.user
+    .extend({ role: z.string().meta({ enum: [...roles.names] }) })
+    .meta({ id: "AdminUser", description: "A user, as an admin sees one." });
+  return {
+    list: admin
+      .meta({ summary: "List users", route: { method: "GET", path: "/admin/users" } })
+      .input(schemas.listUsers.extend({ role: role.optional() }))
+      .output(page(user))
+      .query(({ ctx, input }) => listUsers(ctx.db, input)),
+
+    get: admin
+      .meta({ summary: "Get a user", route: { method: "GET", path: "/admin/users/{id}" } })
+      .input(schemas.byId)
+      .output(user)
+      .query(async ({ ctx, input }) => existing(await findUser(ctx.db, input.id))),
+
+    setRole: admin
+      .meta({ summary: "Change a user's role", route: { method: "PUT", path: "/admin/users/{id}/role" } })
+      .errors(adminErrors.last_admin)
+      .input(schemas.setRole.extend({ role }))
+      .output(user)
+      .mutation(({ ctx, input }) => setRole(ctx, input)),
+
+    setActive: admin
+      .meta({
+        summary: "Activate or deactivate a user",
+        route: { method: "PUT", path: "/admin/users/{id}/active" },
+      })
+      .errors(adminErrors.last_admin)
+      .input(schemas.setActive)
+      .output(user)
+      .mutation(({ ctx, input }) => setActive(ctx, input)),
+
+    delete: admin
+      .meta({
+        summary: "Delete a user and all that they own",
+        route: { method: "DELETE", path: "/admin/users/{id}" },
+      })
+      .errors(adminErrors.last_admin)
+      .input(schemas.byId)
+      .output(z.void())
+      .mutation(async ({ ctx, input }) => deleteUser(ctx, existing(await lockUser(ctx.db, input.id)))),
+
+    resetSecondFactor: admin
+      .meta({
+        summary: "Turn off the second factor of a user who has lost it",
+        route: { method: "DELETE", path: "/admin/users/{id}/second-factor" },
+      })
+      .input(schemas.byId)
+      .output(z.void())
+      .mutation(({ ctx, input }) => resetSecondFactor(ctx, input.id)),
+
+    deactivateIdle: admin
+      .meta({
+        summary: "Deactivate idle users, except admins",
+        route: { method: "POST", path: "/admin/users/deactivate-idle" },
+      })
+      .input(schemas.deactivateIdle)
+      .output(z.object({ count: z.int() }))
+      .mutation(({ ctx, input }) => deactivateIdle(ctx, input)),
+  };
+}
+
+/** `admin.users.*`, and the rule that an app keeps an admin. */
+export function adminModule(roles: Roles) {
+  return {
+    name: "mortise:admin",
+    errors: adminErrors,
+    router: (p: AuthProcedures) => ({ admin: { users: usersRouter(p, roles) } }),
+    hooks: {
+      userCreated: (ctx: AuthContext, { id, role }: UserRecord) =>
+        audit(ctx, "user.created", { userId: id, details: { role } }),
+      async userDeleting(ctx: AuthContext, { id }: UserRecord) {
+        // Read again under the lock: the user may have become an admin since the request began.
+        const user = existing(await lockUser(ctx.db, id));
+        await keepAnAdmin(ctx, user);
+        await audit(ctx, "user.deleted", { userId: id, details: { email: user.email, role: user.role } });
+      },
+    },
+  } satisfies AnyModule;
+}

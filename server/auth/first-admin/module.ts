@@ -1,0 +1,37 @@
+import { accountSchemas } from "../../../shared/api/accounts.js";
+import { recoverySchemas } from "../../../shared/api/recovery.js";
+import { consoleUrl } from "../../api/pages/console-url.js";
+import type { AppContext } from "../../kernel/define/app-context.js";
+import type { AnyModule } from "../../kernel/define/module.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import { linkForm } from "../recovery/link-form.js";
+import { admitSignIn, startCookieSession } from "../sign-in/sign-in.js";
+import type { AuthProcedures } from "../store/context.js";
+import type { AuthTables } from "../store/tables.js";
+import { createFirstAdmin } from "./from-settings.js";
+import { checkFirstAdminLink, FIRST_ADMIN_PATH, firstAdminMigrations, useFirstAdminLink } from "./links.js";
+
+/** The page of the link that a server with no admin prints. */
+export const firstAdminModule = {
+  name: "mortise:first-admin",
+  migrations: firstAdminMigrations,
+  routes: (p: AuthProcedures) =>
+    linkForm(p, {
+      path: FIRST_ADMIN_PATH,
+      title: "Create the first admin",
+      schema: accountSchemas.register
+        .pick({ email: true, password: true })
+        .extend(recoverySchemas.link.shape),
+      passwordField: "password",
+      setsCookie: true,
+      open: async (ctx, token) => void (await checkFirstAdminLink(ctx, token)),
+      async act(ctx, input) {
+        const { id } = await useFirstAdminLink(ctx, input);
+        if (!consoleUrl(ctx)) return;
+        await admitSignIn(ctx, id, { method: "first_admin_link" });
+        await startCookieSession(ctx, id);
+      },
+      done: "Your admin account is ready.",
+    }),
+  hooks: { opened: (ctx: AppContext<AuthTables, CoreSettings>) => ctx.run(createFirstAdmin) },
+} satisfies AnyModule;

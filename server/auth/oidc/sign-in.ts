@@ -1,0 +1,49 @@
+import { AppError } from "../../../shared/errors.js";
+import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
+import { admitSignIn } from "../sign-in/sign-in.js";
+import type { AuthContext } from "../store/context.js";
+import { authErrors } from "../store/errors.js";
+import type { UserRecord } from "../store/tables.js";
+import { createUser, findByIdentifier } from "../users/users.js";
+import { outsideErrors } from "./errors.js";
+import { type Arrival, invalidTicket, type Proof, readTicket, spendTicket } from "./flows.js";
+import { linkIdentity, ownerOf } from "./identities.js";
+
+function linkRequired(reason: string): AppError {
+  return new AppError(
+    outsideErrors.link_required,
+    `${reason} Sign in or register another way, then link this provider.`,
+  );
+}
+
+/** The account that an identity seen for the first time joins, or a new one. Only making one opens the transaction. */
+async function accountFor(ctx: AuthContext, { email, emailVerified, name }: Arrival): Promise<string> {
+  if (!email) throw linkRequired("The provider gave no email address that can be used here.");
+  const { registration, requireVerifiedEmail } = ctx.settings.auth;
+  const existing = await findByIdentifier(ctx.directDb, email);
+  if (existing && emailVerified && existing.emailVerifiedAt) return existing.id;
+  // Before the next refusal, so that an unverified address learns nothing that registering would not tell.
+  if (registration === "closed" && !(existing && emailVerified))
+    throw new AppError(authErrors.registration_closed, "Registration is closed. Ask an admin to invite you.");
+  if (existing) throw linkRequired("This email has an account, and is not verified on both sides.");
+  if (requireVerifiedEmail && !emailVerified) throw linkRequired("The provider has not verified your email.");
+  const emailVerifiedAt = emailVerified ? ctx.now() : null;
+  return (await createUser(ctx, { email, name, role: DEFAULT_ROLE, emailVerifiedAt })).id;
+}
+
+/** The user that a ticket proves. A refusal leaves the ticket good, so it can be sent again with a code. */
+export async function admitTicket(
+  ctx: AuthContext,
+  proof: Proof & { code?: string | undefined },
+): Promise<UserRecord> {
+  const arrival = await readTicket(ctx, proof);
+  const ownerId = await ownerOf(ctx.directDb, arrival);
+  const userId = ownerId ?? (await accountFor(ctx, arrival));
+  const user = await admitSignIn(ctx, userId, { method: `outside:${arrival.provider}`, code: proof.code });
+  await spendTicket(ctx, proof);
+  // The account was chosen before its row was locked, so what chose it is checked again.
+  const stillTheirs = ownerId ? (await ownerOf(ctx.db, arrival)) === ownerId : user.email === arrival.email;
+  if (!stillTheirs) throw invalidTicket();
+  if (!ownerId) await linkIdentity(ctx, user.id, arrival);
+  return user;
+}

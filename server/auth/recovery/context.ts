@@ -1,0 +1,25 @@
+import type { Kysely } from "kysely";
+import { z } from "zod";
+import { defineErrors } from "../../../shared/errors.js";
+import type { AuthContext } from "../store/context.js";
+import type { RecoveryTables } from "./table.js";
+
+export const recoverySettings = z.object({
+  recovery: z.object({
+    linkBase: z
+      .url({ protocol: /^https?$/, error: "Expected an address such as https://app.example.com/account" })
+      .refine((text) => !/[?#]/.test(text), "Expected no query or fragment")
+      .transform((text) => text.replace(/\/+$/, ""))
+      .optional()
+      .describe("Where mailed links lead, for a frontend with its own pages. Default: PUBLIC_URL/account."),
+  }),
+});
+
+export const recoveryErrors = defineErrors({ invalid_link: { status: 400, title: "Invalid link" } });
+
+export type RecoveryContext = AuthContext & { readonly settings: z.output<typeof recoverySettings> };
+
+/** The same handle, with this feature's table. */
+export function linksDb(db: AuthContext["db"]): Kysely<RecoveryTables> {
+  return db as unknown as Kysely<RecoveryTables>;
+}

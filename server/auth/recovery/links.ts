@@ -1,0 +1,136 @@
+import { sql } from "kysely";
+import { z } from "zod";
+import { AppError } from "../../../shared/errors.js";
+import { enqueue } from "../../features/jobs/enqueue.js";
+import { type Job, job, type ScheduledJob, scheduledJob } from "../../features/jobs/job.js";
+import { mailer } from "../../features/mail/mailer.js";
+import { compose } from "../../features/mail/message.js";
+import { MAIL_ATTEMPTS } from "../../features/mail/send-mail.js";
+import { consume } from "../../features/rate-limit/counters.js";
+import { newId } from "../../platform/db/ids.js";
+import { hashSecret, newSecret } from "../../platform/secrets.js";
+import { after } from "../../platform/time.js";
+import { passwordHashOf } from "../passwords/passwords.js";
+import type { AuthContext } from "../store/context.js";
+import type { AuthDb, UserRecord } from "../store/tables.js";
+import { findByIdentifier, findUser, lockUser } from "../users/users.js";
+import { linksDb, type RecoveryContext, recoveryErrors } from "./context.js";
+import { LINKS, linkMail } from "./mails.js";
+import type { Link, LinkKind } from "./table.js";
+
+const MAILS_AN_HOUR = 5;
+/** Longer than its mail is tried for. */
+const UNSENT_SECONDS = 7 * 24 * 3600;
+
+/** A link that could take an account over dies with the email and the password that it was asked for under. */
+async function stampOf(db: AuthDb, kind: LinkKind, user: UserRecord): Promise<string> {
+  if (kind === "accept-invitation") return hashSecret(user.role);
+  const password = kind === "verify-email" ? undefined : await passwordHashOf(db, user.id);
+  return hashSecret(JSON.stringify([user.email, password]));
+}
+
+/** Makes the secret as the mail leaves: no queue holds it, and a mail server's outage does not eat its life. */
+export const sendLink: Job<z.ZodUUID> = job({
+  name: "mortise:recovery.sendLink",
+  payload: z.uuid(),
+  attempts: MAIL_ATTEMPTS,
+  async run(ctx: RecoveryContext, id) {
+    const links = linksDb(ctx.directDb);
+    const link = await links.selectFrom("auth_links").selectAll().where("id", "=", id).executeTakeFirst();
+    if (!link || (link.kind === "confirm-email" && (await findByIdentifier(ctx.directDb, link.email))))
+      return;
+    const secret = newSecret();
+    await links
+      .updateTable("auth_links")
+      .set({ secretHash: hashSecret(secret), expiresAt: after(ctx.now(), LINKS[link.kind].seconds) })
+      .where("id", "=", id)
+      .execute();
+    const url = `${ctx.settings.recovery.linkBase ?? `${ctx.publicUrl}/account`}/${link.kind}?token=${secret}`;
+    // A new Message-ID each time, since a second copy holds the only link that still works.
+    await (await ctx.use(mailer))(compose(linkMail(ctx.app.title, link.kind, link.email, url)), newId());
+  },
+});
+
+export const sweepLinks: ScheduledJob = scheduledJob({
+  name: "mortise:recovery.sweep",
+  every: 24 * 3600,
+  run: ({ db, now }: AuthContext) =>
+    linksDb(db).deleteFrom("auth_links").where("expiresAt", "<", after(now(), -UNSENT_SECONDS)).execute(),
+});
+
+/** Queues a mail with a link. Fails with 429, having written nothing, if the address has had too many. */
+export async function issueLink(
+  ctx: AuthContext,
+  kind: LinkKind,
+  user: UserRecord,
+  { email = user.email, role = null }: Partial<Pick<Link, "email" | "role">> = {},
+): Promise<void> {
+  await consume(ctx, { name: `mail ${kind}`, max: MAILS_AN_HOUR, seconds: 3600 }, email);
+  const id = newId();
+  const stamp = await stampOf(ctx.db, kind, user);
+  await linksDb(ctx.db)
+    .insertInto("auth_links")
+    .values({ id, kind, userId: user.id, email, role, stamp, expiresAt: ctx.now() })
+    .execute();
+  await enqueue(ctx, sendLink, id);
+}
+
+function invalidLink(): AppError {
+  return new AppError(
+    recoveryErrors.invalid_link,
+    "This link has expired or has been used. Ask for a new one.",
+  );
+}
+
+async function holderOf(db: AuthDb, link: Link, user: UserRecord | undefined): Promise<UserRecord> {
+  if (!user?.active || link.stamp !== (await stampOf(db, link.kind, user))) throw invalidLink();
+  return user;
+}
+
+/** The link that `token` belongs to, if it still works. It is not used up, and no transaction is opened. */
+export async function findLink(ctx: AuthContext, kind: LinkKind, token: string): Promise<Link> {
+  const link = await linksDb(ctx.directDb)
+    .selectFrom("auth_links")
+    .selectAll()
+    .where("secretHash", "=", hashSecret(token))
+    .where("kind", "=", kind)
+    .where("expiresAt", ">", ctx.now())
+    .executeTakeFirst();
+  if (!link) throw invalidLink();
+  await holderOf(ctx.directDb, link, await findUser(ctx.directDb, link.userId));
+  return link;
+}
+
+/** Uses a link up, and gives its user with their row locked. Of two racing uses, one fails. */
+export async function spendLink(ctx: AuthContext, link: Link): Promise<UserRecord> {
+  const user = await holderOf(ctx.db, link, await lockUser(ctx.db, link.userId));
+  const spent = await linksDb(ctx.db).deleteFrom("auth_links").where("id", "=", link.id).executeTakeFirst();
+  if (spent.numDeletedRows === 0n) throw invalidLink();
+  return user;
+}
+
+export async function cancelLinks(ctx: AuthContext, userId: string, kinds: LinkKind[]): Promise<void> {
+  await linksDb(ctx.db)
+    .deleteFrom("auth_links")
+    .where("userId", "=", userId)
+    .where("kind", "in", kinds)
+    .execute();
+}
+
+/** Cancels every link of these users, and the invitations that they sent. */
+export async function cancelAllLinks(ctx: AuthContext, userIds: readonly string[]): Promise<void> {
+  await linksDb(ctx.db)
+    .deleteFrom("auth_links")
+    .where("userId", "=", sql<string>`any(${userIds}::uuid[])`)
+    .execute();
+}
+
+/** Says whether there was any. */
+export async function cancelInvitations(ctx: AuthContext, email: string): Promise<boolean> {
+  const cancelled = await linksDb(ctx.db)
+    .deleteFrom("auth_links")
+    .where("email", "=", email)
+    .where("kind", "=", "accept-invitation")
+    .executeTakeFirst();
+  return cancelled.numDeletedRows > 0n;
+}

@@ -1,0 +1,96 @@
+// A refresh token is `<session secret>.<generation>.<HMAC of both>`. Its successor can be derived, so two
+// tabs can be given the same one, and any older token is recognised with no list of used ones.
+import type { z } from "zod";
+import type { accountSchemas } from "../../../shared/api/accounts.js";
+import { audit } from "../../features/audit/audit.js";
+import { hashSecret } from "../../platform/secrets.js";
+import { createSession, endSession, validateSession } from "../sessions/sessions.js";
+import type { AuthContext } from "../store/context.js";
+import { accessTokens, invalidToken } from "./access-tokens.js";
+
+const PURPOSE = "auth.refreshToken";
+const SHAPE = /^(?<signed>(?<secret>[\w-]{43})\.(?<generation>\d{1,9}))\.(?<signature>[\w-]{43})$/;
+
+export type TokenPair = z.output<typeof accountSchemas.tokens>;
+
+/** Puts `generation` in force and gives its pair. `refreshedAt` is when the one before it was replaced. */
+async function issue(
+  ctx: AuthContext,
+  userId: string,
+  secret: string,
+  generation: number,
+  refreshedAt: Date | null,
+): Promise<TokenPair> {
+  const secretHash = hashSecret(secret);
+  const signed = `${secret}.${generation}`;
+  const refreshToken = `${signed}.${ctx.vault.sign(PURPOSE, signed)}`;
+  const { scopes } = await ctx.db
+    .updateTable("auth_sessions")
+    .set({ generation, refreshedAt, refreshHash: hashSecret(refreshToken) })
+    .where("secretHash", "=", secretHash)
+    .returning("scopes")
+    .executeTakeFirstOrThrow();
+  const accessToken = await (await ctx.use(accessTokens)).sign(ctx.db, userId, secretHash, scopes);
+  return { accessToken, refreshToken, tokenType: "Bearer", expiresIn: ctx.settings.auth.accessTokenTtl };
+}
+
+/** The scopes belong to the session, so no refresh can widen them. */
+export async function startTokenSession(
+  ctx: AuthContext,
+  userId: string,
+  scopes: string[] | null = null,
+): Promise<TokenPair> {
+  const secret = await createSession(ctx, userId, { kind: "token", scopes });
+  return issue(ctx, userId, secret, 0, null);
+}
+
+interface RefreshToken {
+  secret: string;
+  secretHash: string;
+  /** How often it has been replaced. */
+  behind: number;
+  stored: { generation: number; refreshedAt: Date | null };
+}
+
+/** Reads a refresh token that we gave out, of any generation, and locks its session. */
+export async function readRefreshToken(ctx: AuthContext, token: string): Promise<RefreshToken | undefined> {
+  const { signed, secret, generation, signature } = SHAPE.exec(token)?.groups ?? {};
+  if (!signed || !secret || !signature) return undefined;
+  const secretHash = hashSecret(secret);
+  const stored = await ctx.db
+    .selectFrom("auth_sessions")
+    .select(["generation", "refreshHash", "refreshedAt"])
+    .where("secretHash", "=", secretHash)
+    .forUpdate()
+    .executeTakeFirst();
+  // The stored hash keeps the token in force good after a change of SECRET_KEY.
+  const genuine = stored?.refreshHash === hashSecret(token) || ctx.vault.verify(PURPOSE, signed, signature);
+  if (!stored || !genuine) return undefined;
+  return { secret, secretHash, behind: stored.generation - Number(generation), stored };
+}
+
+/** Replaces a refresh token. One that was replaced before the grace period has been copied, and ends its session. */
+export async function refreshTokens(ctx: AuthContext, token: string): Promise<TokenPair> {
+  const read = await readRefreshToken(ctx, token);
+  const session = read && (await validateSession(ctx.db, ctx, "token", read.secretHash));
+  if (!read || !session) throw invalidToken();
+
+  const { secret, behind, stored } = read;
+  const now = ctx.now();
+  if (behind === 0) return issue(ctx, session.user.id, secret, stored.generation + 1, now);
+  const graceEnd = (stored.refreshedAt?.getTime() ?? 0) + ctx.settings.auth.refreshGrace * 1000;
+  if (behind === 1 && now.getTime() < graceEnd)
+    return issue(ctx, session.user.id, secret, stored.generation, stored.refreshedAt);
+
+  ctx.evenOnFailure((db) => endSession(db, session.id));
+  await audit(ctx, "auth.refresh_reused", {
+    userId: session.user.id,
+    details: { sessionId: session.id },
+    evenOnFailure: true,
+  });
+  ctx.log.warn(
+    { userId: session.user.id, sessionId: session.id },
+    "A replaced refresh token was used; its session is ended",
+  );
+  throw invalidToken();
+}

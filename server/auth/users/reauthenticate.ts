@@ -1,0 +1,59 @@
+import { AppError } from "../../../shared/errors.js";
+import { invalidInput } from "../../../shared/invalid-input.js";
+import { holdPassword, passwordHashOf } from "../passwords/passwords.js";
+import { tryPassword } from "../passwords/throttle.js";
+import type { AuthContext } from "../store/context.js";
+import { authErrors } from "../store/errors.js";
+import type { AuthDb } from "../store/tables.js";
+import { lockUser } from "./users.js";
+
+const RECENT_MINUTES = 10;
+
+function sessionStart(db: AuthDb, id: string): Promise<{ createdAt: Date } | undefined> {
+  return db.selectFrom("auth_sessions").select("createdAt").where("id", "=", id).executeTakeFirst();
+}
+
+/** Locks the caller's row and checks that their session still stands, so nothing is made by one just ended. */
+export async function holdCaller(ctx: AuthContext): Promise<void> {
+  const { caller, db } = ctx;
+  const user = caller && (await lockUser(db, caller.user.id));
+  if (!user?.active || (caller?.sessionId && !(await sessionStart(db, caller.sessionId))))
+    throw new AppError("unauthenticated", "This session has ended. Sign in again.");
+}
+
+async function requireRecentSignIn(ctx: AuthContext): Promise<void> {
+  const session = ctx.caller?.sessionId && (await sessionStart(ctx.directDb, ctx.caller.sessionId));
+  if (session && ctx.now().getTime() - session.createdAt.getTime() < RECENT_MINUTES * 60_000) return;
+  throw new AppError(
+    authErrors.recent_sign_in_required,
+    `Sign in again, then do this within ${RECENT_MINUTES} minutes.`,
+  );
+}
+
+function wrongPassword(path: string): AppError {
+  const errors = [{ path, code: "wrong_password", message: "The password is wrong" }];
+  return new AppError("wrong_password", "The password is wrong.", { errors });
+}
+
+/**
+ * Confirms a sensitive change by the caller's password or, if they have none, by a recent sign-in. Call it with no
+ * transaction open. `meanwhile` is further slow work; the transaction opens after it, with the user's row locked.
+ */
+export async function confirmIdentity<T>(
+  ctx: AuthContext,
+  { path, password }: { path: string; password?: string | undefined },
+  meanwhile?: () => Promise<T>,
+): Promise<T> {
+  if (!ctx.caller) throw new AppError("unauthenticated", "Sign in first.");
+  const userId = ctx.caller.user.id;
+  const hash = await passwordHashOf(ctx.directDb, userId);
+  if (!hash) await requireRecentSignIn(ctx);
+  else if (password === undefined)
+    throw invalidInput([{ path, code: "invalid_type", message: "Give your password to confirm this" }]);
+  else if (!(await tryPassword(ctx, { userId, hash }, password))) throw wrongPassword(path);
+
+  const result = await meanwhile?.();
+  await holdCaller(ctx);
+  if (!(await holdPassword(ctx.db, userId, hash))) throw wrongPassword(path);
+  return result as T;
+}

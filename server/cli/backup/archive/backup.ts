@@ -1,0 +1,122 @@
+import { sql } from "kysely";
+import { keyCheckOf } from "../../../auth/tokens/key-check.js";
+import { holdDeletedUploads } from "../../../features/uploads/orphans.js";
+import { storageService } from "../../../features/uploads/storage-service.js";
+import type { Runtime } from "../../../kernel/runtime.js";
+import { type AnyDb, handleOn } from "../../../platform/db/database.js";
+import { LazyTransaction } from "../../../platform/db/lazy-transaction.js";
+import { holdOffMigrations } from "../../../platform/db/migrate.js";
+import { StartupError } from "../../../platform/startup-error.js";
+import {
+  idOf,
+  isCoreTable,
+  listMigrations,
+  listSequences,
+  listTables,
+  lockTables,
+  prepareToCopy,
+  type Table,
+} from "./catalog.js";
+import { readFiles } from "./files.js";
+import {
+  type Entry,
+  FORMAT,
+  MANIFEST_ENTRY,
+  type Manifest,
+  type Totals,
+  textEntry,
+  VERSION,
+} from "./format.js";
+import { readRows } from "./rows.js";
+import { writeArchive } from "./write-archive.js";
+
+const ENTRY_LENGTH = 256 * 1024;
+
+export interface BackupOptions {
+  signal?: AbortSignal;
+  /** Told of each file whose bytes are lost or changed, which is then left out. Without it, one fails the backup. */
+  onLostFile?(id: string): void;
+}
+
+async function manifestOf(db: AnyDb, tables: readonly Table[], now: Date): Promise<Manifest> {
+  const sequences: Manifest["sequences"] = [];
+  for (const sequence of await listSequences(db)) {
+    const state = sql<{ value: string; called: boolean }>`
+      select last_value::text as value, is_called as called from ${idOf(sequence)}`;
+    sequences.push(...(await state.execute(db)).rows.map((row) => ({ ...sequence, ...row })));
+  }
+  return {
+    format: FORMAT,
+    version: VERSION,
+    createdAt: now.toISOString(),
+    keyCheck: tables.some((table) => isCoreTable(table, "auth_signing_keys")) ? await keyCheckOf(db) : null,
+    migrations: await listMigrations(db, tables),
+    tables: tables.map(({ schema, name, columns }) => ({ schema, name, columns })),
+    sequences,
+  };
+}
+
+async function* rowEntries(db: AnyDb, table: Table, index: number, totals: Totals): AsyncGenerator<Entry> {
+  let text = "";
+  let count = 0;
+  const flush = (): Entry => {
+    const entry = textEntry(`rows/${index}/${count++}.jsonl`, text);
+    text = "";
+    return entry;
+  };
+  for await (const lines of readRows(db, table)) {
+    totals.rows += lines.length;
+    for (const line of lines) {
+      text += `${line}\n`;
+      if (text.length >= ENTRY_LENGTH) yield flush();
+    }
+  }
+  if (text) yield flush();
+}
+
+/** Writes the database and the kept files, as they are at one moment, to `file`. */
+export async function backUp(
+  runtime: Runtime,
+  file: string,
+  { signal, onLostFile }: BackupOptions = {},
+): Promise<Totals> {
+  const { database } = runtime;
+  const known = await listTables(database.db);
+  if ((await listMigrations(database.db, known)).length === 0)
+    throw new StartupError(
+      `Mortise has never run on the database, ${database.engine.description}. Check DATABASE_URL and DATA_DIR.`,
+    );
+  const hasUploads = known.some((table) => isCoreTable(table, "mortise_uploads"));
+
+  const transaction = new LazyTransaction(database, "repeatable read");
+  const db = handleOn(transaction);
+  const totals = { rows: 0, files: 0 };
+  async function* entries(): AsyncGenerator<Entry> {
+    await sql`set transaction read only`.execute(db);
+    await prepareToCopy(db);
+    // Locks come before the snapshot: to an older snapshot, a table that a migration has rewritten looks empty.
+    await lockTables(db, known, "access share");
+    if (hasUploads) await holdDeletedUploads(db);
+    await holdOffMigrations(db);
+    const tables = await listTables(db);
+    yield textEntry(
+      MANIFEST_ENTRY,
+      `${JSON.stringify(await manifestOf(db, tables, runtime.now()), null, 2)}\n`,
+    );
+    for (const [index, table] of tables.entries()) {
+      // Its rows stand for bytes that the archive does not have.
+      if (!isCoreTable(table, "mortise_loose_uploads")) yield* rowEntries(db, table, index, totals);
+    }
+    if (!hasUploads) return;
+    for await (const entry of readFiles(db, await runtime.services.use(storageService), onLostFile)) {
+      totals.files += 1;
+      yield entry;
+    }
+  }
+  try {
+    await writeArchive(file, entries(), signal);
+    return totals;
+  } finally {
+    await transaction.rollback();
+  }
+}

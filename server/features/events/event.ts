@@ -1,0 +1,84 @@
+import type { z } from "zod";
+import { fromIssues, invalidInput } from "../../../shared/invalid-input.js";
+import type { Context } from "../../kernel/define/module.js";
+import { StartupError } from "../../platform/startup-error.js";
+import { eventHub } from "./hub.js";
+import type { EventsDb } from "./tables.js";
+
+const LARGEST_PAYLOAD = 65_536;
+const LONGEST_CHANNEL = 200;
+
+/** An event is an object with a `type`, by which a client tells it from the stream's own signals. */
+export type EventPayload = z.ZodType<{ type: string }, { type: string }>;
+
+/** Something that happens, which `publish` tells of and `listen` hears. */
+export interface AppEvent<Payload extends EventPayload = EventPayload> {
+  readonly name: string;
+  readonly payload: Payload;
+}
+
+/** Declares an event. Its name is stored with each one, and must be unique in the app. */
+export function event<Payload extends EventPayload>(definition: AppEvent<Payload>): AppEvent<Payload> {
+  if (/^[\w.:-]{1,100}$/.test(definition.name)) return definition;
+  throw new StartupError(
+    `"${definition.name}" cannot name an event: use up to 100 letters, digits, "_", ".", ":" and "-".`,
+  );
+}
+
+export function topicOf({ name }: AppEvent, channel: string): string {
+  if (typeof channel === "string" && channel.length <= LONGEST_CHANNEL) return `${name}/${channel}`;
+  throw new Error(`A channel of the event "${name}" must be text of at most ${LONGEST_CHANNEL} characters.`);
+}
+
+/** Turns a stored payload back into what was published, with a `timestamp()` a `Date` again. */
+export function revive<Payload extends EventPayload>(
+  { payload }: AppEvent<Payload>,
+  json: string,
+): z.ZodSafeParseResult<z.input<Payload>> {
+  return payload.safeEncode(JSON.parse(json));
+}
+
+function store(event: AppEvent, payload: unknown): string {
+  const refusal = (reason: string, cause?: unknown): Error =>
+    new Error(`The event "${event.name}" cannot be published: ${reason}`, { cause });
+  const { data, error } = event.payload.safeParse(payload);
+  if (error) throw refusal(invalidInput(fromIssues(error.issues)).message);
+  if (data.type === "ready" || data.type === "reset")
+    throw refusal(`the type "${data.type}" belongs to the stream's own signals.`);
+
+  let json: string;
+  try {
+    json = JSON.stringify(data);
+    // What a listener could not read must fail here, while the call can still be rolled back.
+    const revived = revive(event, json);
+    if (revived.error) throw revived.error;
+  } catch (cause) {
+    throw refusal(
+      "it cannot be read back from JSON. Use timestamp() for a time, and no .transform().",
+      cause,
+    );
+  }
+  if (Buffer.byteLength(json) > LARGEST_PAYLOAD)
+    throw refusal(
+      `it is larger than ${LARGEST_PAYLOAD} bytes. Send an id, and let the client fetch the rest.`,
+    );
+  return json;
+}
+
+/**
+ * Tells those who listen on `channel`, or on any of several, once the caller's transaction has committed.
+ * It costs one insert. Call it after the write that it tells of, so that events come in the order of the writes.
+ */
+export async function publish<Payload extends EventPayload>(
+  ctx: Pick<Context, "db" | "use" | "afterCommit">,
+  event: AppEvent<Payload>,
+  channel: string | readonly string[],
+  payload: z.input<Payload>,
+): Promise<void> {
+  const json = store(event, payload);
+  const rows = [...new Set([channel].flat())].map((one) => ({ topic: topicOf(event, one), payload: json }));
+  if (rows.length === 0) return;
+  const hub = await ctx.use(eventHub);
+  await (ctx.db as EventsDb).insertInto("mortise_event_outbox").values(rows).execute();
+  ctx.afterCommit(hub.published);
+}

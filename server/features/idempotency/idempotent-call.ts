@@ -1,0 +1,144 @@
+import type { Kysely } from "kysely";
+import { AppError } from "../../../shared/errors.js";
+import { isRecord } from "../../../shared/introspect.js";
+import type { RequestScope } from "../../kernel/call/request-scope.js";
+import type { AnyCallContext } from "../../kernel/define/context.js";
+import type { Operation } from "../../kernel/define/procedure.js";
+import type { Caller } from "../../kernel/identity/caller.js";
+import { hashSecret } from "../../platform/secrets.js";
+import type { IdempotencyTables } from "./table.js";
+
+export const IDEMPOTENCY_KEY = "idempotency-key";
+
+const KEY_SHAPE = /^[ -~]{1,255}$/;
+const KEPT_MS = 24 * 60 * 60 * 1000;
+const INPUT_PURPOSE = "idempotency.input";
+const REPLY_PURPOSE = "idempotency.reply";
+
+type Db = Kysely<IdempotencyTables>;
+type Work = (ctx: AnyCallContext, beforeHandler: () => Promise<void>) => Promise<unknown>;
+
+interface Stored {
+  fingerprint: string;
+  reply: string;
+}
+
+/** JSON in which the order of keys makes no difference. */
+function canonical(input: unknown): string {
+  return JSON.stringify(input ?? {}, (_key, value: unknown) => {
+    if (typeof value === "bigint") return { integer: String(value) };
+    return isRecord(value)
+      ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : value;
+  });
+}
+
+/** A mutation that was sent with an `Idempotency-Key`. It commits once, however often it is sent. */
+class IdempotentCall {
+  readonly #scope: RequestScope;
+  readonly #operation: Operation;
+  readonly #caller: Caller;
+  readonly #key: string;
+  readonly #input: string;
+
+  constructor(scope: RequestScope, operation: Operation, caller: Caller, key: string, input: unknown) {
+    this.#scope = scope;
+    this.#operation = operation;
+    this.#caller = caller;
+    this.#key = hashSecret(`${operation.path} ${key}`);
+    this.#input = canonical(input);
+  }
+
+  // The key is taken last, since taking it first would hold a transaction open during a handler's slow work.
+  async run(work: Work): Promise<unknown> {
+    let stored: Stored | undefined;
+    let reachedHandler = false;
+    // Thrown to roll a repeat back. Middleware may catch it, so `stored` decides what happened.
+    const stopIfRepeat = (): void => {
+      if (stored) throw new Error("This call has been answered before.");
+    };
+    const once = async (ctx: AnyCallContext): Promise<unknown> => {
+      const output = await work(ctx, async () => {
+        stored = await this.#find(ctx.directDb);
+        stopIfRepeat();
+        reachedHandler = true;
+      });
+      stopIfRepeat();
+      await this.#store(ctx.db, output);
+      return output;
+    };
+    try {
+      return await this.#scope.transact(this.#caller, once, this.#operation.meta.isolation);
+    } catch (error) {
+      // The loser of a race fails on the key, or earlier on what the winner did: a spent balance, a deleted row.
+      // And an input that was valid the first time may be so no longer: a date that had to be in the future.
+      if (reachedHandler || (error instanceof AppError && error.code === "validation_failed"))
+        stored ??= await this.#find(this.#scope.runtime.database.db).catch(() => undefined);
+      if (stored) return this.#replay(stored);
+      throw error;
+    }
+  }
+
+  #find(db: Db): Promise<Stored | undefined> {
+    return db
+      .selectFrom("mortise_idempotency")
+      .select(["fingerprint", "reply"])
+      .where("userId", "=", this.#caller.user.id)
+      .where("key", "=", this.#key)
+      .where("expiresAt", ">", this.#scope.runtime.now())
+      .executeTakeFirst();
+  }
+
+  async #store(db: Db, output: unknown): Promise<void> {
+    const { vault, now } = this.#scope.runtime;
+    const content = {
+      fingerprint: vault.sign(INPUT_PURPOSE, this.#input),
+      reply: vault.encrypt(REPLY_PURPOSE, JSON.stringify({ output })),
+      expiresAt: new Date(now().getTime() + KEPT_MS),
+    };
+    await db
+      .insertInto("mortise_idempotency")
+      .values({ userId: this.#caller.user.id, key: this.#key, ...content })
+      .onConflict((taken) =>
+        taken
+          .columns(["userId", "key"])
+          .doUpdateSet(content)
+          .where("mortise_idempotency.expiresAt", "<=", now()),
+      )
+      .returning("key")
+      .executeTakeFirstOrThrow(
+        () => new AppError("conflict", "Another call with this Idempotency-Key came first. Send it again."),
+      );
+  }
+
+  #replay({ fingerprint, reply }: Stored): unknown {
+    const { vault } = this.#scope.runtime;
+    if (!vault.verify(INPUT_PURPOSE, this.#input, fingerprint)) {
+      throw new AppError(
+        "idempotency_key_reused",
+        "This Idempotency-Key was used with another input. Make a new key for each new call.",
+      );
+    }
+    this.#scope.replyHeaders.push(["idempotent-replayed", "true"]);
+    return (JSON.parse(vault.decrypt(REPLY_PURPOSE, reply)) as { output: unknown }).output;
+  }
+}
+
+/** Whether `Idempotency-Key` holds for a procedure. A public one has no caller to keep the reply for. */
+export function isReplayable({ type, access, meta }: Operation): boolean {
+  return type === "mutation" && access.kind !== "public" && !meta.givesSecrets;
+}
+
+/** The call as one that may be repeated, or undefined if the request has no key. */
+export function idempotentCall(
+  scope: RequestScope,
+  operation: Operation,
+  caller: Caller,
+  input: unknown,
+): IdempotentCall | undefined {
+  const key = scope.request.headers[IDEMPOTENCY_KEY];
+  if (key === undefined) return undefined;
+  if (typeof key !== "string" || !KEY_SHAPE.test(key))
+    throw new AppError("bad_request", "An Idempotency-Key is 1 to 255 ASCII characters. A UUID will do.");
+  return new IdempotentCall(scope, operation, caller, key, input);
+}

@@ -1,0 +1,26 @@
+import type { UserRecord } from "../../auth/store/tables.js";
+import type { CallContext } from "../../kernel/define/context.js";
+import type { AnyModule } from "../../kernel/define/module.js";
+import { scheduledJob } from "../jobs/job.js";
+import { type IdempotencyTables, idempotencyMigrations } from "./table.js";
+
+type Context = CallContext<IdempotencyTables, object>;
+
+const sweep = scheduledJob({
+  name: "mortise:idempotency.sweep",
+  every: 600,
+  async run({ db, now }: Context) {
+    await db.deleteFrom("mortise_idempotency").where("expiresAt", "<=", now()).execute();
+  },
+});
+
+/** The replies that are kept for `Idempotency-Key`. */
+export const idempotencyModule = {
+  name: "mortise:idempotency",
+  migrations: idempotencyMigrations,
+  jobs: [sweep],
+  hooks: {
+    userDeleting: ({ db }: Context, { id }: UserRecord) =>
+      db.deleteFrom("mortise_idempotency").where("userId", "=", id).execute(),
+  },
+} satisfies AnyModule;

@@ -1,0 +1,90 @@
+import type { AppContext } from "../../kernel/define/app-context.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import { newId } from "../../platform/db/ids.js";
+import { after } from "../../platform/time.js";
+import { type AnyJob, PermanentFailure } from "./job.js";
+import { deleteClaimed, updateClaimed } from "./queries.js";
+import type { JobSettings } from "./settings.js";
+import { type JobRow, type JobTables, PAYLOAD_PURPOSE } from "./table.js";
+
+export type WorkerContext = AppContext<JobTables, CoreSettings & JobSettings>;
+
+const FIRST_DELAY = 5;
+const LONGEST_DELAY = 3600;
+
+/** Doubles each time. Up to a quarter comes off at random, so jobs that failed together come back apart. */
+function backOff(attempts: number): number {
+  return Math.min(FIRST_DELAY * 2 ** (attempts - 1), LONGEST_DELAY) * (1 - Math.random() / 4);
+}
+
+function rejectOnAbort(signal: AbortSignal): Promise<never> {
+  return new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+}
+
+/** Runs the job and records its completion in one transaction, so what it writes is written once. */
+function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSignal): Promise<void> {
+  const run = { id: row.id, attempt: row.attempts, signal };
+  const started = app.now();
+  return app.run(async (ctx) => {
+    const perform = async (): Promise<unknown> => {
+      if ("every" in job) return job.run(ctx as never, run);
+      if (row.attempts > job.attempts) throw new Error("The process ended during the job's last attempt.");
+      const { payload } = JSON.parse(ctx.vault.decrypt(PAYLOAD_PURPOSE, row.payload ?? ""));
+      return job.run(ctx as never, await job.payload.parseAsync(payload), run);
+    };
+    signal.throwIfAborted();
+    // A job that ignores its signal still loses its transaction, and can write no more.
+    await Promise.race([rejectOnAbort(signal), perform()]);
+    const held =
+      "every" in job
+        ? updateClaimed(ctx.db, row, {
+            id: newId(),
+            lease: null,
+            attempts: 0,
+            runAt: after(started, job.every),
+          })
+        : deleteClaimed(ctx.db, row);
+    if (!(await held)) throw new Error("The job's lease ran out, and another worker has taken it.");
+  });
+}
+
+async function recordFailure(app: WorkerContext, job: AnyJob, row: JobRow, err: unknown): Promise<void> {
+  const facts = { err, job: job.name, jobId: row.id, attempt: row.attempts };
+  if ("attempts" in job && (row.attempts >= job.attempts || err instanceof PermanentFailure)) {
+    app.log.error(facts, "A job failed and is given up");
+    await updateClaimed(app.db, row, { lease: null, failedAt: app.now() });
+    return;
+  }
+  const delay = Math.min(backOff(row.attempts), "every" in job ? job.every : LONGEST_DELAY);
+  app.log.warn(facts, "A job failed and will be tried again");
+  await updateClaimed(app.db, row, { lease: null, runAt: after(app.now(), delay) });
+}
+
+/** Makes one attempt at a claimed job, and keeps its lease alive meanwhile. Never rejects. */
+export async function attempt(
+  app: WorkerContext,
+  job: AnyJob,
+  row: JobRow,
+  abort: AbortController,
+): Promise<void> {
+  const { lease, timeout } = app.settings.jobs;
+  const logLost = (err: unknown): void =>
+    app.log.warn({ err, job: job.name, jobId: row.id }, "A job's state could not be saved");
+  const renew = async (): Promise<void> => {
+    if (await updateClaimed(app.db, row, { runAt: after(app.now(), lease) })) return;
+    abort.abort(new Error("The job's lease ran out, and another worker has taken it."));
+  };
+  const heartbeat = setInterval(() => renew().catch(logLost), (lease * 1000) / 3);
+  const deadline = setTimeout(
+    () => abort.abort(new Error(`The job took more than JOBS__TIMEOUT (${timeout} s).`)),
+    timeout * 1000,
+  );
+  try {
+    await complete(app, job, row, abort.signal);
+  } catch (error) {
+    await recordFailure(app, job, row, error).catch(logLost);
+  } finally {
+    clearInterval(heartbeat);
+    clearTimeout(deadline);
+  }
+}

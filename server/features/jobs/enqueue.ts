@@ -1,0 +1,36 @@
+import type { z } from "zod";
+import type { Context } from "../../kernel/define/module.js";
+import { newId } from "../../platform/db/ids.js";
+import type { Job } from "./job.js";
+import { type JobsDb, PAYLOAD_PURPOSE } from "./table.js";
+import { jobWorker } from "./worker.js";
+
+/** What `enqueue` needs of a `ctx`. That of any handler, hook or job has it. */
+export type EnqueueContext = Pick<Context, "db" | "vault" | "now" | "use" | "afterCommit">;
+
+/** Adds a job in the caller's transaction, so it runs only if that commits. Gives the job's id. */
+export async function enqueue<Payload extends z.ZodType>(
+  ctx: EnqueueContext,
+  job: Job<Payload>,
+  payload: z.input<Payload>,
+  { runAt = ctx.now() }: { runAt?: Date } = {},
+): Promise<string> {
+  const worker = await ctx.use(jobWorker);
+  if (!worker.jobs.has(job.name))
+    throw new Error(`No module lists the job "${job.name}". Add it to a module's \`jobs\`.`);
+  // Checked as the job will get it, so that what JSON cannot carry fails here and not at every attempt.
+  const json = JSON.stringify({ payload });
+  const { error } = await job.payload.safeParseAsync(JSON.parse(json).payload);
+  if (error) {
+    const faults = error.issues.map(({ path, code }) => `${["payload", ...path].join(".")} (${code})`);
+    throw new Error(`As JSON, the payload does not fit the job "${job.name}": ${faults.join(", ")}.`);
+  }
+  const id = newId();
+  await (ctx.db as JobsDb)
+    .insertInto("mortise_jobs")
+    .values({ id, name: job.name, payload: ctx.vault.encrypt(PAYLOAD_PURPOSE, json), runAt })
+    .execute();
+  // A turn later, so that the reply leaves first: the embedded database blocks the process while it works.
+  ctx.afterCommit(() => setImmediate(() => worker.wake()));
+  return id;
+}

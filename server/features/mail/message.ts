@@ -1,0 +1,46 @@
+import { z } from "zod";
+import { type Html, html } from "../../platform/html.js";
+
+/** A paragraph, or a link on a line of its own. */
+type Block = string | { label: string; url: string };
+
+export interface Mail {
+  /** One address, with no name. */
+  to: string;
+  subject: string;
+  /** Makes the text part, and the HTML part unless `html` is given. */
+  body: readonly Block[];
+  html?: Html;
+  replyTo?: string;
+}
+
+const address = z.email({ pattern: z.regexes.html5Email });
+
+/** A mail as it waits in the queue. */
+export const message = z.object({
+  to: address,
+  replyTo: address.optional(),
+  subject: z.string(),
+  text: z.string(),
+  html: z.string(),
+});
+
+export type Message = z.output<typeof message>;
+
+function htmlOf(block: Block): Html {
+  if (typeof block === "string")
+    return html`<p>${block.split(/\r?\n/).map((line, index) => (index ? html`<br>${line}` : line))}</p>`;
+  if (!/^https?:\/\//i.test(block.url))
+    throw new Error("A link in a mail must begin with http:// or https://.");
+  return html`<p><a href="${block.url}">${block.label}</a></p>`;
+}
+
+export function compose({ to, replyTo, subject, body, html: own }: Mail): Message {
+  const paragraphs = body.map((block) =>
+    typeof block === "string" ? block : `${block.label}:\n${block.url}`,
+  );
+  const page =
+    own ??
+    html`<!doctype html><html><body style="font: 16px/1.5 system-ui, sans-serif">${body.map(htmlOf)}</body></html>`;
+  return { to, replyTo, subject, text: `${paragraphs.join("\n\n")}\n`, html: page.toString() };
+}

@@ -1,0 +1,9 @@
+import type { AnyModule } from "../../kernel/define/module.js";
+import { deliverMail } from "./send-mail.js";
+import { mailSettings } from "./settings.js";
+
+export const mailModule = {
+  name: "mortise:mail",
+  settings: mailSettings,
+  jobs: [deliverMail],
+} satisfies AnyModule;

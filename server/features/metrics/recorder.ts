@@ -1,0 +1,67 @@
+import { outcomeOf } from "../../kernel/call/errors.js";
+import type { Operation } from "../../kernel/define/procedure.js";
+import { Minutes } from "./minutes.js";
+
+/** The upper ends of the latency histogram's buckets, in milliseconds. One more bucket has no end. */
+export const BUCKETS: readonly number[] = [1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000];
+
+/** The calls of one procedure, or of one plain route's path, since the start. */
+export interface Tally {
+  succeeded: number;
+  /** By error code. */
+  failed: Map<string, number>;
+  buckets: number[];
+  milliseconds: number;
+}
+
+/** Counts this process's calls. Only declared names become keys, so no request can make it grow. */
+export class Recorder {
+  readonly startedAt: Date;
+  readonly tallies = new Map<string, Tally>();
+  readonly minutes = new Minutes();
+  shed = 0;
+  readonly #now: () => Date;
+
+  constructor(now: () => Date) {
+    this.#now = now;
+    this.startedAt = now();
+  }
+
+  /** `started` is a reading of `performance.now()`. */
+  succeeded(operation: Operation, started: number): void {
+    this.#count(operation, started, 200).succeeded += 1;
+  }
+
+  failed(operation: Operation, started: number, thrown: unknown): void {
+    const { status, code } = outcomeOf(thrown);
+    const { failed } = this.#count(operation, started, status);
+    failed.set(code, (failed.get(code) ?? 0) + 1);
+  }
+
+  /** A request was refused for overload, before it was read. */
+  turnedAway(): void {
+    this.shed += 1;
+    this.minutes.add(this.#now(), 503);
+  }
+
+  #count({ path, meta }: Operation, started: number, status: number): Tally {
+    const milliseconds = performance.now() - started;
+    let tally = this.tallies.get(path);
+    if (!tally) {
+      tally = {
+        succeeded: 0,
+        failed: new Map(),
+        buckets: Array(BUCKETS.length + 1).fill(0),
+        milliseconds: 0,
+      };
+      this.tallies.set(path, tally);
+    }
+    let bucket = 0;
+    while (bucket < BUCKETS.length && milliseconds > (BUCKETS[bucket] as number)) bucket++;
+    (tally.buckets[bucket] as number) += 1;
+    tally.milliseconds += milliseconds;
+    // Probes and scrapes would drown a quiet server's own calls.
+    if (!meta.unguarded) this.minutes.add(this.#now(), status, milliseconds);
+    return tally;
+  }
+}

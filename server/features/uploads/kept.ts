@@ -1,0 +1,95 @@
+import { AppError } from "../../../shared/errors.js";
+import type { Upload } from "../../../shared/upload.js";
+import type { Context } from "../../kernel/define/module.js";
+import { removeReleased } from "./orphans.js";
+import { lazyStream, ReceivedFile, readStored } from "./received-file.js";
+import { storageService } from "./storage-service.js";
+import type { UploadsDb } from "./table.js";
+
+/** What these functions need of a `ctx`. That of any handler, hook or job has it. */
+type UploadContext = Pick<Context, "db" | "directDb" | "use" | "afterCommit">;
+
+/** A file that is kept. Store its `id` in a column that references `mortise_uploads`. */
+export interface KeptUpload {
+  id: string;
+  name: string;
+  type: string;
+  size: number;
+  /** In hexadecimal. */
+  sha256: string;
+}
+
+/** Keeps a file of this request if the mutation commits. It is deleted with the user `ownerId`, if there is one. */
+export async function keepUpload(
+  ctx: UploadContext,
+  file: Upload,
+  { ownerId }: { ownerId: string | null },
+): Promise<KeptUpload> {
+  if (!(file instanceof ReceivedFile))
+    throw new Error("keepUpload takes a file that came in an upload() field.");
+  const db = ctx.db as UploadsDb;
+  const { name, type, size, sha256 } = file;
+  const id = file.claim();
+  // One statement, so that even outside a transaction the bytes always have one of the two rows.
+  await db
+    .with("held", (query) =>
+      query
+        .deleteFrom("mortise_loose_uploads")
+        .where("id", "=", id)
+        .where("heldUntil", "is not", null)
+        .returning("id"),
+    )
+    .insertInto("mortise_uploads")
+    .columns(["id", "ownerId", "name", "type", "size", "sha256"])
+    .expression((eb) =>
+      eb
+        .selectFrom("held")
+        .select([
+          "id",
+          ...[ownerId, name, type, size, sha256].map((value, index) => eb.val(value).as(`v${index}`)),
+        ]),
+    )
+    .returning("id")
+    .executeTakeFirstOrThrow(() => new Error("This file is kept already, or its request has ended."));
+  return { id, name, type, size, sha256 };
+}
+
+/** Removes the bytes of deleted files once the mutation has committed. What that misses, the sweep takes. */
+export function removeAfterCommit(ctx: UploadContext, ids?: readonly string[]): void {
+  ctx.afterCommit(async () => removeReleased(ctx.db, await ctx.use(storageService), ids));
+}
+
+/** Deletes a kept file if the mutation commits. An unknown id is no error. */
+export async function deleteUpload(ctx: UploadContext, id: string): Promise<void> {
+  await (ctx.db as UploadsDb).deleteFrom("mortise_uploads").where("id", "=", id).execute();
+  removeAfterCommit(ctx, [id]);
+}
+
+/** A reply with a kept file, which a browser saves and never runs. Check first that the caller may have it. */
+export async function downloadUpload(ctx: UploadContext, id: string): Promise<Response> {
+  const find = () =>
+    (ctx.directDb as UploadsDb)
+      .selectFrom("mortise_uploads")
+      .selectAll()
+      .where("id", "=", id)
+      .executeTakeFirstOrThrow(() => new AppError("not_found", "There is no such file."));
+  const { name, type, size, sha256 } = await find();
+  const storage = await ctx.use(storageService);
+  const { default: contentDisposition } = await import("content-disposition");
+  // The body opens its own stream, so that a reply which is never sent holds none. This one is only to learn,
+  // while the status can still say so, that the file was deleted meanwhile or that its bytes are lost.
+  const probe = await readStored(storage, id).catch((error) => find().then(() => Promise.reject(error)));
+  probe.destroy();
+  return new Response(
+    lazyStream(() => readStored(storage, id)),
+    {
+      headers: {
+        "content-type": type,
+        "content-length": size,
+        "content-disposition": contentDisposition(name, { fallback: name.replace(/[^ -~]/gu, "_") }),
+        "content-security-policy": "sandbox; default-src 'none'; frame-ancestors 'none'",
+        etag: `"${sha256}"`,
+      },
+    },
+  );
+}

@@ -1,0 +1,22 @@
+import type { AnyModule, Context } from "../../kernel/define/module.js";
+import { scheduledJob } from "../jobs/job.js";
+import { removeAfterCommit } from "./kept.js";
+import { sweepLoose } from "./orphans.js";
+import { uploadSettings } from "./settings.js";
+import { storageService } from "./storage-service.js";
+import { uploadMigrations } from "./table.js";
+
+const sweep = scheduledJob({
+  name: "mortise:uploads.sweep",
+  every: 900,
+  run: async (ctx, { signal }) => sweepLoose(ctx.directDb, await ctx.use(storageService), ctx.now(), signal),
+});
+
+/** What lets any procedure take files. */
+export const uploadsModule = {
+  name: "mortise:uploads",
+  migrations: uploadMigrations,
+  settings: uploadSettings,
+  jobs: [sweep],
+  hooks: { userDeleting: (ctx: Context) => removeAfterCommit(ctx) },
+} satisfies AnyModule;

@@ -1,0 +1,65 @@
+import { validateHeaderName, validateHeaderValue } from "node:http";
+import { type SerializeOptions, serialize } from "cookie";
+import type { Logger } from "pino";
+import type { AnyDb } from "../../platform/db/database.js";
+import type { ReplyHeaders } from "../define/context.js";
+
+export type Header = readonly [name: string, value: string];
+
+/** What one attempt at a call has asked to have done when it ends. */
+export class CallEffects implements ReplyHeaders {
+  readonly headers: Header[] = [];
+  readonly #afterCommit: (() => unknown)[] = [];
+  readonly #writes: ((db: AnyDb) => Promise<unknown>)[] = [];
+  readonly #log: Logger;
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  header(name: string, value: string): void {
+    // Checked now, while the call can still be rolled back.
+    validateHeaderName(name);
+    validateHeaderValue(name, value);
+    this.headers.push([name, value]);
+  }
+
+  cookie(name: string, value: string, options?: SerializeOptions): void {
+    this.header(
+      "set-cookie",
+      serialize(name, value, { path: "/", httpOnly: true, sameSite: "lax", ...options }),
+    );
+  }
+
+  afterCommit(work: () => unknown): void {
+    this.#afterCommit.push(work);
+  }
+
+  evenOnFailure(write: (db: AnyDb) => Promise<unknown>): void {
+    this.#writes.push(write);
+  }
+
+  async write(db: AnyDb): Promise<void> {
+    for (const write of this.#writes) await write(db);
+  }
+
+  /** Each write stands alone here, so that one which needs a rolled-back row does not take the others with it. */
+  async writeAfterFailure(db: AnyDb): Promise<void> {
+    for (const write of this.#writes) {
+      await db
+        .transaction()
+        .execute(write)
+        .catch((err) => this.#log.error({ err }, "A write that was to outlive a failure failed too"));
+    }
+  }
+
+  async runAfterCommit(): Promise<void> {
+    for (const work of this.#afterCommit) {
+      try {
+        await work();
+      } catch (err) {
+        this.#log.error({ err }, "Work after the commit failed");
+      }
+    }
+  }
+}

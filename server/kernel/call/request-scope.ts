@@ -1,0 +1,186 @@
+import { randomUUID } from "node:crypto";
+import type { IsolationLevel } from "kysely";
+import type { Logger } from "pino";
+import { identify } from "../../auth/authenticators.js";
+import { type AnyDb, handleOn } from "../../platform/db/database.js";
+import { isRetryable } from "../../platform/db/errors.js";
+import { LazyTransaction } from "../../platform/db/lazy-transaction.js";
+import { MOST_ATTEMPTS, pauseAfter } from "../../platform/db/transaction.js";
+import type { AnyCallContext, RequestInfo } from "../define/context.js";
+import { Container, type Dependency } from "../define/dependencies.js";
+import type { Caller } from "../identity/caller.js";
+import type { Runtime } from "../runtime.js";
+import { CallEffects, type Header } from "./call-effects.js";
+
+type Work<T> = (ctx: AnyCallContext) => Promise<T>;
+
+/** What the calls of one request share: its caller, its dependencies and the headers of its reply. */
+export class RequestScope {
+  readonly runtime: Runtime;
+  readonly request: RequestInfo;
+  readonly log: Logger;
+  /** For the transport to send. */
+  readonly replyHeaders: Header[] = [];
+  /** For a call in this process, the user that it acts as. */
+  readonly actingUserId: string | undefined;
+  #caller: Promise<Caller | null> | undefined;
+  /** By caller, since a batch may mix calls that have one with public calls that have none. */
+  #dependencies: Map<string, Container> | undefined;
+  #endings: (() => Promise<void>)[] | undefined;
+  /** The call that began last. Mutations run one at a time, so for them it is the one running. */
+  #current: { ctx: AnyCallContext; transaction: LazyTransaction | undefined } | undefined;
+
+  constructor(runtime: Runtime, request: RequestInfo, log: Logger, actingUserId?: string) {
+    this.runtime = runtime;
+    this.request = request;
+    this.log = log;
+    this.actingUserId = actingUserId;
+  }
+
+  /** Runs `work` in a scope of its own, for a call that no HTTP request brought. */
+  static async inProcess<T>(
+    runtime: Runtime,
+    work: (scope: RequestScope) => Promise<T>,
+    userId?: string,
+  ): Promise<T> {
+    const request = { id: randomUUID(), ip: null, headers: {}, cookie: () => undefined };
+    const scope = new RequestScope(runtime, request, runtime.log.child({ requestId: request.id }), userId);
+    try {
+      return await work(scope);
+    } finally {
+      await scope.close();
+    }
+  }
+
+  /** Who is calling, found once. Rejects if the credentials are bad, and is null if there are none. */
+  caller(): Promise<Caller | null> {
+    this.#caller ??= identify(this);
+    return this.#caller;
+  }
+
+  /** Runs a query's work, with no transaction. */
+  read<T>(caller: Caller | null, work: Work<T>): Promise<T> {
+    return this.#attempt(caller, work, undefined, false);
+  }
+
+  /** Runs a mutation's work in one transaction, and again if that meets a deadlock. */
+  async transact<T>(caller: Caller | null, work: Work<T>, isolation?: IsolationLevel): Promise<T> {
+    const { database } = this.runtime;
+    try {
+      for (let attempt = 1; ; attempt++) {
+        const mayRetry = attempt < MOST_ATTEMPTS;
+        const transaction = new LazyTransaction(database, isolation);
+        try {
+          return await database.engine.track(() => this.#attempt(caller, work, transaction, mayRetry));
+        } catch (error) {
+          if (!mayRetry || !isRetryable(error)) throw error;
+          await pauseAfter(attempt);
+        }
+      }
+    } finally {
+      // The mutation may have ended the session or changed the role, and the batch's next call must know.
+      this.#caller = undefined;
+      if (this.#current) this.#current.transaction = undefined;
+    }
+  }
+
+  /** Runs the first part of the current call's work without opening its transaction. */
+  beforeTransaction(work: () => Promise<void>): Promise<void> {
+    return this.#current?.transaction?.beforeOpening(work) ?? work();
+  }
+
+  /** Runs `work`, which must not reject, when the request ends and before its reply is sent. */
+  atEnd(work: () => Promise<void>): void {
+    this.#endings = [...(this.#endings ?? []), work];
+  }
+
+  async close(): Promise<void> {
+    if (this.#dependencies) for (const made of [...this.#dependencies.values()].reverse()) await made.close();
+    if (this.#endings) for (const work of this.#endings) await work();
+  }
+
+  async #attempt<T>(
+    caller: Caller | null,
+    work: Work<T>,
+    transaction: LazyTransaction | undefined,
+    mayRetry: boolean,
+  ): Promise<T> {
+    const { app, settings, publicUrl, vault, now, database } = this.runtime;
+    const effects = new CallEffects(this.log);
+    const directDb = transaction ? handleOn(transaction.direct) : database.db;
+    const ctx: AnyCallContext = {
+      app,
+      settings,
+      publicUrl,
+      vault,
+      now,
+      caller,
+      db: transaction ? handleOn(transaction) : database.db,
+      directDb,
+      replicaDb: transaction ? directDb : database.replicaDb,
+      log: this.log,
+      request: this.request,
+      reply: effects,
+      use: (wanted) => this.#use(wanted, caller),
+      afterCommit(later) {
+        const isUndone = transaction?.watchParts();
+        effects.afterCommit(() => isUndone?.() || later());
+      },
+      evenOnFailure: (write) => effects.evenOnFailure(write),
+    };
+    this.#current = { ctx, transaction };
+
+    let result: T;
+    try {
+      result = await work(ctx);
+      await effects.write(ctx.db);
+      await transaction?.commit();
+    } catch (error) {
+      await transaction?.rollback();
+      // The next attempt asks for the same writes again.
+      if (!(mayRetry && isRetryable(error))) await effects.writeAfterFailure(database.db);
+      throw error;
+    }
+    this.replyHeaders.push(...effects.headers);
+    await effects.runAfterCommit();
+    return result;
+  }
+
+  #use<Value>(wanted: Dependency<Value>, caller: Caller | null): Promise<Value> {
+    const { services, overrides } = this.runtime;
+    if (wanted.lifetime === "app") return services.use(wanted);
+    const who = caller ? `${caller.user.id} ${caller.user.role}` : "";
+    this.#dependencies ??= new Map();
+    const made =
+      this.#dependencies.get(who) ??
+      new Container({
+        parent: services,
+        overrides,
+        log: this.log,
+        contextWith: (use) => ({ ...this.#followingContext(), caller, use }),
+      });
+    this.#dependencies.set(who, made);
+    return made.use(wanted);
+  }
+
+  /** A dependency can outlive the call that made it, so its context follows whichever call is running. */
+  #followingContext(): AnyCallContext {
+    const { database } = this.runtime;
+    const running = () => this.#current?.ctx as AnyCallContext;
+    const follow = (direct: boolean): AnyDb =>
+      handleOn({
+        provideConnection: (consumer) => {
+          const transaction = this.#current?.transaction;
+          return ((direct ? transaction?.direct : transaction) ?? database).provideConnection(consumer);
+        },
+      });
+    return {
+      ...running(),
+      db: follow(false),
+      directDb: follow(true),
+      replicaDb: follow(true),
+      afterCommit: (later) => running().afterCommit(later),
+      evenOnFailure: (write) => running().evenOnFailure(write),
+    };
+  }
+}

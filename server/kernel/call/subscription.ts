@@ -1,0 +1,176 @@
+import { isTrackedEnvelope } from "@trpc/server";
+import { z } from "zod";
+import type { AppError } from "../../../shared/errors.js";
+import { isRecord } from "../../../shared/introspect.js";
+import { credentialOf } from "../../auth/standing.js";
+import { addressGroup } from "../../platform/ip.js";
+import { StartupError } from "../../platform/startup-error.js";
+import type { AnyCallContext } from "../define/context.js";
+import type { Definition, ProcedureInfo } from "../define/procedure.js";
+import { outputParser } from "../schema/validation.js";
+import { admit } from "./authorize.js";
+import { reportFailure } from "./errors.js";
+import { type OpenStream, openStreams, Reconnect } from "./open-streams.js";
+import { RequestScope } from "./request-scope.js";
+
+/** What a subscription's `ctx` has beside a query's. */
+export interface StreamContext {
+  /** Aborts when the stream ends, whoever ends it. Hand it to whatever the handler waits for. */
+  readonly signal: AbortSignal;
+  /** The id of the last message that the client got, if it is resuming. */
+  readonly lastEventId: string | undefined;
+}
+
+/** What a subscriber is given. `id` is where to resume from. */
+export interface StreamMessage<Data> {
+  id: string;
+  data: Data;
+}
+
+/** The id of messages that come before any tracked one. */
+const NO_ID = "start";
+
+type Values = AsyncIterable<unknown>;
+
+/** What the call path gives for a subscription: its handler, not yet started. */
+type Admitted = (stream: StreamContext) => { ctx: AnyCallContext; values(): Values | Promise<Values> };
+
+/** A subscription as the call path runs it, like a query. Its output is checked later, message by message. */
+export function deferred(path: string, { handler, ...definition }: Definition): Definition {
+  if (definition.meta.route)
+    throw new StartupError(
+      `${path} is a subscription, which has no REST route. Take \`route\` out of its meta.`,
+    );
+  return {
+    ...definition,
+    output: z.unknown(),
+    handler:
+      ({ ctx, input }): Admitted =>
+      (stream) => ({ ctx, values: () => handler({ ctx: { ...ctx, ...stream }, input }) as Values }),
+  };
+}
+
+const checks = new WeakMap<z.ZodType, (value: unknown) => Promise<unknown>>();
+
+function checkOf({ path, output }: ProcedureInfo): (value: unknown) => Promise<unknown> {
+  const check = checks.get(output) ?? outputParser(path, output);
+  checks.set(output, check);
+  return check;
+}
+
+/** tRPC's clients put the resume point into the input, where a strict schema would refuse it. */
+function withoutResumePoint(raw: unknown): { input: unknown; lastEventId?: string } {
+  if (!isRecord(raw) || !("lastEventId" in raw)) return { input: raw };
+  const { lastEventId, ...input } = raw;
+  if (typeof lastEventId !== "string" && lastEventId != null) return { input: raw };
+  return { input: Object.keys(input).length > 0 ? input : undefined, lastEventId: lastEventId || undefined };
+}
+
+/** A running subscription. `next` rejects with an `AppError` as soon as the server ends it. */
+export class Subscription implements AsyncIterableIterator<StreamMessage<unknown>> {
+  readonly #scope: RequestScope;
+  readonly #procedure: ProcedureInfo;
+  readonly #stop = new AbortController();
+  #values: AsyncIterator<unknown> | undefined;
+  #interrupt: (() => void) | undefined;
+  #failure: unknown;
+  #lastId = NO_ID;
+
+  private constructor(scope: RequestScope, procedure: ProcedureInfo) {
+    this.#scope = scope;
+    this.#procedure = procedure;
+  }
+
+  /** Takes the call path as far as the handler, and rejects as any call would. `resumeFrom` wins over the input's. */
+  static async open(
+    scope: RequestScope,
+    procedure: ProcedureInfo,
+    readInput: () => unknown,
+    resumeFrom?: string,
+  ): Promise<Subscription> {
+    const { runtime, request, log, actingUserId } = scope;
+    let lastEventId = resumeFrom;
+    const admitted = (await procedure.call(scope, async () => {
+      const sent = withoutResumePoint(readInput());
+      lastEventId ??= sent.lastEventId;
+      return sent.input;
+    })) as Admitted;
+    // It is sent back in the stream, where a line break would begin another field.
+    if (lastEventId === NO_ID || /[\0\r\n]/.test(lastEventId ?? "")) lastEventId = undefined;
+
+    const subscription = new Subscription(scope, procedure);
+    const { signal } = subscription;
+    const { ctx, values } = admitted({ signal, lastEventId });
+    const streams = await runtime.services.use(openStreams);
+    const stream: OpenStream = {
+      holder: ctx.caller?.user.id ?? addressGroup(request.ip),
+      credential: ctx.caller ? credentialOf(ctx.caller, request) : undefined,
+      admitAgain: () => admit(new RequestScope(runtime, request, log, actingUserId), procedure, false),
+      end: (reason) => subscription.#end(reason),
+    };
+    streams.add(stream);
+    signal.addEventListener("abort", () => streams.remove(stream));
+    subscription.#lastId = lastEventId ?? NO_ID;
+    try {
+      subscription.#values = (await values())[Symbol.asyncIterator]();
+    } catch (error) {
+      subscription.#end();
+      throw error;
+    }
+    return subscription;
+  }
+
+  /** Aborts when the stream has ended. */
+  get signal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  /** Whether the server has ended it with an error. */
+  get failed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  async next(): Promise<IteratorResult<StreamMessage<unknown>, undefined>> {
+    // Not a race with one lasting promise, which would keep something of every message until the end.
+    const message = await new Promise<StreamMessage<unknown> | undefined>((resolve) => {
+      if (this.signal.aborted) return resolve(undefined);
+      this.#interrupt = () => resolve(undefined);
+      this.#read().then(resolve, (error) => this.#end(error ?? new Error("The handler threw nothing.")));
+    });
+    if (message) return { done: false, value: message };
+    if (this.#failure) throw this.#failure;
+    return this.return();
+  }
+
+  async return(): Promise<IteratorReturnResult<undefined>> {
+    this.#end();
+    return { done: true, value: undefined };
+  }
+
+  async #read(): Promise<StreamMessage<unknown> | undefined> {
+    const step = await this.#values?.next();
+    if (!step || step.done) return undefined;
+    const [id, data] = isTrackedEnvelope(step.value) ? step.value : [this.#lastId, step.value];
+    this.#lastId = id;
+    return { id, data: await checkOf(this.#procedure)(data) };
+  }
+
+  #end(reason?: unknown): void {
+    if (this.signal.aborted) return;
+    const { log } = this.#scope;
+    if (reason !== undefined) this.#failure = reportEnd(reason, this.#scope, this.#procedure);
+    this.#stop.abort();
+    this.#interrupt?.();
+    // Not awaited: a handler that ignores its signal must not hold the connection open.
+    this.#values?.return?.().catch((err) => log.error({ err }, "A subscription's teardown failed"));
+  }
+}
+
+/** What the subscriber is told of `reason`. Being asked to reconnect is nobody's failure, so it is not logged. */
+export function reportEnd(reason: unknown, { log }: RequestScope, { path }: ProcedureInfo): AppError {
+  return reason instanceof Reconnect ? reason : reportFailure(reason, log, path);
+}

@@ -1,0 +1,120 @@
+import { StartupError } from "../platform/startup-error.js";
+import { callPath } from "./call/call-path.js";
+import { deferred } from "./call/subscription.js";
+import { endpointOf, patternOf } from "./define/endpoint.js";
+import {
+  type Callable,
+  type Definition,
+  type Guard,
+  type HttpRoute,
+  isProcedure,
+  type ProcedureInfo,
+  type ProcedureTree,
+  type RouteInfo,
+} from "./define/procedure.js";
+import type { Roles } from "./identity/roles.js";
+import { checkFileFields } from "./schema/file-fields.js";
+import { refuseUnsendable } from "./schema/serializable.js";
+import { strictInput } from "./schema/strict-input.js";
+
+function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, Definition]> {
+  for (const [name, node] of Object.entries(tree)) {
+    const path = prefix + name;
+    if (!/^[A-Za-z_][\w-]*$/.test(name)) {
+      throw new StartupError(
+        `"${path}" cannot name a procedure: use ASCII letters, digits, "_" and "-", with a letter first.`,
+      );
+    }
+    if (name === "then")
+      throw new StartupError(`"${path}" cannot name a procedure: a client would be taken for a promise.`);
+    if (typeof node !== "object" || typeof Reflect.get(node, "mutation") === "function") {
+      throw new StartupError(
+        `${path} is not a procedure. Start it from a builder, and end it with .query(), .mutation() or .subscription().`,
+      );
+    }
+    if (isProcedure(node)) yield [path, node.definition];
+    else yield* flatten(node, `${path}.`);
+  }
+}
+
+function callable(path: string, definition: Definition, appGuards: readonly Guard[], roles: Roles): Callable {
+  const { type, access, meta, errors } = definition;
+  const unknown =
+    access.kind === "role"
+      ? access.roles.find((role) => !roles.names.includes(role))
+      : access.kind === "permission" && !roles.permissions.includes(access.permission) && access.permission;
+  if (unknown)
+    throw new StartupError(`${path} asks for the ${access.kind} "${unknown}", which no module declares.`);
+  const operation = { path, type, access, meta, errors };
+  const guards = meta.unguarded ? definition.guards : [...appGuards, ...definition.guards];
+  return { ...operation, call: callPath(operation, { ...definition, guards }) };
+}
+
+/** Lists the procedures of all modules' routers, and refuses one that cannot be served. */
+export function collectProcedures(
+  routers: readonly ProcedureTree[],
+  guards: readonly Guard[],
+  roles: Roles,
+): ProcedureInfo[] {
+  const found = routers.flatMap((router) => [...flatten(router)]);
+  const groups = new Set(
+    found.flatMap(([path]) => [...path.matchAll(/\./g)].map((dot) => path.slice(0, dot.index))),
+  );
+  const taken = new Set<string>();
+  return found.map(([path, definition]) => {
+    if (taken.has(path) || groups.has(path)) throw new StartupError(`Two modules both declare ${path}.`);
+    taken.add(path);
+    const { output } = definition;
+    if (!output) {
+      throw new StartupError(
+        `${path} has no output schema. Add .output(schema), or .output(z.void()) if it gives nothing.`,
+      );
+    }
+    refuseUnsendable(path, output);
+    checkFileFields(path, definition);
+    const input = definition.input && strictInput(definition.input);
+    const run = definition.type === "subscription" ? deferred(path, definition) : definition;
+    const procedure = { ...callable(path, { ...run, input }, guards, roles), input, output };
+    return { ...procedure, endpoint: procedure.type === "subscription" ? undefined : endpointOf(procedure) };
+  });
+}
+
+function isDisplaced(route: HttpRoute, routes: readonly HttpRoute[]): boolean {
+  const covers = ({ method, path }: HttpRoute): boolean =>
+    method === route.method &&
+    (patternOf(path) === patternOf(route.path) || (path === "/*" && route.path === "/"));
+  return Boolean(route.definition.meta.givesWay) && routes.some((other) => other !== route && covers(other));
+}
+
+export function collectRoutes(
+  routes: readonly HttpRoute[],
+  guards: readonly Guard[],
+  roles: Roles,
+): RouteInfo[] {
+  const served = routes.filter((route) => !isDisplaced(route, routes));
+  return served.map(({ method, path, definition }) => {
+    if (definition.input || definition.output) {
+      throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
+    }
+    return { ...callable(path, definition, guards, roles), method };
+  });
+}
+
+/** Refuses two procedures or plain routes that would answer the same request. */
+export function refuseClashes(procedures: readonly ProcedureInfo[], routes: readonly RouteInfo[]): void {
+  const served = [
+    ...procedures.flatMap(({ path, endpoint }) => (endpoint ? [{ ...endpoint, by: path }] : [])),
+    ...routes.map(({ method, path, meta }) => ({
+      method,
+      path,
+      by: meta.summary ? `"${meta.summary}"` : "a plain route",
+    })),
+  ];
+  const taken = new Map<string, string>();
+  for (const { method, path, by } of served) {
+    const key = `${method} ${patternOf(path)}`;
+    const first = taken.get(key);
+    if (first) throw new StartupError(`Two routes both serve ${method} ${path}: ${first} and ${by}.`);
+    taken.set(key, by);
+  }
+}

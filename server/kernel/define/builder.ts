@@ -1,0 +1,160 @@
+import type { AnyTRPCMiddlewareFunction, TRPCMiddlewareFunction, TrackedEnvelope } from "@trpc/server";
+import type { z } from "zod";
+import type { ErrorKind } from "../../../shared/errors.js";
+import { StartupError } from "../../platform/startup-error.js";
+import type { Access } from "../call/authorize.js";
+import type { StreamContext } from "../call/subscription.js";
+import type { Caller } from "../identity/caller.js";
+import type { CallContext } from "./context.js";
+import type { ProcedureMeta } from "./meta.js";
+import {
+  type Definition,
+  type Guard,
+  type HttpInput,
+  type HttpRoute,
+  isProcedure,
+  type Procedure,
+  type ProcedureTree,
+} from "./procedure.js";
+import type { HttpMethod } from "./route.js";
+
+type Awaitable<T> = T | Promise<T>;
+
+/** An input whose keys are all optional may be left out. */
+type Sent<Input> = Input extends z.ZodType
+  ? Record<never, never> extends z.input<Input>
+    ? z.input<Input> | undefined
+    : z.input<Input>
+  : undefined;
+
+type Received<Input> = Input extends z.ZodType ? z.output<Input> : undefined;
+
+type Handler<Ctx, Input, Output> = Output extends z.ZodType
+  ? (call: { ctx: Ctx; input: Received<Input> }) => Awaitable<z.input<Output>>
+  : "Declare .output(schema) first";
+
+type StreamHandler<Ctx, Input, Output> = Output extends z.ZodType
+  ? (call: {
+      ctx: Ctx & StreamContext;
+      input: Received<Input>;
+    }) => Awaitable<AsyncIterable<z.input<Output> | TrackedEnvelope<z.input<Output>>>>
+  : "Declare .output(schema) first";
+
+/** A subscriber may say where to resume, beside an input that is an object or is left out. */
+type Resumable<Input> = [Input] extends [undefined]
+  ? { lastEventId?: string } | undefined
+  : Input extends readonly unknown[]
+    ? Input
+    : Input extends object
+      ? Input & { lastEventId?: string }
+      : Input;
+
+type SettingsIn<Ctx> = Ctx extends { settings: infer Settings } ? Settings : never;
+
+/** Each step gives a new builder, so one can be kept and shared. */
+export interface ProcedureBuilder<Ctx, Input = undefined, Output = undefined, Code extends string = never> {
+  meta(meta: ProcedureMeta<SettingsIn<Ctx>>): ProcedureBuilder<Ctx, Input, Output, Code>;
+  /** Declares the module's errors that it may throw. Clients narrow on their codes. */
+  errors<Kinds extends ErrorKind[]>(
+    ...kinds: Kinds
+  ): ProcedureBuilder<Ctx, Input, Output, Code | Kinds[number]["code"]>;
+  /** Adds a tRPC middleware. After `.input()` it sees the checked input. */
+  use<Added>(
+    middleware: TRPCMiddlewareFunction<Ctx, ProcedureMeta, object, Added, Received<Input>>,
+  ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code>;
+  /** `z.object` refuses unknown keys here, at any depth; `z.looseObject` lets them in. */
+  input<Schema extends z.ZodType>(schema: Schema): ProcedureBuilder<Ctx, Schema, Output, Code>;
+  /** The reply is checked against it, and loses whatever it does not declare. */
+  output<Schema extends z.ZodType>(schema: Schema): ProcedureBuilder<Ctx, Input, Schema, Code>;
+  query(handler: Handler<Ctx, Input, Output>): Procedure<"query", Sent<Input>, z.output<Output>, Code>;
+  /** The handler runs in a transaction, and may be run again after a deadlock. */
+  mutation(handler: Handler<Ctx, Input, Output>): Procedure<"mutation", Sent<Input>, z.output<Output>, Code>;
+  /** The handler gives a stream, such as `listen`'s or an async generator's. Each value is checked as output. */
+  subscription(
+    handler: StreamHandler<Ctx, Input, Output>,
+  ): Procedure<"subscription", Resumable<Sent<Input>>, z.output<Output>, Code>;
+  /** A plain HTTP route at a full path, such as `/hooks/{id}`. Any method but GET runs as a mutation. */
+  http(
+    method: HttpMethod,
+    path: `/${string}`,
+    handler: (call: HttpInput & { ctx: Ctx }) => Awaitable<Response>,
+  ): HttpRoute;
+}
+
+export interface SignedInContext<Tables, Settings, Role extends string, Permission extends string>
+  extends CallContext<Tables, Settings, Role, Permission> {
+  readonly caller: Caller<Role, Permission>;
+}
+
+/** Where every procedure starts, so that none is without an access rule. */
+export interface Builders<Tables, Settings, Role extends string, Permission extends string> {
+  /** For anyone. Credentials are not read, so `ctx.caller` is null. */
+  readonly public: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission>>;
+  /** For anyone, with `ctx.caller` set if they are signed in. */
+  readonly optional: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission>>;
+  readonly signedIn: ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission>>;
+  /** For a user with any of these roles, or a role that includes one. */
+  role(...roles: [Role, ...Role[]]): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission>>;
+  permission(permission: Permission): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission>>;
+  /** Puts every procedure of `router` behind `guard`, beside its own access rule. */
+  guard<Router extends ProcedureTree>(
+    guard: Guard<CallContext<Tables, Settings, Role, Permission>>,
+    router: Router,
+  ): Router;
+}
+
+type Draft = Omit<Definition, "type" | "handler">;
+
+// The interfaces above hold the types. What follows only collects a definition.
+function builderOf(draft: Draft): object {
+  const changed = (changes: Partial<Draft>): object => builderOf({ ...draft, ...changes });
+  const finish = (type: Definition["type"], handler: Definition["handler"]): Procedure => ({
+    definition: { ...draft, type, handler },
+  });
+  return {
+    meta: (meta: Draft["meta"]) => changed({ meta: { ...draft.meta, ...meta } }),
+    errors: (...kinds: ErrorKind[]) => changed({ errors: [...draft.errors, ...kinds] }),
+    use: (middleware: AnyTRPCMiddlewareFunction) => {
+      const stage = draft.input ? "afterInput" : "beforeInput";
+      return changed({ [stage]: [...draft[stage], middleware] });
+    },
+    input: (input: z.ZodType) => {
+      if (draft.input) throw new StartupError("A procedure takes one input schema. Join two with .extend().");
+      return changed({ input });
+    },
+    output: (output: z.ZodType) => changed({ output }),
+    query: (handler: Definition["handler"]) => finish("query", handler),
+    mutation: (handler: Definition["handler"]) => finish("mutation", handler),
+    subscription: (handler: Definition["handler"]) => finish("subscription", handler),
+    http: (method: HttpMethod, path: string, handler: (call: object) => unknown): HttpRoute => ({
+      method,
+      path,
+      ...finish(method === "GET" ? "query" : "mutation", ({ ctx, input }) =>
+        handler({ ...(input as HttpInput), ctx }),
+      ),
+    }),
+  };
+}
+
+function startWith(access: Access): object {
+  return builderOf({ access, meta: {}, errors: [], guards: [], beforeInput: [], afterInput: [] });
+}
+
+function guarded(guard: Guard, router: ProcedureTree): ProcedureTree {
+  const entries = Object.entries(router).map(([name, node]) => [
+    name,
+    isProcedure(node)
+      ? { definition: { ...node.definition, guards: [guard, ...node.definition.guards] } }
+      : guarded(guard, node),
+  ]);
+  return Object.fromEntries(entries);
+}
+
+export const builders: Record<keyof Builders<never, never, never, never>, object> = {
+  public: startWith({ kind: "public" }),
+  optional: startWith({ kind: "optional" }),
+  signedIn: startWith({ kind: "signedIn" }),
+  role: (...roles: string[]) => startWith({ kind: "role", roles }),
+  permission: (permission: string) => startWith({ kind: "permission", permission }),
+  guard: guarded,
+};

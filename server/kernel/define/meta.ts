@@ -1,0 +1,42 @@
+import type { IsolationLevel } from "kysely";
+import type { RateLimit } from "../../features/rate-limit/call-limit.js";
+import type { Deprecation } from "../call/deprecation.js";
+import type { RestRoute } from "./route.js";
+
+/** How a procedure's request body is read. */
+export interface BodyRule<Settings> {
+  /** The most bytes. Default: `LIMITS__JSON_BODY`. */
+  limit?(settings: Settings): number;
+  /** Reads JSON in place of `JSON.parse`, which rounds large integers. */
+  parse?(text: string): unknown;
+  /** Lets NUL and lone surrogates through. Postgres can store neither as text. */
+  anyText?: boolean;
+}
+
+/** What a procedure says of itself, beside its access rule and its schemas. */
+export interface ProcedureMeta<Settings = never> {
+  summary?: string;
+  description?: string;
+  route?: RestRoute;
+  /** Says so in the documents, and in the `Deprecation` and `Sunset` headers of every reply. */
+  deprecated?: Deprecation;
+  /** Left out of the OpenAPI document, as a page for browsers is. It is served all the same. */
+  unlisted?: boolean;
+  /** Members laid over its OpenAPI operation. A plain route has no schemas, so this is how it states its bodies. */
+  openapi?: { requestBody?: object; responses?: object; [member: string]: unknown };
+  body?: BodyRule<Settings>;
+  /** Counted before the access rule, for each call of a batch. Default: no limit. */
+  rateLimit?: RateLimit;
+  /** Of a mutation's transaction. Default: read committed. */
+  isolation?: Exclude<IsolationLevel, "snapshot">;
+  /** The reply holds a credential, so it is never stored or replayed. */
+  givesSecrets?: boolean;
+  /** It signs the browser in, so a foreign origin is refused even with no cookie yet. */
+  setsCookie?: boolean;
+  /** Keys and narrowed tokens reach it whatever their scopes. */
+  anyScope?: boolean;
+  /** The app's own guards pass over it, as they must for a health check. */
+  unguarded?: boolean;
+  /** @internal This plain route of the core is left out if the app serves its path too. */
+  givesWay?: boolean;
+}

@@ -1,0 +1,160 @@
+import type { Kysely } from "kysely";
+import type { z } from "zod";
+import type { ErrorKinds } from "../../../shared/errors.js";
+import type { CoreTables, UserRecord } from "../../auth/store/tables.js";
+import type { AnyJob } from "../../features/jobs/job.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import type { EncryptedColumn } from "../../platform/db/encrypted-columns.js";
+import type { Migrations } from "../../platform/db/migrate.js";
+import type { Constraints } from "../../platform/db/violations.js";
+import type { BundledRole, RoleDefinition } from "../identity/roles.js";
+import type { AppContext } from "./app-context.js";
+import type { Builders } from "./builder.js";
+import type { AnyCallContext, CallContext } from "./context.js";
+import type { Dependency } from "./dependencies.js";
+import type { HttpRoute, ProcedureTree } from "./procedure.js";
+
+/** Carries the types of a module's tables. It has no content at run time. */
+export interface TableTypes<Tables> {
+  readonly types?: Tables;
+}
+
+/** Tells `defineModule` the types of a module's tables, as Kysely describes them. */
+export function tables<Tables>(): TableTypes<Tables> {
+  return {};
+}
+
+/** The part of a module that decides the types which its code sees. */
+interface Declared<Tables, Permission extends string, Role extends string, Settings, Required> {
+  /** Keys the module's migration history, so it never changes. */
+  readonly name: string;
+  /** Modules whose tables, roles, permissions and settings this one uses. They are migrated first. */
+  readonly requires?: readonly Required[];
+  readonly tables?: TableTypes<Tables>;
+  /** Each permission, with the least role that has it. */
+  readonly permissions?: Readonly<Record<Permission, NoInfer<BundledRole | Role | RoleOf<Required>>>>;
+  readonly roles?: Readonly<
+    Record<
+      Role,
+      NoInfer<RoleDefinition<BundledRole | Role | RoleOf<Required>, Permission | PermissionOf<Required>>>
+    >
+  >;
+  /** Settings beside the core's. Keep them under one key: `shop.taxRate` reads `SHOP__TAX_RATE`. */
+  readonly settings?: z.ZodObject & z.ZodType<Settings>;
+}
+
+/** Work that a module does at points in the life of the app and its users. */
+export interface Hooks<Ctx, AppCtx> {
+  /** Runs after the migrations, for a server and for a command alike. Throwing stops start-up. */
+  opened?(ctx: AppCtx): unknown;
+  /** Runs in the transaction that creates a user. */
+  userCreated?(ctx: Ctx, user: UserRecord): unknown;
+  /** Runs in the transaction that deletes a user, while the row is still there. */
+  userDeleting?(ctx: Ctx, user: UserRecord): unknown;
+}
+
+interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
+  readonly migrations?: Migrations;
+  /** Columns that are encrypted anew at start when SECRET_KEY has changed. */
+  readonly encrypted?: readonly EncryptedColumn[];
+  /** The field and message for a violated constraint, where its columns and a general message will not do. */
+  readonly constraints?: Constraints;
+  readonly errors?: ErrorKinds<Code>;
+  /** The module's procedures, by their full paths: `{ tasks: { create } }` serves `tasks.create`. */
+  readonly router?: (procedure: Build) => Router;
+  /** Plain HTTP routes, each made with a builder's `.http()`. */
+  readonly routes?: (procedure: Build) => readonly HttpRoute[];
+  readonly hooks?: Hooks<Ctx, AppCtx>;
+  /** Background and scheduled work, each made with `job` or `scheduledJob`. */
+  readonly jobs?: readonly AnyJob[];
+  /** Services that run for as long as the app serves. Commands do not start them. */
+  readonly background?: readonly Dependency<unknown>[];
+}
+
+export interface Module<
+  Tables,
+  Permission extends string,
+  Role extends string,
+  Settings,
+  Required,
+  Code extends string,
+  Router,
+> extends Declared<Tables, Permission, Role, Settings, Required>,
+    Behaviour<
+      Procedures<Declared<Tables, Permission, Role, Settings, Required>>,
+      Context<Declared<Tables, Permission, Role, Settings, Required>>,
+      ServiceContext<Declared<Tables, Permission, Role, Settings, Required>>,
+      Code,
+      Router
+    > {}
+
+/** A module with its types forgotten, as the core handles it. */
+export interface AnyModule extends Behaviour<never, never, never, string, ProcedureTree> {
+  readonly name: string;
+  readonly requires?: readonly { readonly name: string }[];
+  readonly permissions?: Readonly<Record<string, string>>;
+  readonly roles?: Readonly<Record<string, RoleDefinition>>;
+  readonly settings?: z.ZodObject;
+}
+
+type Member<M, Key extends string> = M extends { readonly [K in Key]?: infer Value }
+  ? Key extends keyof M
+    ? NonNullable<Value>
+    : never
+  : never;
+type KeysOf<T> = T extends unknown ? keyof T & string : never;
+export type Intersect<Union> = (Union extends unknown ? (value: Union) => void : never) extends (
+  value: infer All,
+) => void
+  ? All
+  : never;
+
+type WithRequired<M> = M | (Member<M, "requires"> extends readonly (infer Required)[] ? Required : never);
+export type PermissionOf<M> = KeysOf<Member<M, "permissions">>;
+export type RoleOf<M> = KeysOf<Member<M, "roles">>;
+export type CodeOf<M> = KeysOf<Member<M, "errors">>;
+export type RouterOf<M> = Member<M, "router"> extends (procedure: never) => infer Router ? Router : never;
+export type TablesOf<M> = CoreTables & Intersect<Member<Member<M, "tables">, "types">>;
+export type SettingsOf<M> = CoreSettings & Intersect<z.output<Member<M, "settings">>>;
+
+/** The type of `ctx.db` in a module with these tables. */
+export type Db<Tables = object> = Kysely<CoreTables & Tables>;
+
+/** The `ctx` of module `M`'s handlers, hooks and dependencies. Without `M`, that of any module. */
+export type Context<M = never> = [M] extends [never]
+  ? AnyCallContext
+  : CallContext<
+      TablesOf<WithRequired<M>>,
+      SettingsOf<WithRequired<M>>,
+      BundledRole | RoleOf<WithRequired<M>>,
+      PermissionOf<WithRequired<M>>
+    >;
+
+/** The `ctx` of module `M`'s services, which belong to no request. */
+export type ServiceContext<M = object> = AppContext<TablesOf<WithRequired<M>>, SettingsOf<WithRequired<M>>>;
+
+/** The builders that module `M`'s `router` and `routes` are given. */
+export type Procedures<M = object> = Builders<
+  TablesOf<WithRequired<M>>,
+  SettingsOf<WithRequired<M>>,
+  BundledRole | RoleOf<WithRequired<M>>,
+  PermissionOf<WithRequired<M>>
+>;
+
+/**
+ * Declares a module. To spread one over several files, define it without a router, type the parts with
+ * `Procedures<typeof base>`, and finish with `defineModule({ ...base, router })`.
+ */
+export function defineModule<
+  Tables = object,
+  Permission extends string = never,
+  Role extends string = never,
+  Settings = object,
+  Required extends { readonly name: string } = never,
+  Code extends string = never,
+  Router extends ProcedureTree = Record<never, never>,
+>(
+  module: Module<Tables, Permission, Role, Settings, Required, Code, Router>,
+): Module<Tables, Permission, Role, Settings, Required, Code, Router> {
+  return module;
+}

@@ -1,0 +1,28 @@
+import type { UserRecord } from "../../auth/store/tables.js";
+import type { Roles } from "./roles.js";
+
+export interface Caller<Role extends string = string, Permission extends string = string> {
+  readonly user: UserRecord;
+  /** How the caller proved who they are. `process` is a call in this process. */
+  readonly credential: "cookie" | "token" | "apiKey" | "process";
+  readonly sessionId: string | null;
+  /** The permissions that the credential is narrowed to, or null if it is not narrowed. */
+  readonly scopes: readonly string[] | null;
+  /** Whether the user has `role`, or a role that includes it. Never true of a narrowed credential. */
+  is(role: Role): boolean;
+  /** Whether both the user's role and the credential's scopes hold `permission`. */
+  can(permission: Permission): boolean;
+}
+
+export function callerOf(roles: Roles, who: Omit<Caller, "is" | "can">): Caller {
+  const { user, credential, sessionId, scopes } = who;
+  return {
+    user,
+    credential,
+    sessionId,
+    scopes,
+    is: (role) => scopes === null && roles.includes(user.role, role),
+    can: (permission) =>
+      roles.permissionsOf(user.role).has(permission) && (scopes?.includes(permission) ?? true),
+  };
+}

@@ -1,0 +1,99 @@
+import { StartupError } from "../../platform/startup-error.js";
+import type { Procedure } from "../define/procedure.js";
+
+export type BundledRole = "viewer" | "user" | "editor" | "admin";
+
+export interface RoleDefinition<Role extends string = string, Permission extends string = string> {
+  /** Roles whose permissions and procedures this one has too. */
+  readonly includes?: readonly Role[];
+  readonly permissions?: readonly Permission[];
+}
+
+export const DEFAULT_ROLE: BundledRole = "user";
+
+const NOTHING: ReadonlySet<string> = new Set();
+
+/** An app's roles, and what each may do. An admin includes every role, so no permission is out of reach. */
+export class Roles {
+  readonly names: readonly string[];
+  readonly permissions: readonly string[];
+  readonly #included = new Map<string, ReadonlySet<string>>();
+  readonly #granted = new Map<string, ReadonlySet<string>>();
+
+  /** `leastRoles` gives each permission the least role that has it. */
+  constructor(own: ReadonlyMap<string, RoleDefinition>, leastRoles: ReadonlyMap<string, string>) {
+    const definitions = new Map<string, RoleDefinition>([
+      ["viewer", {}],
+      ["user", { includes: ["viewer"] }],
+      ["editor", { includes: ["user"] }],
+      ["admin", { includes: ["editor", ...own.keys()] }],
+    ]);
+    for (const [name, definition] of own) {
+      if (definitions.has(name))
+        throw new StartupError(`The role "${name}" is bundled. Give yours another name.`);
+      definitions.set(name, definition);
+    }
+    this.names = [...definitions.keys()];
+    this.permissions = [...leastRoles.keys()];
+
+    const roles = [...leastRoles.values(), ...[...own.values()].flatMap((role) => role.includes ?? [])];
+    refuseUnknown("role", roles, this.names);
+    refuseUnknown(
+      "permission",
+      [...own.values()].flatMap((role) => role.permissions ?? []),
+      this.permissions,
+    );
+
+    for (const name of this.names) {
+      // Iterating a set also visits what is added to it meanwhile.
+      const included = new Set([name]);
+      for (const role of included)
+        for (const next of definitions.get(role)?.includes ?? []) included.add(next);
+      const byLeastRole = [...leastRoles]
+        .filter(([, least]) => included.has(least))
+        .map(([permission]) => permission);
+      const byName = [...included].flatMap((role) => definitions.get(role)?.permissions ?? []);
+      this.#included.set(name, included);
+      this.#granted.set(name, new Set([...byLeastRole, ...byName]));
+    }
+  }
+
+  /** Whether `role` is `other` or includes it. A role that the app no longer has includes nothing. */
+  includes(role: string, other: string): boolean {
+    return this.#included.get(role)?.has(other) ?? false;
+  }
+
+  permissionsOf(role: string): ReadonlySet<string> {
+    return this.#granted.get(role) ?? NOTHING;
+  }
+}
+
+function refuseUnknown(kind: string, used: readonly string[], known: readonly string[]): void {
+  const unknown = used.find((name) => !known.includes(name));
+  if (unknown !== undefined)
+    throw new StartupError(`The ${kind} "${unknown}" is used, but no module declares it.`);
+}
+
+type Named<Value, Role, Permission> = Value extends readonly (infer Item)[]
+  ? Named<Item, Role, Permission>[]
+  : Value extends object
+    ? {
+        [Key in keyof Value]: Key extends "role"
+          ? Role | Exclude<Value[Key], string>
+          : Key extends "scopes" | "permissions"
+            ? Permission[] | Exclude<Value[Key], string[]>
+            : Named<Value[Key], Role, Permission>;
+      }
+    : Value;
+
+/** The core's procedures, with each `role`, `scopes` and `permissions` typed by the app's own names. */
+export type WithAppNames<Tree, Role, Permission> = {
+  [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
+    ? Procedure<Type, Named<Input, Role, Permission>, Named<Output, Role, Permission>, Code>
+    : WithAppNames<Tree[Name], Role, Permission>;
+};
+
+/** `admin`, and any role of the app's that includes it. */
+export function adminRoles(roles: Roles): string[] {
+  return roles.names.filter((role) => roles.includes(role, "admin"));
+}

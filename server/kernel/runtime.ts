@@ -1,0 +1,142 @@
+import type { DestinationStream, Logger } from "pino";
+import type { z } from "zod";
+import { Recorder } from "../features/metrics/recorder.js";
+import {
+  type LoadSettingsOptions,
+  loadSettings,
+  type SettingsOverrides,
+} from "../platform/config/load-settings.js";
+import { vaultFor } from "../platform/config/secret-key.js";
+import { type CoreSettings, localUrl } from "../platform/config/settings.js";
+import type { Vault } from "../platform/config/vault.js";
+import { Database } from "../platform/db/database.js";
+import { checkDeclared, encryptAnew } from "../platform/db/encrypted-columns.js";
+import { migrate, migrationStatus, requireMigrated } from "../platform/db/migrate.js";
+import { openEngine } from "../platform/db/open.js";
+import { createLogger } from "../platform/logger.js";
+import { RequestScope } from "./call/request-scope.js";
+import type { AppDescription } from "./define/app-context.js";
+import { Container, type Dependency, type Override, override } from "./define/dependencies.js";
+import type { ServiceContext } from "./define/module.js";
+import { currentRuntime } from "./define/own-runtime.js";
+
+export interface OpenOptions<SettingsInput = unknown>
+  extends Pick<LoadSettingsOptions, "env" | "envFile" | "prefix"> {
+  /** Settings that win over the environment and `.env`. */
+  settings?: SettingsOverrides<SettingsInput>;
+  overrides?: readonly Override[];
+  clock?: () => Date;
+  /** Takes the log's JSON lines in place of standard output. */
+  logTo?: DestinationStream;
+  /** Told the text of every statement, without its parameters. */
+  onQuery?: (sql: string) => void;
+}
+
+/** An app with its settings read and its database open. Everything that requests share is here. */
+export class Runtime {
+  readonly app: AppDescription;
+  readonly settings: CoreSettings;
+  readonly log: Logger;
+  readonly database: Database;
+  readonly vault: Vault;
+  readonly now: () => Date;
+  readonly overrides: readonly Override[];
+  readonly recorder: Recorder;
+  readonly services: Container;
+  readonly context: ServiceContext;
+  /** Changes once, when port 0 has become a real port. */
+  publicUrl: string;
+
+  private constructor(
+    parts: Pick<Runtime, "app" | "settings" | "log" | "database" | "vault">,
+    options: OpenOptions,
+  ) {
+    this.app = parts.app;
+    this.settings = parts.settings;
+    this.log = parts.log;
+    this.database = parts.database;
+    this.vault = parts.vault;
+    this.now = options.clock ?? (() => new Date());
+    this.recorder = new Recorder(this.now);
+    this.overrides = [override(currentRuntime, () => this), ...(options.overrides ?? [])];
+    this.publicUrl = this.settings.publicUrl ?? localUrl(this.settings.host, this.settings.port);
+    this.services = new Container({
+      overrides: this.overrides,
+      log: this.log,
+      contextWith: (use) => this.#contextWith(use),
+    });
+    this.context = this.#contextWith((wanted) => this.services.use(wanted));
+  }
+
+  /** Reads the settings and opens the database, which it leaves as it is. */
+  static async connect(
+    app: AppDescription,
+    settingsSchema: z.ZodType,
+    options: OpenOptions,
+  ): Promise<Runtime> {
+    const { env, envFile, prefix, settings: overrides } = options;
+    const settings = loadSettings(settingsSchema, { env, envFile, prefix, overrides }) as CoreSettings;
+    const log = await createLogger(settings.logLevel, options.logTo);
+    const vault = vaultFor(settings);
+    const database = new Database(await openEngine(settings, log), options.onQuery);
+    return new Runtime({ app, settings, log, database, vault }, options);
+  }
+
+  /** Connects, migrates, and runs the modules' `opened` hooks. */
+  static async open(app: AppDescription, settingsSchema: z.ZodType, options: OpenOptions): Promise<Runtime> {
+    const runtime = await Runtime.connect(app, settingsSchema, options);
+    try {
+      if (runtime.settings.migrateOnStart) {
+        const migrations = await migrate(runtime.database.db, app.modules, (reason) =>
+          runtime.log.warn(reason),
+        );
+        if (migrations.length > 0) runtime.log.info({ migrations }, "Migrated the database");
+      } else {
+        await requireMigrated(runtime.database.db, app.modules);
+      }
+      for (const module of app.modules) await module.hooks?.opened?.(runtime.context as never);
+      if (runtime.settings.secretKeyPrevious) await runtime.#followChangeOfKey();
+      return runtime;
+    } catch (error) {
+      await runtime.close();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.services.close();
+    await this.database.engine.close();
+  }
+
+  async #followChangeOfKey(): Promise<void> {
+    const { db } = this.database;
+    const { modules } = this.app;
+    const columns = modules.flatMap(({ encrypted }) => encrypted ?? []);
+    // All first, so that a mistake is found while the old secret alone still opens the database.
+    for (const column of columns) await checkDeclared(db, column);
+    for (const column of columns) await encryptAnew(db, this.vault, column);
+    const leftOut = (await migrationStatus(db, modules)).filter(({ state }) => state === "left out");
+    if (leftOut.length === 0) return;
+    this.log.warn(
+      { modules: [...new Set(leftOut.map(({ module }) => module))] },
+      "Modules that are left out may hold values of the old secret. Start with them once before removing SECRET_KEY_PREVIOUS",
+    );
+  }
+
+  #contextWith(use: <Value>(wanted: Dependency<Value>) => Promise<Value>): ServiceContext {
+    const runtime = this;
+    return {
+      app: this.app,
+      db: this.database.db,
+      settings: this.settings,
+      get publicUrl() {
+        return runtime.publicUrl;
+      },
+      vault: this.vault,
+      log: this.log,
+      now: this.now,
+      use,
+      run: (work) => RequestScope.inProcess(this, (scope) => scope.transact(null, async (ctx) => work(ctx))),
+    };
+  }
+}

@@ -1,0 +1,100 @@
+import { z } from "zod";
+import { AppError } from "../../../shared/errors.js";
+import { definitionOf, type Schema, wrappedBy } from "../../../shared/introspect.js";
+import { fieldPath, fromIssues, invalidInput } from "../../../shared/invalid-input.js";
+
+type Check = (value: unknown) => z.ZodSafeParseResult<unknown> | Promise<z.ZodSafeParseResult<unknown>>;
+
+/** Parses with generated code where zod can make it, which is tried on first use to keep start-up quick. */
+function checkerFor(schema: z.ZodType): Check {
+  const slow: Check = (value) => schema.safeParseAsync(value);
+  let check: Check | undefined;
+  const compile = (): Check => {
+    try {
+      const compiled = z.compile(schema, { strict: true });
+      return (value) => compiled.safeParse(value);
+    } catch {
+      return slow;
+    }
+  };
+  return (value) => {
+    check ??= compile();
+    try {
+      return check(value);
+    } catch (error) {
+      // A refinement that returns a promise without being `async` shows only when it runs.
+      if (!(error instanceof z.core.$ZodAsyncError)) throw error;
+      check = slow;
+      return slow(value);
+    }
+  };
+}
+
+function takesObject(schema: Schema | undefined): boolean {
+  if (!schema) return false;
+  const def = definitionOf(schema);
+  if (def.type === "pipe" && def.in._zod.def.type === "transform") return takesObject(def.out);
+  if (def.type === "union") return def.options.every(takesObject);
+  return (
+    /^(object|record|intersection)$/.test(def.type) ||
+    (schema._zod.optin !== "optional" && takesObject(wrappedBy(schema)))
+  );
+}
+
+const NO_INPUT = z
+  .strictObject({}, "This procedure takes no input")
+  .nullish()
+  .transform(() => undefined);
+
+/** Checks a procedure's input, and throws `validation_failed`. An object that is left out counts as empty. */
+export function inputParser(schema: z.ZodType = NO_INPUT): (raw: unknown) => Promise<unknown> {
+  const check = checkerFor(schema);
+  const emptyIfAbsent = takesObject(schema);
+  return async (raw) => {
+    const result = await check(raw === undefined && emptyIfAbsent ? {} : raw);
+    if (result.success) return result.data;
+    throw invalidInput(fromIssues(result.error.issues));
+  };
+}
+
+/** Checks what a handler returned. A mismatch is the server's fault, so the caller gets a plain 500. */
+export function outputParser(path: string, schema: z.ZodType): (value: unknown) => Promise<unknown> {
+  const check = checkerFor(schema);
+  return async (value) => {
+    const result = await check(value);
+    if (result.success) return result.data;
+    throw new Error(
+      `The output of ${path} does not fit its schema: ${invalidInput(fromIssues(result.error.issues)).message}`,
+    );
+  };
+}
+
+function refuseText(text: string, path: readonly PropertyKey[]): void {
+  const fault = text.includes("\0")
+    ? "a NUL character"
+    : !text.isWellFormed() && "a lone surrogate, which is not valid Unicode";
+  if (fault)
+    throw invalidInput([
+      { path: fieldPath(path), code: "invalid_text", message: `Must not contain ${fault}` },
+    ]);
+}
+
+/** Refuses what no schema should see: nesting past `deepest`, and text that the database cannot store. */
+export function screenInput(
+  input: unknown,
+  deepest: number,
+  anyText = false,
+  path: PropertyKey[] = [],
+): void {
+  if (typeof input === "string" && !anyText) refuseText(input, path);
+  if (typeof input !== "object" || input === null || ArrayBuffer.isView(input)) return;
+  if (path.length >= deepest)
+    throw new AppError("nesting_too_deep", `The input is nested more than ${deepest} levels deep.`);
+  const keys = Array.isArray(input) ? input.keys() : Object.keys(input);
+  for (const key of keys) {
+    if (typeof key === "string" && !anyText) refuseText(key, path);
+    path.push(key);
+    screenInput(Reflect.get(input, key), deepest, anyText, path);
+    path.pop();
+  }
+}

@@ -1,9 +1,0 @@
-import type { AnyModule } from "../app/module.js";
-import { deliverMail } from "./send-mail.js";
-import { mailSettings } from "./settings.js";
-
-export const mailModule = {
-  name: "mortise:mail",
-  settings: mailSettings,
-  jobs: [deliverMail],
-} satisfies AnyModule;

@@ -1,0 +1,87 @@
+import cluster, { type Worker } from "node:cluster";
+import type { Logger } from "pino";
+import { relayReports, WORKER_PLACE } from "./reports.js";
+
+export const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
+
+/** Milliseconds before a worker that could not start is tried again. */
+const PAUSE = 1000;
+
+/** What a worker says once it serves. */
+export interface Serving {
+  mortise: "serving";
+  url: string;
+  database: string;
+  adminLink: string | undefined;
+}
+
+/** Node's own messages: the offer of a connection to a worker, and the worker's answer. */
+type Handover = { act?: string; accepted?: boolean } | null;
+
+/**
+ * Node offers a worker one connection at a time, and holds it open until the worker answers. If the worker dies
+ * first, Node forgets the connection and its client would wait for ever. No public event tells of an offer.
+ */
+function closeUnansweredOffer({ process: child }: Worker): void {
+  const send = child.send.bind(child) as (...args: unknown[]) => boolean;
+  let offered: { close(): void } | undefined;
+  child.send = (message: unknown, ...rest: unknown[]): boolean => {
+    if ((message as Handover)?.act === "newconn") offered = rest[0] as typeof offered;
+    return send(message, ...rest);
+  };
+  // First among the listeners, since Node's own makes the next offer.
+  child.prependListener("internalMessage", (message: Handover) => {
+    if (message?.accepted !== undefined) offered = undefined;
+  });
+  child.once("close", () => offered?.close());
+}
+
+/**
+ * Runs this program again as `count` workers on one port, replaces any that ends, and ends the process when
+ * they have stopped. `onServing` is called once, when all of them first serve.
+ */
+export function superviseWorkers(count: number, log: Logger, onServing: (where: Serving) => void): void {
+  const alive = new Set<Worker>();
+  const serving = new Set<Worker>();
+  let state: "starting" | "running" | "stopping" = "starting";
+  let status = 0;
+
+  const stop = (): void => {
+    if (state !== "stopping") for (const worker of alive) worker.process.kill("SIGTERM");
+    state = "stopping";
+    if (alive.size === 0) process.exit(status);
+  };
+
+  const start = (place: number): void => {
+    if (state === "stopping") return;
+    const worker = cluster.fork({ [WORKER_PLACE]: place });
+    alive.add(worker);
+    closeUnansweredOffer(worker);
+    worker.on("error", (err) => log.warn({ err, worker: place }, "A worker cannot be reached"));
+    worker.on("message", (message: Serving | null) => {
+      if (message?.mortise !== "serving") return;
+      serving.add(worker);
+      if (state !== "starting") return;
+      // The first starts alone, so that a mistake in the set-up is reported once.
+      if (place === 1) for (let next = 2; next <= count; next++) start(next);
+      if (serving.size < count) return;
+      state = "running";
+      onServing(message);
+    });
+    worker.on("exit", (code, signal) => {
+      alive.delete(worker);
+      const served = serving.delete(worker);
+      if (state === "running") {
+        log.error({ worker: place, code, signal }, "A worker ended and is replaced");
+        setTimeout(start, served ? 0 : PAUSE, place);
+        return;
+      }
+      if (state === "starting" || code) status = 1;
+      stop();
+    });
+  };
+
+  relayReports(serving);
+  for (const signal of STOP_SIGNALS) process.on(signal, stop);
+  start(1);
+}

@@ -1,0 +1,158 @@
+import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
+import type { EngineConnection, Rows } from "./engine.js";
+import { anyFailed, type Part, Parts } from "./savepoints.js";
+
+const WRITES = new Set(["INSERT", "UPDATE", "DELETE", "MERGE"]);
+const WRITING_WITH = /^\s*with\b.*\(\s*(insert|update|delete|merge)\b/is;
+
+function mayHaveWritten(sql: string, { command, rowCount }: Rows): boolean {
+  return WRITING_WITH.test(sql) || (command !== "SELECT" && !(WRITES.has(command ?? "") && rowCount === 0));
+}
+
+/** Kysely's view of a held connection. A transaction begun inside another is a savepoint. */
+export class Connection implements DatabaseConnection {
+  readonly #held: EngineConnection;
+  readonly #onQuery: ((sql: string) => void) | undefined;
+  #depth = 0;
+  #rollbacks = 0;
+  #released = false;
+  #parts: Parts | undefined;
+  /** Why the transaction must not commit, even if the error was caught. */
+  #spoiled: Error | undefined;
+
+  constructor(held: EngineConnection, onQuery?: (sql: string) => void) {
+    this.#held = held;
+    this.#onQuery = onQuery;
+  }
+
+  get inTransaction(): boolean {
+    return this.#depth > 0;
+  }
+
+  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+    this.#refuseLeftover();
+    this.#onQuery?.(sql);
+    const beside = this.#parts?.beside();
+    const result = await this.#send(sql, parameters);
+    if (beside?.length && mayHaveWritten(sql, result))
+      for (const part of beside) part.holdsOthersWrite = true;
+    const numAffectedRows = WRITES.has(result.command ?? "") ? BigInt(result.rowCount ?? 0) : undefined;
+    return { rows: result.rows as Row[], numAffectedRows };
+  }
+
+  /** Work that outlives its transaction must not land in the next holder's, and nor must its commit. */
+  #send(sql: string, parameters: readonly unknown[] = []): Promise<Rows> {
+    if (this.#released) throw new Error("This query was made after its transaction had ended.");
+    return this.#held.query(sql, parameters);
+  }
+
+  /** One branch of a Promise.all can outlive the failure of another, and must then write nothing. */
+  #isLeftover(): boolean {
+    return this.#parts !== undefined && anyFailed(this.#parts.around());
+  }
+
+  #refuseLeftover(): void {
+    if (this.#isLeftover()) throw new Error("This query was made after its nested transaction had failed.");
+  }
+
+  streamQuery(): never {
+    throw new Error("Queries cannot be streamed. Read a page at a time instead.");
+  }
+
+  async begin({ isolationLevel, accessMode }: TransactionSettings = {}): Promise<void> {
+    const modes = [isolationLevel && `isolation level ${isolationLevel}`, accessMode].filter(Boolean);
+    if (this.#depth > 0 && modes.length > 0) {
+      throw new Error(
+        "A nested transaction cannot set its own mode. Set `isolation` in the procedure's meta.",
+      );
+    }
+    await this.#step(1, this.#depth === 0 ? `begin ${modes.join(" ")}` : `savepoint nested_${this.#depth}`);
+  }
+
+  /** Goes a level in or out, unless a rollback that was sent meanwhile has set the depth. */
+  async #step(by: 1 | -1, sql: string): Promise<void> {
+    const rollbacks = this.#rollbacks;
+    await this.#send(sql);
+    if (rollbacks === this.#rollbacks) this.#depth += by;
+  }
+
+  /** The nested transactions that the running code is inside. */
+  partsAround(): readonly Part[] {
+    return this.#parts?.around() ?? [];
+  }
+
+  /** Runs `work` all or nothing: as a transaction, or as a part of the one that is open. */
+  async atomically<T>(work: () => Promise<T>, settings: TransactionSettings): Promise<T> {
+    if (!this.inTransaction) return this.#allOrNothing(work, settings);
+    this.#refuseLeftover();
+    this.#parts ??= new Parts();
+    if (this.#parts.beside().length > 0)
+      throw this.#spoil("Two nested transactions were started side by side.");
+    return this.#parts.within((part) => this.#allOrNothing(work, settings, part));
+  }
+
+  async #allOrNothing<T>(work: () => Promise<T>, settings: TransactionSettings, part?: Part): Promise<T> {
+    await this.begin(settings);
+    const depth = this.#depth;
+    try {
+      const result = await work();
+      this.#refuseLeftover();
+      await this.commit();
+      return result;
+    } catch (error) {
+      // A failed part around this one has rolled it back already.
+      const isOpen = !this.#isLeftover();
+      if (part) part.failed = true;
+      if (isOpen) await this.#rollbackTo(depth - 1);
+      if (part?.holdsOthersWrite)
+        this.#spoil("A nested transaction failed, and took a write that was made beside it along.", error);
+      throw error;
+    }
+  }
+
+  #spoil(what: string, cause?: unknown): Error {
+    this.#spoiled ??= new Error(`${what} Await a nested transaction before starting other work.`, { cause });
+    return this.#spoiled;
+  }
+
+  async commit(): Promise<void> {
+    if (this.#spoiled) throw this.#spoiled;
+    if (this.#depth > 1) return this.#step(-1, `release savepoint nested_${this.#depth - 1}`);
+    this.#depth = 0;
+    // Postgres answers COMMIT with ROLLBACK, and no error, when a statement has failed before it.
+    if ((await this.#send("commit")).command === "ROLLBACK") {
+      throw new Error(
+        "The transaction was rolled back, because a statement in it failed and the error was caught. " +
+          "Put a statement that may fail in a nested transaction.",
+      );
+    }
+  }
+
+  rollback(): Promise<void> {
+    return this.#rollbackTo(this.#depth - 1);
+  }
+
+  /** Undoes what was begun at `depth`, and all that is still open inside it. */
+  async #rollbackTo(depth: number): Promise<void> {
+    if (depth < 0 || this.#depth <= depth) return;
+    this.#depth = depth;
+    this.#rollbacks += 1;
+    if (depth === 0) {
+      this.#spoiled = undefined;
+      await this.#send("rollback");
+      return;
+    }
+    await this.#send(`rollback to savepoint nested_${depth}`);
+    await this.#send(`release savepoint nested_${depth}`);
+  }
+
+  /** Gives the connection back, after rolling back whatever is still open on it. */
+  async release(): Promise<void> {
+    this.#released = true;
+    this.#parts?.close();
+    // A rollback fails only on a lost connection, which the engine then throws away.
+    if (this.#depth > 0) await this.#held.query("rollback", []).catch(() => {});
+    this.#depth = 0;
+    this.#held.release();
+  }
+}

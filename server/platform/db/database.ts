@@ -1,0 +1,108 @@
+import {
+  CompiledQuery,
+  type ConnectionProvider,
+  type DatabaseConnection,
+  DefaultQueryExecutor,
+  type Dialect,
+  type Driver,
+  DummyDriver,
+  Kysely,
+  PostgresAdapter,
+  PostgresIntrospector,
+  PostgresQueryCompiler,
+} from "kysely";
+import { AppError } from "../../../shared/errors.js";
+import { Connection } from "./connection.js";
+import type { Engine, ReadReplica } from "./engine.js";
+import { isDatabaseError, isRetryable } from "./errors.js";
+
+/** A database handle whose tables are not known, as in a migration. */
+// biome-ignore lint/suspicious/noExplicitAny: Kysely's own spelling of "any tables".
+export type AnyDb = Kysely<any>;
+
+const asConnection = (connection: DatabaseConnection): Connection => connection as Connection;
+
+function savepointCommand(command: string): NonNullable<Driver["savepoint"]> {
+  return async (connection, name) => {
+    await connection.executeQuery(CompiledQuery.raw(`${command} "${name.replaceAll('"', '""')}"`));
+  };
+}
+
+// Connections come from each handle's provider, so the driver is left with transactions alone.
+const driver: Driver = Object.assign(new DummyDriver(), {
+  beginTransaction: (connection, settings) => asConnection(connection).begin(settings),
+  commitTransaction: (connection) => asConnection(connection).commit(),
+  rollbackTransaction: (connection) => asConnection(connection).rollback(),
+  savepoint: savepointCommand("savepoint"),
+  rollbackToSavepoint: savepointCommand("rollback to savepoint"),
+  releaseSavepoint: savepointCommand("release savepoint"),
+} satisfies Partial<Driver>);
+
+const adapter = new PostgresAdapter();
+const compiler = new PostgresQueryCompiler();
+const dialect: Dialect = {
+  createAdapter: () => adapter,
+  createDriver: () => driver,
+  createQueryCompiler: () => compiler,
+  createIntrospector: (db) => new PostgresIntrospector(db),
+};
+
+/** A Kysely handle that takes its connections from `provider`. Cheap enough to make for each call. */
+export function handleOn(provider: ConnectionProvider): AnyDb {
+  const executor = new DefaultQueryExecutor(compiler, adapter, provider);
+  return new Kysely({ config: { dialect }, dialect, driver, executor });
+}
+
+/** The replay of the primary's log can cancel a read, and can be a migration behind: no such column or table. */
+function comesOfReplay(error: unknown): boolean {
+  return isRetryable(error) || (isDatabaseError(error) && (error.code === "42703" || error.code === "42P01"));
+}
+
+/** An open database. On its own handle, each statement takes a connection and commits by itself. */
+export class Database implements ConnectionProvider {
+  readonly engine: Engine;
+  readonly db: AnyDb = handleOn(this);
+  /** Reads from the replica while there is one that can be used, and otherwise as `db` does. */
+  readonly replicaDb: AnyDb;
+  readonly #onQuery: ((sql: string) => void) | undefined;
+
+  constructor(engine: Engine, onQuery?: (sql: string) => void) {
+    this.engine = engine;
+    this.#onQuery = onQuery;
+    const { replica } = engine;
+    this.replicaDb = replica
+      ? handleOn({ provideConnection: (consumer) => this.#read(replica, consumer) })
+      : this.db;
+  }
+
+  async connect(): Promise<Connection> {
+    return new Connection(await this.engine.connect(), this.#onQuery);
+  }
+
+  provideConnection<T>(consumer: (connection: DatabaseConnection) => Promise<T>): Promise<T> {
+    return this.engine.track(async () => {
+      const connection = await this.connect();
+      try {
+        return await consumer(connection);
+      } finally {
+        await connection.release();
+      }
+    });
+  }
+
+  async #read<T>(replica: ReadReplica, consumer: (connection: DatabaseConnection) => Promise<T>): Promise<T> {
+    let connection: Connection | undefined;
+    try {
+      if (replica.usable) {
+        connection = new Connection(await replica.connect(), this.#onQuery);
+        return await consumer(connection);
+      }
+    } catch (error) {
+      if (error instanceof AppError && error.code === "unavailable") replica.failed(error);
+      else if (!comesOfReplay(error)) throw error;
+    } finally {
+      await connection?.release();
+    }
+    return this.provideConnection(consumer);
+  }
+}

@@ -1,0 +1,54 @@
+import type { StartupError } from "../startup-error.js";
+
+export interface Rows {
+  rows: unknown[];
+  /** The command tag's first word, such as `INSERT`. */
+  command: string | undefined;
+  rowCount: number | null | undefined;
+}
+
+/** One connection, held alone until it is released. */
+export interface EngineConnection {
+  query(sql: string, parameters: readonly unknown[]): Promise<Rows>;
+  release(): void;
+}
+
+/** How an engine's connections are used at this moment. */
+export interface PoolState {
+  /** The most that there may be. */
+  size: number;
+  busy: number;
+  idle: number;
+  /** Calls that wait for one. */
+  waiting: number;
+  /** Milliseconds that the first of them has waited. */
+  longestWait: number;
+  /** Calls that got none in time, since the start. */
+  refused: number;
+}
+
+/** A copy of the database that takes reads, and may be a little behind. */
+export interface ReadReplica {
+  /** False while it is down or too far behind. */
+  readonly usable: boolean;
+  connect(): Promise<EngineConnection>;
+  /** Takes it out of use until it answers again. */
+  failed(error: unknown): void;
+  state(): PoolState;
+}
+
+/**
+ * What the embedded database and PostgreSQL each provide. Opening one throws a {@link StartupError};
+ * after that, a database that cannot be reached shows as an `unavailable` error.
+ */
+export interface Engine {
+  readonly kind: "embedded" | "postgres";
+  /** Names the database for a person, with no password. */
+  readonly description: string;
+  readonly replica?: ReadReplica;
+  connect(): Promise<EngineConnection>;
+  /** Runs work that may hold a connection, so that an engine can tell when the work would wait for itself. */
+  track<T>(work: () => Promise<T>): Promise<T>;
+  state(): PoolState;
+  close(): Promise<void>;
+}

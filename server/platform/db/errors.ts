@@ -1,0 +1,57 @@
+import { AppError } from "../../../shared/errors.js";
+import { invalidInput } from "../../../shared/invalid-input.js";
+
+/** An error that Postgres raised. Both databases give these members. */
+export interface DatabaseError extends Error {
+  /** The SQLSTATE. */
+  code: string;
+  constraint?: string;
+  schema?: string;
+  table?: string;
+  column?: string;
+  detail?: string;
+  /** What was being done, such as reading a parameter. */
+  where?: string;
+}
+
+export function isDatabaseError(error: unknown): error is DatabaseError {
+  return error instanceof Error && "severity" in error && "code" in error;
+}
+
+/** A deadlock or a serialization failure: the same work may succeed if it is run again. */
+export function isRetryable(error: unknown): boolean {
+  return isDatabaseError(error) && (error.code === "40P01" || error.code === "40001");
+}
+
+/** What the caller is told of a database error, or undefined if it is the server's own fault. */
+export function explainDatabaseError(error: DatabaseError): AppError | undefined {
+  if (error.code === "57014") {
+    return new AppError("statement_timeout", "The database took too long. Ask for less at a time.", {
+      cause: error,
+    });
+  }
+  if (isRetryable(error)) {
+    return new AppError("unavailable", "The call kept colliding with others. Try again.", {
+      cause: error,
+      retryAfter: 1,
+    });
+  }
+  return undefined;
+}
+
+const UNFIT: Readonly<Record<string, string>> = {
+  "22001": "A text is too long to be stored",
+  "22003": "A number is outside the range that can be stored",
+  "22008": "A date or time is outside the range that can be stored",
+  "22009": "A time zone's offset is outside the range that can be stored",
+  "54000": "A value is too large to be stored",
+};
+
+/** The problem for a value that passed its schema and does not fit its column. The database does not say which. */
+export function explainUnfitValue(error: unknown): AppError | undefined {
+  if (!isDatabaseError(error)) return undefined;
+  const message = UNFIT[error.code];
+  // Arithmetic goes out of range too, which is not the caller's doing. A parameter is named by its number.
+  const isOfValue = error.code === "22001" || error.code === "54000" || /\$\d/.test(error.where ?? "");
+  return message && isOfValue ? invalidInput([{ path: "", code: "invalid_value", message }]) : undefined;
+}

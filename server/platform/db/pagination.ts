@@ -1,0 +1,154 @@
+import {
+  AliasNode,
+  ColumnNode,
+  type Expression,
+  ExpressionWrapper,
+  IdentifierNode,
+  ReferenceNode,
+  type SelectQueryBuilder,
+  type SelectQueryNode,
+  sql,
+} from "kysely";
+import { z } from "zod";
+import type { AppError } from "../../../shared/errors.js";
+import { invalidInput } from "../../../shared/invalid-input.js";
+import type { Page, PageInput } from "../../../shared/paging.js";
+import { asStored } from "./column-types.js";
+import type { AnyDb } from "./database.js";
+import { isDatabaseError } from "./errors.js";
+
+type SortValue = string | number | Date;
+
+type SortableKey<Row> = { [Key in keyof Row & string]: Row[Key] extends SortValue ? Key : never }[keyof Row &
+  string];
+
+export interface Sort<Row, Table extends string = string> {
+  /** A selected column or alias that is never null. */
+  by: SortableKey<Row>;
+  /** Default: `desc`. */
+  order?: "asc" | "desc";
+  /** The table that has `by` and `id`, when a query with a join takes them from `selectAll`. */
+  table?: Table;
+}
+
+// A cursor holds the order that it was made for, then the last row's place in that order.
+const cursorContent = z.tuple([
+  z.string(),
+  z.union([z.string(), z.number()]),
+  z.union([z.string(), z.number()]),
+]);
+
+function badCursor(message = "Not a cursor that this list gave"): AppError {
+  return invalidInput([{ path: "cursor", code: "invalid_cursor", message }]);
+}
+
+function readCursor(cursor: string, ordering: string): [value: string | number, id: string | number] {
+  let content: z.output<typeof cursorContent>;
+  try {
+    content = cursorContent.parse(JSON.parse(Buffer.from(cursor, "base64url").toString()));
+  } catch {
+    throw badCursor();
+  }
+  const [madeFor, ...place] = content;
+  if (madeFor !== ordering) throw badCursor("This cursor was made for another order; start again without it");
+  return place;
+}
+
+/** The column that a key of the rows is, or undefined if the query computes it. */
+function columnOf(
+  { selections = [] }: SelectQueryNode,
+  key: string,
+  table?: string,
+): Expression<unknown> | undefined {
+  // Of two selections with one name, the row holds the last.
+  for (const { selection } of selections.toReversed()) {
+    if (AliasNode.is(selection) && IdentifierNode.is(selection.alias) && selection.alias.name === key)
+      return ReferenceNode.is(selection.node) ? new ExpressionWrapper(selection.node) : undefined;
+    if (
+      !table &&
+      ReferenceNode.is(selection) &&
+      ColumnNode.is(selection.column) &&
+      selection.column.column.name === key
+    )
+      return new ExpressionWrapper(selection);
+  }
+  return table ? sql.id(table, key) : sql.id(key);
+}
+
+type AnyQuery = SelectQueryBuilder<Record<string, Record<string, unknown>>, string, unknown>;
+
+/** The query to order and filter, with its sort column and id. `where` sees computed values and unions only from outside. */
+function sortable(
+  db: AnyDb,
+  query: AnyQuery,
+  by: string,
+  table?: string,
+): [AnyQuery, Expression<unknown>, Expression<unknown>] {
+  const node = query.toOperationNode();
+  const [sorted, id] = [columnOf(node, by, table), columnOf(node, "id", table)];
+  if (sorted && id && !node.setOperations) return [query, sorted, id];
+  return [db.selectFrom(query.clearLimit().clearOffset().as("paged")).selectAll(), sql.id(by), sql.id("id")];
+}
+
+/**
+ * Runs `query` for one page. Rows are ordered by `sort` and then by id, and a cursor names a place in that
+ * order, so following cursors neither skips nor repeats a row when values are equal or rows arrive.
+ */
+export async function paginate<
+  Tables,
+  Table extends keyof Tables & string,
+  Row extends { id: string | number },
+>(
+  db: AnyDb,
+  query: SelectQueryBuilder<Tables, Table, Row>,
+  { limit, offset = 0, cursor, withTotal }: PageInput,
+  { by, order = "desc", table }: NoInfer<Sort<Row, Table>>,
+): Promise<Page<Row>> {
+  const [source, sorted, rowId] = sortable(db, query.clearOrderBy() as unknown as AnyQuery, by, table);
+  const ordering = `${by} ${order}`;
+  const hasCursor = cursor !== undefined && cursor !== null;
+
+  // One row more than asked for tells whether there is a next page.
+  let rowsQuery = source
+    .orderBy(sorted, order)
+    .orderBy(rowId, order)
+    .limit(limit + 1);
+  if (hasCursor) {
+    if (offset > 0)
+      throw invalidInput([
+        { path: "offset", code: "invalid_value", message: "Give offset or cursor, not both" },
+      ]);
+    const [value, id] = readCursor(cursor, ordering);
+    rowsQuery = rowsQuery.where(
+      sql`(${sorted}, ${rowId})`,
+      order === "asc" ? ">" : "<",
+      sql`(${value}, ${id})`,
+    );
+  } else if (offset > 0) {
+    rowsQuery = rowsQuery.offset(offset);
+  }
+
+  const rows = await rowsQuery.execute().catch((error: unknown) => {
+    // Class 22 is a value that does not fit its type, which is what an edited cursor holds.
+    throw hasCursor && isDatabaseError(error) && error.code.startsWith("22") ? badCursor() : error;
+  });
+  const items = rows.slice(0, limit) as Row[];
+  const last = rows.length > limit ? items.at(-1) : undefined;
+  const nextCursor = last
+    ? Buffer.from(JSON.stringify([ordering, asStored(last[by]), last.id])).toString("base64url")
+    : null;
+  return {
+    items,
+    total: withTotal ? await count(db, query.clearOrderBy()) : null,
+    limit,
+    offset,
+    nextCursor,
+  };
+}
+
+async function count(db: AnyDb, query: Expression<unknown>): Promise<number> {
+  const { rows } = await sql<{ total: string }>`select count(*) as total from ${query} as counted`.execute(
+    db,
+  );
+  return Number(rows[0]?.total);
+}

@@ -1,0 +1,19 @@
+import { expect, test } from "vitest";
+import { sharedReads } from "../../../../server/auth/store/batched-reads.js";
+
+test("reads of one turn share a query, and one that comes after its start gets a new one", async () => {
+  const stored = new Set(["a", "b"]);
+  const finishers: (() => void)[] = [];
+  const read = sharedReads("hash", (_db) => {
+    const snapshot = [...stored].map((hash) => ({ hash }));
+    return new Promise<typeof snapshot>((resolve) => finishers.push(() => resolve(snapshot)));
+  });
+  const db = {} as never;
+  const early = [read(db, "a"), read(db, "b"), read(db, "c")];
+  await expect.poll(() => finishers.length).toBe(1);
+  stored.delete("a");
+  const late = read(db, "a");
+  await expect.poll(() => finishers.length).toBe(2);
+  for (const finish of finishers) finish();
+  expect(await Promise.all([...early, late])).toEqual([{ hash: "a" }, { hash: "b" }, undefined, undefined]);
+});

@@ -1,0 +1,403 @@
+import { once } from "node:events";
+import { connect } from "node:net";
+import { createTRPCClient, httpBatchStreamLink } from "@trpc/client";
+import { createClient, memoryTokenStore } from "mortise/client";
+import { tasks } from "mortise/modules";
+import { createApp, defineModule, event, listen, publish } from "mortise/server";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { z } from "zod";
+import { failure, movableClock, serveForFile } from "../../../support/apps.js";
+import { soon, watch } from "../../../support/streams.js";
+import { feed, lifecycle, noted, timed } from "./feed-module.js";
+
+const app = createApp({ modules: [tasks, feed] });
+const clock = movableClock();
+const queries: string[] = [];
+const served = await serveForFile(app, {
+  clock: clock.now,
+  onQuery: (sql) => queries.push(sql),
+  env: { RATE_LIMIT__ENABLED: "true" },
+  settings: { events: { checkInterval: 0.05, pollInterval: 60, stallTime: 0.3, maxStreams: 40 } },
+});
+const { url, client: anyone } = served;
+const post = (channel: string, n: number) => anyone.feed.post.mutate({ channel, n });
+const numbers = (seen: { data: Record<string, unknown>[] }) => seen.data.map(({ n, type }) => n ?? type);
+
+describe("the call path", () => {
+  test("each value is checked as output, and dependencies last as long as the stream", async () => {
+    const data = [];
+    for await (const message of anyone.feed.count.subscribe({ to: 2 })) data.push(message.data);
+    expect(data).toEqual([{ n: 1 }, { n: 2 }]);
+    await soon(() => lifecycle).toEqual(["taken", "released"]);
+
+    const seen = watch(anyone.feed.count, { to: 1, ending: "wait" });
+    await soon(() => seen.data).toHaveLength(1);
+    expect(lifecycle.at(-1)).toBe("taken");
+    seen.stop();
+    await soon(() => lifecycle.at(-1)).toBe("released");
+    expect(served.logs.filter(({ level }) => level === "error")).toEqual([]);
+  });
+
+  test.each([
+    ["unauthenticated", anyone.tasks.onChange, undefined],
+    ["forbidden", anyone.feed.guarded, undefined],
+    ["validation_failed", anyone.feed.count, { to: 6 }],
+    ["validation_failed", anyone.feed.count, { to: 1, unknown: 1 }],
+    ["validation_failed", anyone.feed.count, { to: 1, lastEventId: 5 }],
+    ["conflict", anyone.feed.count, { to: 1, ending: "throw" }],
+    ["not_found", anyone.feed.missing, undefined],
+  ])("%s ends a subscription for good", async (code, procedure, input) => {
+    const seen = watch(procedure, input);
+    await soon(() => seen.end).toBe(code);
+    expect(seen.passing).toEqual([]);
+  });
+
+  test("a value that does not fit the output is logged and never sent", async () => {
+    const input = encodeURIComponent('{"to":1,"ending":"bad"}');
+    const text = await (await fetch(`${url}/trpc/feed.count?input=${input}`)).text();
+    expect(text).toContain('data: {"n":1}');
+    expect(text).toMatch(/event: serialized-error\ndata: .*"internal_error"/);
+    expect(text).not.toContain("hush");
+    expect(JSON.stringify(served.logs)).toContain("The output of feed.count does not fit");
+  });
+
+  test("a refusal has its status, unless an EventSource has to read it", async () => {
+    const plain = await fetch(`${url}/trpc/tasks.onChange`);
+    expect([plain.status, plain.headers.get("www-authenticate")]).toEqual([401, "Bearer"]);
+    const streamed = await fetch(`${url}/trpc/tasks.onChange`, { headers: { accept: "text/event-stream" } });
+    expect(await streamed.text()).toMatch(/event: serialized-error\ndata: .*"unauthenticated"/);
+    expect(Object.fromEntries(streamed.headers)).toMatchObject({
+      "x-request-id": expect.any(String),
+      "x-content-type-options": "nosniff",
+      "x-accel-buffering": "no",
+    });
+  });
+
+  test.each([
+    [[200, 429], "feed.limited", "GET"],
+    [[400, 400], "feed.count?batch=1", "GET"],
+    [[400, 400], "feed.count?input=%7B", "GET"],
+    [[405, 405], "feed.count", "POST"],
+  ])("%j answers %s by %s, asked twice", async (statuses, path, method) => {
+    const ask = () =>
+      fetch(`${url}/trpc/${path}`, { method, headers: { "content-type": "application/json" } });
+    expect([(await ask()).status, (await ask()).status]).toEqual(statuses);
+  });
+
+  test("a subscription has no REST route, and cannot be given one", async () => {
+    expect((await fetch(`${url}/api/v1/feed.limited`, { method: "POST" })).status).toBe(404);
+    const routed = defineModule({
+      name: "routed",
+      router: (p) => ({
+        ticks: p.public
+          .meta({ route: { method: "GET", path: "/ticks" } })
+          .output(z.null())
+          .subscription(async function* () {}),
+      }),
+    });
+    expect(() => createApp({ modules: [routed] })).toThrow("ticks is a subscription");
+  });
+
+  test("it can be read in process, and stopped while it waits", async () => {
+    const { user } = await served.signIn();
+    const caller = served.caller({ userId: user.id });
+    const stream = caller.tasks.onChange();
+    expect((await stream.next()).value.data).toEqual({ type: "ready" });
+    const task = await caller.tasks.create({ title: "Here" });
+    expect((await stream.next()).value.data).toEqual({ type: "created", task });
+    const waiting = stream.next();
+    await stream.return?.();
+    expect(await waiting).toMatchObject({ done: true });
+    await expect(served.caller().tasks.onChange().next()).rejects.toMatchObject({ code: "unauthenticated" });
+  });
+
+  test("httpBatchStreamLink gets results, problems, limits and cookies", async () => {
+    const { user, password, headers } = await served.signIn();
+    const cookies: string[] = [];
+    const noteCookies = async (...request: Parameters<typeof fetch>) => {
+      const response = await fetch(...request);
+      cookies.push(...response.headers.getSetCookie());
+      return response;
+    };
+    const links = [httpBatchStreamLink({ url: `${url}/trpc`, headers, fetch: noteCookies as never })];
+    const client = createTRPCClient<typeof app.router>({ links });
+    const [me, refused] = await Promise.all([
+      client.account.me.query(),
+      failure(client.admin.users.list.query()),
+    ]);
+    expect([me.id, refused.code]).toEqual([user.id, "forbidden"]);
+    expect((await failure(client.tasks.create.mutate({ title: "x".repeat(2 ** 20) }))).status).toBe(413);
+    await client.auth.login.mutate({ identifier: user.email, password });
+    expect(cookies).toHaveLength(1);
+  });
+});
+
+describe("events", () => {
+  test("tasks.onChange tells the owner of each change, and nobody else", async () => {
+    const [owner, admin] = [await served.signIn(), await served.signIn({ role: "admin" })];
+    const [own, other] = [watch(owner.client.tasks.onChange), watch(admin.client.tasks.onChange)];
+    await own.ready();
+    await other.ready();
+    const created = await owner.client.tasks.create.mutate({
+      title: "Line\u2028one ✓",
+      description: "a\n\nid: 1",
+    });
+    const updated = await owner.client.tasks.update.mutate({ id: created.id, status: "done" });
+    await owner.client.tasks.delete.mutate({ id: created.id.toUpperCase() });
+    const task = await admin.client.tasks.create.mutate({ title: "Mine" });
+    await soon(() => own.data).toEqual([
+      { type: "ready" },
+      { type: "created", task: created },
+      { type: "updated", task: updated },
+      { type: "deleted", id: created.id },
+    ]);
+    await soon(() => other.data).toEqual([{ type: "ready" }, { type: "created", task }]);
+  });
+
+  test("what was rolled back, or came before the stream, is not delivered", async () => {
+    await post("undone", 0);
+    const seen = watch((await served.signIn()).client.feed.follow, { channel: "undone" });
+    await seen.ready();
+    await failure(anyone.feed.post.mutate({ channel: "undone", n: 1, fail: true }));
+    await post("undone", 2);
+    await soon(() => numbers(seen)).toEqual(["ready", 2]);
+  });
+
+  test("publishing to several channels is one statement, and a listener gets what was published", async () => {
+    const at = new Date();
+    const stop = new AbortController();
+    const stream = listen({ ...served, signal: stop.signal, lastEventId: undefined }, timed, "b");
+    await stream.next();
+    await served.run((ctx) => publish(ctx, timed, ["a", "b", "b"], { type: "tick", at }));
+    expect(queries.findLast((sql) => sql.startsWith('insert into "mortise_event'))).toMatch(
+      /values \([^)]*\), \([^)]*\)$/,
+    );
+    expect((await stream.next()).value?.[1]).toEqual({ type: "tick", at });
+    await stream.return();
+  });
+
+  const dated = event({ name: "dated", payload: z.object({ type: z.string(), at: z.date() }) });
+  test.each([
+    ["n: Invalid input", noted, { type: "note", n: "one" }],
+    ["larger than 65536 bytes", noted, { type: "note", n: 1, text: "é".repeat(40_000) }],
+    ["the stream's own signals", timed, { type: "reset", at: new Date() }],
+    ["Use timestamp()", dated, { type: "x", at: new Date() }],
+  ])("publish refuses with %s", async (message, what, payload) => {
+    await expect(served.run((ctx) => publish(ctx, what, "any", payload as never))).rejects.toThrow(message);
+  });
+
+  test("a burst larger than a stream's inbox arrives whole and in order, live and on resuming", async () => {
+    const { client } = await served.signIn();
+    const seen = watch(client.feed.follow, { channel: "burst" });
+    await seen.ready();
+    const sent = Array.from({ length: 450 }, (_, n) => n);
+    await served.run(async (ctx) => {
+      for (const n of sent) await publish(ctx, noted, "burst", { type: "note", n });
+    });
+    await soon(() => numbers(seen)).toEqual(["ready", ...sent]);
+    const resumed = watch(client.feed.follow, { channel: "burst", lastEventId: seen.ids[10] });
+    await soon(() => numbers(resumed)).toEqual([...sent.slice(10), "ready"]);
+  });
+
+  test("a client that loses its connection before any event misses none", async () => {
+    const { headers } = await served.signIn();
+    let cut = new AbortController();
+    let online = Promise.resolve();
+    const client = createClient<typeof app.router>({
+      url,
+      headers,
+      fetch: (address, init) =>
+        online.then(() => fetch(address, { ...init, signal: AbortSignal.any([cut.signal, init!.signal!]) })),
+    });
+    const seen = watch(client.feed.follow, { channel: "cut" });
+    await seen.ready();
+    online = post("cut", 1).then(() => post("cut", 2));
+    cut.abort();
+    cut = new AbortController();
+    await soon(() => numbers(seen)).toEqual(["ready", 1, 2, "ready"]);
+  });
+
+  test("an event of another version of the app becomes a reset", async () => {
+    const seen = watch((await served.signIn()).client.feed.follow, { channel: "old" });
+    await seen.ready();
+    const older = event({ name: noted.name, payload: z.object({ type: z.string() }) });
+    await served.run((ctx) => publish(ctx, older, "old", { type: "gone" }));
+    await post("old", 1);
+    await soon(() => numbers(seen)).toEqual(["ready", "reset", 1]);
+  });
+
+  test.each(["nonsense", "12345", "9999999999999999"])("the resume point %s gets a reset", async (point) => {
+    const seen = watch((await served.signIn()).client.feed.follow, { channel: "any", lastEventId: point });
+    await soon(seen.types).toEqual(["reset", "ready"]);
+  });
+
+  test("a reader that takes nothing is dropped, and others go on", async () => {
+    const { headers, client } = await served.signIn();
+    const socket = connect(Number(new URL(url).port), "127.0.0.1");
+    onTestFinished(() => void socket.destroy());
+    const input = encodeURIComponent('{"channel":"flood"}');
+    socket.write(
+      `GET /trpc/feed.follow?input=${input} HTTP/1.1\r\nhost: x\r\nauthorization: ${headers.authorization}\r\n\r\n`,
+    );
+    let got = "";
+    socket.on("data", (chunk) => (got += chunk)).on("error", () => {});
+    await soon(() => got).toContain("ready");
+    socket.pause();
+    const other = watch(client.feed.follow, { channel: "flood" });
+    await other.ready();
+    const text = "x".repeat(60_000);
+    await served.run(async (ctx) => {
+      for (let n = 0; n < 250; n++) await publish(ctx, noted, "flood", { type: "note", n, text });
+    });
+    await soon(() => served.logs.map(({ msg }) => msg)).toContain(
+      "Dropped a reader that had stopped reading",
+    );
+    await once(socket.resume(), "close");
+    expect(got).not.toContain('"n":249');
+    await soon(() => other.data.filter(({ type }) => type === "note")).toHaveLength(250);
+  });
+});
+
+describe("credentials", async () => {
+  const signedIn = async () => {
+    const user = await served.signIn();
+    const made = await user.client.apiKeys.create.mutate({ name: "feed", scopes: ["feed:read"] });
+    const login = await fetch(`${url}/trpc/auth.login`, {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify({ identifier: user.user.email, password: user.password }),
+    });
+    const cookie = login.headers.getSetCookie()[0]!.split(";")[0]!;
+    const clients = [
+      user.client,
+      createClient<typeof app.router>({ url, apiKey: made.key }),
+      createClient<typeof app.router>({ url, headers: { cookie } }),
+    ];
+    const streams = clients.map((client) => watch(client.feed.follow, { channel: user.user.id }));
+    for (const stream of streams) await stream.ready();
+    return { ...user, id: user.user.id, keyId: made.id, streams, ends: () => streams.map(({ end }) => end) };
+  };
+
+  test("revoking a key or a session ends its stream alone, and one query checks them all", async () => {
+    const { client, keyId, ends, id, streams } = await signedIn();
+    queries.length = 0;
+    await soon(() => queries.filter((sql) => sql.includes("auth_api_keys")).length).toBeGreaterThan(1);
+    expect(new Set(queries.filter((sql) => sql.includes("auth_"))).size).toBe(1);
+    await client.apiKeys.revoke.mutate({ id: keyId });
+    await soon(ends).toEqual([undefined, "invalid_token", undefined]);
+    await client.account.sessions.revokeOthers.mutate();
+    await soon(ends).toEqual([undefined, "invalid_token", "unauthenticated"]);
+    await post(id, 1);
+    await soon(() => streams.map(numbers)).toEqual([["ready", 1], ["ready"], ["ready"]]);
+    await client.auth.logout.mutate();
+    await soon(() => ends()[0]).toBe("invalid_token");
+  });
+
+  test("a new role starts streams afresh, and one that lacks the permission ends them", async () => {
+    const { id, streams, ends } = await signedIn();
+    const admin = (await served.signIn({ role: "admin" })).client.admin.users;
+    await admin.setRole.mutate({ id, role: "editor" });
+    await soon(() => streams.map(numbers)).toEqual(Array(3).fill(["ready", "ready"]));
+    await admin.setRole.mutate({ id, role: "viewer" });
+    await soon(ends).toEqual(Array(3).fill("forbidden"));
+  });
+
+  test("deactivating a user ends their streams, in process too", async () => {
+    const { id, ends } = await signedIn();
+    const inProcess = served.caller({ userId: id }).feed.follow({ channel: id });
+    await inProcess.next();
+    await served.db.updateTable("users").set({ active: false }).where("id", "=", id).execute();
+    await expect(inProcess.next()).rejects.toMatchObject({ code: "unauthenticated" });
+    await soon(ends).toEqual(["invalid_token", "invalid_token", "unauthenticated"]);
+  });
+
+  test("streams whose credentials cannot be checked are ended, and come back", async () => {
+    const seen = watch((await served.signIn()).client.tasks.onChange);
+    await seen.ready();
+    const rename = (from: string, to: string) => served.db.schema.alterTable(from).renameTo(to).execute();
+    await rename("auth_api_keys", "out_of_reach");
+    await soon(() => seen.passing[0])
+      .toBe("unavailable")
+      .finally(() => rename("out_of_reach", "auth_api_keys"));
+    await soon(seen.types).toEqual(["ready", "ready"]);
+  });
+
+  test("one user holds at most a quarter of the streams", async () => {
+    const { client, headers } = await served.signIn();
+    const streams = Array.from({ length: 10 }, () => watch(client.tasks.onChange));
+    for (const stream of streams) await stream.ready();
+    const status = async () => {
+      const response = await fetch(`${url}/trpc/tasks.onChange`, { headers });
+      await response.body?.cancel();
+      return response.status;
+    };
+    expect(await status()).toBe(429);
+    streams[0]!.stop();
+    await soon(status).toBe(200);
+  });
+});
+
+// These move the clock, so they come last.
+describe("time", () => {
+  test("an expired token is refreshed with no gap, and ends a stream that cannot refresh", async () => {
+    const { client, headers } = await served.signIn();
+    const seen = watch(client.feed.follow, { channel: "long" });
+    const fixed = watch(createClient<typeof app.router>({ url, headers }).feed.follow, { channel: "long" });
+    const tokenStore = memoryTokenStore({
+      accessToken: headers.authorization.slice(7),
+      refreshToken: "spent",
+    });
+    const spent = watch(createClient<typeof app.router>({ url, tokenStore }).feed.follow, {
+      channel: "long",
+    });
+    for (const stream of [seen, fixed, spent]) await stream.ready();
+    for (const n of [1, 2]) {
+      clock.advance(1000);
+      await soon(() => seen.passing).toHaveLength(n);
+      await post("long", n);
+      await soon(() => seen.types().filter((type) => type === "ready")).toHaveLength(n + 1);
+    }
+    await soon(() => numbers(seen).filter(Number)).toEqual([1, 2]);
+    expect(seen.passing).toEqual(["token_expired", "token_expired"]);
+    expect([seen.end, fixed.end, spent.end]).toEqual([undefined, "token_expired", "invalid_token"]);
+  });
+
+  test("an old stream is told to reconnect", async () => {
+    const seen = watch(anyone.feed.count, { to: 1, ending: "wait" });
+    await soon(() => seen.data).toHaveLength(1);
+    clock.advance(3600);
+    await soon(() => seen.passing).toEqual(["unavailable"]);
+  });
+
+  test("a resume point before the sweep gets a reset, and the last one swept does not", async () => {
+    const { client } = await served.signIn();
+    const seen = watch(client.feed.follow, { channel: "swept" });
+    await seen.ready();
+    await post("swept", 1);
+    await soon(() => seen.ids).toHaveLength(2);
+    seen.stop();
+    clock.advance(301);
+    await served.runJobs();
+    await post("swept", 2);
+    const [before, last] = seen.ids.map((lastEventId) =>
+      watch(client.feed.follow, { channel: "swept", lastEventId }),
+    );
+    await soon(() => numbers(before!)).toEqual(["reset", "ready"]);
+    await soon(() => numbers(last!)).toEqual([2, "ready"]);
+    expect(JSON.stringify(served.logs.filter(({ err }) => err))).not.toContain("events.sweep");
+  });
+
+  test("an open stream gets a reset if events were swept before this instance read them", async () => {
+    const seen = watch((await served.signIn()).client.feed.follow, { channel: "unread" });
+    await seen.ready();
+    // As if the process had died just after its commit, so that nothing is told of the event.
+    const unannounced = { ...served, afterCommit() {} };
+    await publish(unannounced, noted, "unread", { type: "note", n: 1 });
+    clock.advance(301);
+    await served.runJobs();
+    await post("unread", 2);
+    await soon(() => numbers(seen)).toEqual(["ready", "reset"]);
+    await post("unread", 3);
+    await soon(() => numbers(seen)).toEqual(["ready", "reset", 3]);
+  });
+});
