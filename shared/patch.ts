@@ -1,7 +1,10 @@
 import * as z from "zod";
 import {
+  checksOf,
   definitionOf,
+  isOptionalInput,
   keysOf,
+  kindOf,
   lazyShape,
   rebuild,
   rebuildLazy,
@@ -44,11 +47,11 @@ export function patch<Shape extends z.core.$ZodShape, Config extends z.core.$Zod
 /** The field made optional, with nothing put in its place when it is absent. */
 export function omittable(field: Schema): Schema {
   const bare = withoutDefault(field);
-  return bare._zod.def.type === "optional" ? bare : withMetadataOf(z.optional(bare), bare);
+  return kindOf(bare) === "optional" ? bare : withMetadataOf(z.optional(bare), bare);
 }
 
 function withoutDefault(field: Schema): Schema {
-  if (field._zod.optin === undefined) return field;
+  if (!isOptionalInput(field)) return field;
   const def = definitionOf(field);
   const inner = wrappedBy(field);
   let bare: Schema;
@@ -59,15 +62,12 @@ function withoutDefault(field: Schema): Schema {
   } else if (def.type === "default" || def.type === "prefault" || def.type === "catch") {
     bare = withoutDefault(inner);
     if (def.checks?.length) {
-      bare = withMetadataOf(
-        rebuild(bare, { checks: [...(bare._zod.def.checks ?? []), ...def.checks] }),
-        bare,
-      );
+      bare = withMetadataOf(rebuild(bare, { checks: [...checksOf(bare), ...def.checks] }), bare);
     }
   } else if (def.type === "lazy") {
     const resolved = withoutDefault(inner);
     bare = rebuildLazy(field, () => resolved);
-  } else if (def.type === "pipe" && inner._zod.def.type === "transform") {
+  } else if (def.type === "pipe" && kindOf(inner) === "transform") {
     bare = rebuild(field, { out: withoutDefault(def.out) });
   } else {
     bare = rebuild(field, { [def.type === "pipe" ? "in" : "innerType"]: withoutDefault(inner) });

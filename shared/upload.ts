@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Schema } from "./introspect.js";
+import { definitionOf, type Schema } from "./introspect.js";
 
 /** A file as a handler gets it. It can be read any number of times, until its request ends. */
 export interface Upload {
@@ -70,5 +70,5 @@ export function upload(limits: UploadLimits = {}): z.ZodType<Upload, File> {
 
 /** The limits of a schema that `upload` made, and undefined for any other. */
 export function uploadLimitsOf(schema: Schema): UploadLimits | undefined {
-  return Reflect.get(schema._zod.def, "uploadLimits");
+  return Reflect.get(definitionOf(schema), "uploadLimits");
 }

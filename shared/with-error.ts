@@ -1,4 +1,5 @@
-import * as z from "zod";
+import type * as z from "zod";
+import { lazyWrapper } from "./introspect.js";
 
 interface Wording {
   /** The mistake's `code` in a problem. */
@@ -6,15 +7,9 @@ interface Wording {
   message: string;
 }
 
-type Definition = z.core.$ZodLazyDef & { wording: Wording };
-
 // A lazy schema is the wrapper that JSON Schema, `lax` and an object's optional keys all see through.
-const Reworded = z.core.$constructor<z.ZodLazy, Definition>("Reworded", (schema, def) => {
-  const base: z.core.$constructor<z.ZodLazy> = z.ZodLazy;
-  base.init(schema, def);
-  const { parse } = schema._zod;
-  const { code, message } = def.wording;
-  schema._zod.parse = (payload, context) => {
+const reworded = lazyWrapper<{ wording: Wording }>("Reworded", (parse, { wording: { code, message } }) => {
+  return (payload, context) => {
     const { value: input } = payload;
     const before = payload.issues.length;
     const reword = (result: z.core.ParsePayload) => {
@@ -31,5 +26,5 @@ const Reworded = z.core.$constructor<z.ZodLazy, Definition>("Reworded", (schema,
 
 /** The same schema, with whatever it finds wrong reported as one mistake that has your code and message. */
 export function withError<S extends z.ZodType>(schema: S, wording: Wording): z.ZodLazy<S> {
-  return new Reworded({ type: "lazy", getter: () => schema, wording }) as z.ZodLazy<S>;
+  return reworded(schema, { wording }) as z.ZodLazy<S>;
 }

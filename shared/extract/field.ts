@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { isOptionalInput } from "../introspect.js";
 import { compileJq } from "../jq/program.js";
 import { isContainer, type JsonObject } from "../jq/values/json.js";
 import { Invalid } from "./failure.js";
@@ -73,11 +74,11 @@ function planOf(source: Source, last: Check): Plan {
   if (last instanceof Model) return { ...plan, nested: last.read };
   if (!(last instanceof z.core.$ZodType))
     throw new TypeError("A field's schema must be a zod schema or a model");
-  return { ...plan, check: checkWith(last), mayBeAbsent: last._zod.optin !== undefined };
+  return { ...plan, check: checkWith(last), mayBeAbsent: isOptionalInput(last) };
 }
 
 function checkWith(schema: z.core.$ZodType): (value: unknown) => unknown {
-  const takesUndefined = schema._zod.optin !== undefined;
+  const takesUndefined = isOptionalInput(schema);
   return (value) => {
     let result = z.safeParse(schema, value);
     // jq gives null for a missing key, where `.optional()` and `.default()` of zod expect undefined.

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { hasPassed } from "../cross-field.js";
+import { runOnlyWhen } from "../introspect.js";
 import { placesOf } from "../money/currencies.js";
 import { DECIMAL_TEXT, Exact } from "../money/exact.js";
 import { currencyCode } from "./currency-code.js";
@@ -39,8 +40,7 @@ export function inCurrency<T extends { currency?: string | null | undefined }>(
       });
     }
   });
-  check._zod.def.when = (payload) => hasPassed(payload, ["currency"]);
-  return check;
+  return runOnlyWhen(check, (payload) => hasPassed(payload, ["currency"]));
 }
 
 /** An `amount` and its `currency`. The amount is given back with exactly the currency's places. */

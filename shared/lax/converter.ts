@@ -1,5 +1,16 @@
-import * as z from "zod";
-import { definitionOf, isRecord, type Schema, wrappedBy } from "../introspect.js";
+import type * as z from "zod";
+import {
+  checkDefinitionsOf,
+  definitionOf,
+  isPlainObject,
+  isRecord,
+  kindOf,
+  listedValuesOf,
+  runSchema,
+  type Schema,
+  tagsOf,
+  wrappedBy,
+} from "../introspect.js";
 import { type DateTimeFormat, toDate, toIsoDate, toIsoDateTime, toIsoDuration, toIsoTime } from "./dates.js";
 import { toBigInt, toBoolean, toInteger, toMemberOf, toNumber, toUuid } from "./scalars.js";
 
@@ -52,7 +63,7 @@ function build(schema: Schema): Convert {
       return toDate;
     case "enum":
     case "literal": {
-      const members = schema._zod.values ?? new Set();
+      const members = listedValuesOf(schema) ?? new Set();
       return [...members].every((member) => typeof member === "string") ? keep : toMemberOf(members);
     }
     case "object":
@@ -86,8 +97,7 @@ function build(schema: Schema): Convert {
 
 /** A format is on the schema itself (`z.int()`) or on one of its checks (`z.number().int()`). */
 function formatsOf(schema: Schema): Format[] {
-  const def = schema._zod.def;
-  return [def, ...(def.checks ?? []).map((check) => check._zod.def)] as Format[];
+  return [definitionOf(schema), ...checkDefinitionsOf(schema)] as Format[];
 }
 
 function forString(schema: Schema): Convert {
@@ -149,7 +159,7 @@ function forSet(member: Schema): Convert {
 function forMap(keyType: Schema, valueType: Schema): Convert {
   const [convertKey, convertValue] = [converterFor(keyType), converterFor(valueType)];
   return (value) => {
-    if (!(value instanceof Map) && !z.util.isPlainObject(value)) return value;
+    if (!(value instanceof Map) && !isPlainObject(value)) return value;
     const entries = value instanceof Map ? [...value] : Object.entries(value);
     return new Map(entries.map(([key, item]) => [convertKey(key), convertValue(item)]));
   };
@@ -181,7 +191,7 @@ function forTaggedUnion({
 }: z.core.$ZodDiscriminatedUnionDef): Convert {
   const byTag = new Map<unknown, Convert>();
   for (const option of options) {
-    for (const tag of option._zod.propValues?.[discriminator] ?? []) byTag.set(tag, converterFor(option));
+    for (const tag of tagsOf(option, discriminator) ?? []) byTag.set(tag, converterFor(option));
   }
   const toTag = toMemberOf(new Set(byTag.keys()));
   const untagged = unionFallback ? forUnion(options) : keep;
@@ -189,7 +199,7 @@ function forTaggedUnion({
 }
 
 function forPipe(schema: Schema, def: z.core.$ZodPipeDef): Convert {
-  const first = def.in._zod.def.type;
+  const first = kindOf(def.in);
   const open = first === "transform" || ((first === "any" || first === "unknown") && !def.transform);
   if (!open) return converterFor(def.in);
   // A preprocess step has first claim on the raw value. It is converted only if that comes to nothing.
@@ -201,7 +211,7 @@ function forPipe(schema: Schema, def: z.core.$ZodPipeDef): Convert {
 export function accepts(schema: Schema, value: unknown): boolean {
   for (const skipChecks of [false, true]) {
     try {
-      const result = schema._zod.run({ value, issues: [] }, { async: false, skipChecks });
+      const result = runSchema(schema, value, { async: false, skipChecks });
       if (!(result instanceof Promise)) return result.issues.length === 0;
       result.catch(keep);
     } catch {

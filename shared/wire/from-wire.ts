@@ -1,5 +1,15 @@
 import * as z from "zod";
-import { definitionOf, keysOf, lazyShape, rebuild, type Schema, withMetadataOf } from "../introspect.js";
+import {
+  definitionOf,
+  isOptionalInput,
+  keysOf,
+  kindOf,
+  lazyShape,
+  rebuild,
+  runSchema,
+  type Schema,
+  withMetadataOf,
+} from "../introspect.js";
 import { omittable } from "../patch.js";
 import { mapChildren, once } from "./map-children.js";
 import { shownAs } from "./shown-as.js";
@@ -73,7 +83,7 @@ function rename(schema: Schema, naming: Naming, again: (schema: Schema) => Schem
   if (def.type === "object") return renameObject(schema as z.ZodObject, naming);
   if (def.type === "record") return mapChildren(schema, naming.inner);
   if (def.type === "pipe") {
-    const side = def.in._zod.def.type === "transform" ? "out" : "in";
+    const side = kindOf(def.in) === "transform" ? "out" : "in";
     const renamed = again(def[side]);
     return renamed === def[side]
       ? schema
@@ -117,7 +127,7 @@ function renameObject(schema: z.ZodObject, { names, snake, inner }: Naming): Sch
     "examples",
   );
   const allOf = fields
-    .filter((field) => field.choices.length > 1 && field.schema()._zod.optin === undefined)
+    .filter((field) => field.choices.length > 1 && !isOptionalInput(field.schema()))
     .map(({ choices }) => ({ oneOf: choices.map((name) => ({ required: [name] })) }));
   if (allOf.length > 0) sent = sent.meta({ allOf });
 
@@ -158,7 +168,7 @@ function renameObject(schema: z.ZodObject, { names, snake, inner }: Naming): Sch
       for (const issue of result.issues) issues.push({ ...issue, path: sentPath(issue.path) });
       return result.value;
     };
-    const refined = refinements._zod.run({ value, issues: [] }, { async: true });
+    const refined = runSchema(refinements, value, { async: true });
     return refined instanceof Promise ? refined.then(report) : report(refined);
   });
   return toOwnNames.pipe(shownAs(schema));

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { originalOf, rebuild, type Schema } from "../introspect.js";
+import { definitionOf, delegateJsonSchema, originalOf, rebuild, type Schema } from "../introspect.js";
 
 /**
  * Takes any value and shows in JSON Schema as the output of `schema`. It ends a pipe whose value has been
@@ -7,16 +7,12 @@ import { originalOf, rebuild, type Schema } from "../introspect.js";
  */
 export function shownAs(schema: Schema): z.ZodType {
   const standIn = rebuild(z.custom(), { shownAs: schema });
-  standIn._zod.processJSONSchema = (context, _json, params) => {
-    z.core.processSchema(schema, context, params);
-    const entry = context.seen.get(standIn);
-    if (entry) entry.ref = schema;
-  };
-  z.util.defineLazy(standIn._zod, "optout", () => schema._zod.optout);
+  delegateJsonSchema(standIn, schema);
   return standIn;
 }
 
 /** The schema that says what comes out of a pipe or a stand-in. */
 export function outputSideOf(schema: Schema): Schema | undefined {
-  return schema instanceof z.core.$ZodPipe ? schema._zod.def.out : originalOf(schema);
+  const def = definitionOf(schema);
+  return def.type === "pipe" ? def.out : originalOf(schema);
 }

@@ -1,8 +1,10 @@
 import * as z from "zod";
 import {
   definitionOf,
+  isPlainObject,
   isRecord,
   keysOf,
+  kindOf,
   lazyShape,
   rebuild,
   type Schema,
@@ -101,7 +103,7 @@ function partsOf(schemas: Schema[]) {
     else if (def.type === "object") {
       for (const [key, field] of Object.entries(def.shape))
         fields.set(key, [...(fields.get(key) ?? []), field]);
-      if (def.catchall && def.catchall._zod.def.type !== "never") others.push(def.catchall);
+      if (def.catchall && kindOf(def.catchall) !== "never") others.push(def.catchall);
     }
   }
   return transform
@@ -162,7 +164,7 @@ function buildWriter(schemas: Schema[], level: Level): Write {
   const taken = new Set([...known.values()].map(({ name }) => name));
   return (value) => {
     if (Array.isArray(value)) return value.map(writeItem);
-    if (!z.util.isPlainObject(value)) return value;
+    if (!isPlainObject(value)) return value;
     const entries: [string, unknown][] = [];
     for (const [key, item] of Object.entries(value)) {
       const field = known.get(key);
@@ -225,7 +227,7 @@ function withoutNull(schema: Schema): Schema {
     return withMetadataOf(z.literal(def.values.filter((value) => value !== null)), schema);
   }
   if (def.type !== "union") return schema;
-  const options = def.options.filter((option) => option._zod.def.type !== "null").map(withoutNull);
+  const options = def.options.filter((option) => kindOf(option) !== "null").map(withoutNull);
   const same = def.options.every((option, index) => option === options[index]);
   return same ? schema : withMetadataOf(z.union(options), schema);
 }

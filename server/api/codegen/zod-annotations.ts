@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Schema } from "../../../shared/introspect.js";
+import { isPlainObject, type Schema } from "../../../shared/introspect.js";
 import { bodyOf } from "./definitions.js";
 import { admitsType, type JsonSchema, jsonSchema, typeOfValue } from "./json-schema.js";
 
@@ -37,7 +37,7 @@ export function withDefault(schema: JsonSchema, read: () => unknown): JsonSchema
 }
 
 function isPlain(value: unknown): boolean {
-  return Array.isArray(value) || z.util.isPlainObject(value);
+  return Array.isArray(value) || isPlainObject(value);
 }
 
 /** Adds what `.meta()` and `.describe()` say of `source`, but for keywords that would spoil the schema. */

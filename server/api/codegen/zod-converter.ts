@@ -1,6 +1,15 @@
 import { z } from "zod";
 import { isJsonText } from "../../../shared/fields/json-text.js";
-import { definitionOf, type Schema, wrappedBy } from "../../../shared/introspect.js";
+import {
+  copiedFrom,
+  definitionOf,
+  isOptionalOutput,
+  kindOf,
+  listedValuesOf,
+  type Schema,
+  tagsOf,
+  wrappedBy,
+} from "../../../shared/introspect.js";
 import { intersectionOf, orNull, unionOf } from "./combine.js";
 import { bodyOf, Definition, type Side } from "./definitions.js";
 import { isNever, type JsonSchema, propertyOf, typesOf } from "./json-schema.js";
@@ -16,17 +25,16 @@ function innerOf(schema: Schema, side: Side): Schema | undefined {
   const def = definitionOf(schema);
   if (def.type === "promise") return def.innerType;
   if (def.type !== "pipe") return wrappedBy(schema);
-  return side === "output" || /^(transform|unknown|any)$/.test(def.in._zod.def.type) ? def.out : def.in;
+  return side === "output" || /^(transform|unknown|any)$/.test(kindOf(def.in)) ? def.out : def.in;
 }
 
 /** Whether it is a pipe such as `z.string().trim().pipe(z.email())`, both of whose ends limit what is sent. */
-function checksTwice(schema: Schema): schema is z.core.$ZodPipe {
-  const def = definitionOf(schema);
-  if (def.type !== "pipe" || def.transform) return false;
+function checksTwice(def: z.core.$ZodPipeDef): boolean {
+  if (def.transform) return false;
   // A first end that publishes its own pattern says all that may be sent: the second sees the normalised text.
   if (z.globalRegistry.get(def.in)?.pattern !== undefined) return false;
-  const { type } = def.in._zod.def;
-  return (type === "string" || type === "number") && type === def.out._zod.def.type;
+  const type = kindOf(def.in);
+  return (type === "string" || type === "number") && type === kindOf(def.out);
 }
 
 /** Whether the value may be undefined, which JSON leaves out. */
@@ -36,7 +44,7 @@ export function mayBeAbsent(schema: Schema, side: Side, seen = new Set<Schema>()
   const def = definitionOf(schema);
   switch (def.type) {
     case "optional":
-      return side === "input" || schema._zod.optout !== undefined;
+      return side === "input" || isOptionalOutput(schema);
     case "default":
     case "prefault":
       return side === "input";
@@ -62,8 +70,8 @@ export function mayBeAbsent(schema: Schema, side: Side, seen = new Set<Schema>()
 
 /** The named schema of which `schema` is only a described copy. */
 function namedOriginal(schema: Schema): Schema | undefined {
-  const { parent, def } = schema._zod;
-  if (parent?._zod.def !== def) return undefined;
+  const parent = copiedFrom(schema);
+  if (!parent) return undefined;
   return z.globalRegistry.get(parent)?.id ? parent : namedOriginal(parent);
 }
 
@@ -148,8 +156,8 @@ export class ZodConverter {
       default: {
         if (this.#side === "input" && def.type === "pipe" && isJsonText(def.in))
           return { ...this.convert(def.in, place), contentSchema: this.convert(def.out, `${place}Content`) };
-        if (this.#side === "input" && checksTwice(schema))
-          return { ...this.convert(schema._zod.def.in, place), ...this.convert(schema._zod.def.out, place) };
+        if (this.#side === "input" && def.type === "pipe" && checksTwice(def))
+          return { ...this.convert(def.in, place), ...this.convert(def.out, place) };
         const inner = innerOf(schema, this.#side);
         return inner ? this.convert(inner, place) : leafSchema(schema, this.#side);
       }
@@ -174,10 +182,10 @@ export class ZodConverter {
     const value = this.convert(def.valueType, `${place}Value`);
     if (def.mode === "loose") return { type: "object", additionalProperties: {} };
     const key = this.convert(def.keyType, `${place}Key`);
-    const listed = def.keyType._zod.values ?? valuesOf(key);
+    const listed = listedValuesOf(def.keyType) ?? valuesOf(key);
     if (listed) {
       const keys = [...listed].map(String);
-      const complete = def.keyType._zod.values && !def.partial && !mayBeAbsent(def.valueType, this.#side);
+      const complete = listedValuesOf(def.keyType) && !def.partial && !mayBeAbsent(def.valueType, this.#side);
       return {
         type: "object",
         properties: Object.fromEntries(keys.map((name) => [name, value])),
@@ -216,7 +224,7 @@ export class ZodConverter {
     const propertyName = String(def.discriminator);
     const tags = def.options.map((option, index) => {
       const tag = propertyOf(bodyOf(options[index] ?? {}), propertyName);
-      return (tag && valuesOf(tag)) ?? [...(option._zod.propValues?.[propertyName] ?? [undefined])];
+      return (tag && valuesOf(tag)) ?? [...(tagsOf(option, propertyName) ?? [undefined])];
     });
     // OpenAPI's discriminator maps text to schemas that have names.
     if (tags.flat().some((tag) => typeof tag !== "string")) return unionOf(options);

@@ -1,5 +1,11 @@
 import { z } from "zod";
-import { definitionOf, type Schema } from "../../../shared/introspect.js";
+import {
+  checkDefinitionsOf,
+  checksOf,
+  definitionOf,
+  hasOwnJsonSchema,
+  type Schema,
+} from "../../../shared/introspect.js";
 import type { Side } from "./definitions.js";
 import type { JsonSchema } from "./json-schema.js";
 
@@ -22,7 +28,7 @@ function fromZod(schema: Schema, side: Side): JsonSchema {
 
 /** A pattern has no flags, and is read as Unicode. One that would then mean something else is left out. */
 function isPortable(pattern: string, schema: Schema): boolean {
-  const flagged = (schema._zod.def.checks ?? []).some(({ _zod: { def } }) => {
+  const flagged = checkDefinitionsOf(schema).some((def) => {
     const regex = Reflect.get(def, "pattern");
     return regex instanceof RegExp && regex.source === pattern && /[ims]/.test(regex.flags);
   });
@@ -83,13 +89,13 @@ export function leafSchema(schema: Schema, side: Side): JsonSchema {
     case "void":
       return { not: {} };
     default:
-      return schema._zod.toJSONSchema ? fromZod(schema, side) : {};
+      return hasOwnJsonSchema(schema) ? fromZod(schema, side) : {};
   }
 }
 
 /** The least and most items that the checks of an array allow. */
 export function itemLimits(schema: Schema): Pick<JsonSchema, "minItems" | "maxItems"> {
-  const checks = (schema._zod.def.checks ?? []) as z.core.$ZodCheck<unknown[]>[];
+  const checks = checksOf(schema) as z.core.$ZodCheck<unknown[]>[];
   if (checks.length === 0) return {};
   const { minItems, maxItems } = fromZod(z.array(z.unknown()).check(...checks), "input");
   return { ...(minItems !== undefined && { minItems }), ...(maxItems !== undefined && { maxItems }) };

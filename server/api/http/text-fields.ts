@@ -1,5 +1,5 @@
 import { AppError } from "../../../shared/errors.js";
-import { isRecord, type Schema } from "../../../shared/introspect.js";
+import { isOptionalInput, isRecord, type Schema } from "../../../shared/introspect.js";
 import { accepts, laxConverter } from "../../../shared/lax/converter.js";
 import {
   type InputFields,
@@ -69,9 +69,11 @@ export class TextFields {
 
   /** A browser sends every field of a form, so an optional one that is empty counts as absent. */
   readForm(entries: Iterable<readonly [string, Sent]>): Record<string, unknown> {
-    const filled = [...entries].filter(
-      ([key, sent]) => sent !== "" || this.#fields.known.get(key)?._zod.optin === undefined,
-    );
+    const filled = [...entries].filter(([key, sent]) => {
+      if (sent !== "") return true;
+      const field = this.#fields.known.get(key);
+      return !field || !isOptionalInput(field);
+    });
     return Object.fromEntries([...grouped(filled)].map(([key, sent]) => [key, this.read(key, sent)]));
   }
 }

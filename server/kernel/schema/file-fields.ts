@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { definitionOf, innerInputOf, type Schema } from "../../../shared/introspect.js";
+import { checkDefinitionsOf, definitionOf, innerInputOf, type Schema } from "../../../shared/introspect.js";
 import { type UploadLimits, uploadLimitsOf } from "../../../shared/upload.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { findSchema } from "./find-schema.js";
@@ -26,9 +26,8 @@ function unwrapped(schema: Schema): Schema {
 }
 
 function maxLengthOf(list: Schema): number {
-  const checks = (list._zod.def.checks ?? []).map((check) => (check as z.core.$ZodChecks)._zod.def);
   return Math.min(
-    ...checks.flatMap((def) =>
+    ...checkDefinitionsOf(list).flatMap((def) =>
       def.check === "max_length" ? def.maximum : def.check === "length_equals" ? def.length : [],
     ),
   );

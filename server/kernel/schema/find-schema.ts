@@ -1,4 +1,4 @@
-import { definitionOf, type Schema, wrappedBy } from "../../../shared/introspect.js";
+import { definitionOf, isSchemaOrCheck, type Schema, wrappedBy } from "../../../shared/introspect.js";
 
 // A recursive schema may make new schemas for ever as it is read.
 const DEEPEST_SEARCH = 12;
@@ -14,7 +14,7 @@ export function findSchema(
   for (let depth = 0; depth <= DEEPEST_SEARCH; depth++) {
     const next: unknown[] = [];
     for (const part of level.flat()) {
-      if (typeof part !== "object" || part === null || !("_zod" in part) || seen.has(part)) continue;
+      if (!isSchemaOrCheck(part) || seen.has(part)) continue;
       seen.add(part);
       const schema = view(part as Schema);
       if (wanted(schema)) return schema;

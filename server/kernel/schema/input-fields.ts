@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { definitionOf, innerInputOf, type Schema } from "../../../shared/introspect.js";
+import { definitionOf, innerInputOf, kindOf, type Schema } from "../../../shared/introspect.js";
 
 /** The keys of an input that is an object. */
 export interface InputFields {
@@ -35,7 +35,7 @@ export function fieldsOf(input: Schema | undefined): InputFields | undefined {
     else {
       for (const [key, field] of Object.entries(def.shape))
         choices.set(key, (choices.get(key) ?? new Set()).add(field));
-      if (def.catchall && def.catchall._zod.def.type !== "never") others.push(def.catchall);
+      if (def.catchall && kindOf(def.catchall) !== "never") others.push(def.catchall);
     }
   }
   const known = new Map([...choices].map(([key, fields]) => [key, anyOf([...fields]) as Schema]));

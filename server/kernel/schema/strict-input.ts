@@ -1,9 +1,18 @@
 import { z } from "zod";
 import { isJsonText } from "../../../shared/fields/json-text.js";
-import { definitionOf, keysOf, lazyShape, rebuild, type Schema } from "../../../shared/introspect.js";
+import {
+  definitionOf,
+  keysOf,
+  kindOf,
+  lazyShape,
+  rebuild,
+  rebuildLazy,
+  resolveLazy,
+  type Schema,
+} from "../../../shared/introspect.js";
 
 function onlyPrepares(schema: Schema): boolean {
-  return isJsonText(schema) || /^(transform|unknown|any)$/.test(schema._zod.def.type);
+  return isJsonText(schema) || /^(transform|unknown|any)$/.test(kindOf(schema));
 }
 
 /** The members of a definition that hold the schemas which parts of the input are handed to. */
@@ -26,7 +35,7 @@ function inputMembers(schema: Schema): string[] {
 
 function partsOf(schema: Schema): Schema[] {
   const def = definitionOf(schema);
-  if (def.type === "lazy") return [(schema as z.core.$ZodLazy)._zod.innerType];
+  if (def.type === "lazy") return [resolveLazy(schema)];
   const members = inputMembers(schema).flatMap((member) => Reflect.get(def, member) as Schema | Schema[]);
   return def.type === "object" ? [...members, ...Object.values(def.shape)] : members;
 }
@@ -41,8 +50,8 @@ function dropsKeys(schema: Schema, seen = new Set<Schema>()): boolean {
 function strictCopy(schema: Schema): Schema {
   const def = definitionOf(schema);
   if (def.type === "lazy") {
-    const getter = () => strictInput((schema as z.core.$ZodLazy)._zod.innerType);
-    return rebuild(schema, { getter, _cachedInner: undefined });
+    const getter = () => strictInput(resolveLazy(schema));
+    return rebuildLazy(schema, getter);
   }
   const changes: Record<string, unknown> = {};
   for (const member of inputMembers(schema)) {

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { AppError } from "../../../shared/errors.js";
-import { definitionOf, type Schema, wrappedBy } from "../../../shared/introspect.js";
+import { definitionOf, kindOf, passesAbsence, type Schema, wrappedBy } from "../../../shared/introspect.js";
 import { fieldPath, fromIssues, invalidInput } from "../../../shared/invalid-input.js";
 
 type Check = (value: unknown) => z.ZodSafeParseResult<unknown> | Promise<z.ZodSafeParseResult<unknown>>;
@@ -33,11 +33,11 @@ function checkerFor(schema: z.ZodType): Check {
 function takesObject(schema: Schema | undefined): boolean {
   if (!schema) return false;
   const def = definitionOf(schema);
-  if (def.type === "pipe" && def.in._zod.def.type === "transform") return takesObject(def.out);
+  if (def.type === "pipe" && kindOf(def.in) === "transform") return takesObject(def.out);
   if (def.type === "union") return def.options.every(takesObject);
   return (
     /^(object|record|intersection)$/.test(def.type) ||
-    (schema._zod.optin !== "optional" && takesObject(wrappedBy(schema)))
+    (!passesAbsence(schema) && takesObject(wrappedBy(schema)))
   );
 }
 

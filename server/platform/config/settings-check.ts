@@ -1,5 +1,14 @@
 import * as z from "zod";
-import type { Schema } from "../../../shared/introspect.js";
+import {
+  checksOf,
+  isPlainObject,
+  kindOf,
+  messageOf,
+  type RunContext,
+  runCheck,
+  runSchema,
+  type Schema,
+} from "../../../shared/introspect.js";
 import { laxConverter } from "../../../shared/lax/converter.js";
 import type { Place, SettingsInput, SettingsMistake } from "./settings-input.js";
 import { layersOf, SEPARATOR, segmentOf } from "./settings-layout.js";
@@ -14,7 +23,7 @@ const EXPECTED: Record<string, string> = {
   boolean: "true or false",
 };
 
-const context: z.core.ParseContextInternal<z.core.$ZodIssue> = {
+const context: RunContext = {
   async: false,
   error: (issue) => {
     if (issue.input === undefined && issue.code !== "custom") return "Is required";
@@ -48,7 +57,7 @@ export function checkSettings(
 
 /** Unlike `safeParse`, this gives the fields that passed beside the issues of those that did not. */
 function run(schema: Schema, value: unknown): z.core.ParsePayload {
-  const result = schema._zod.run({ value: laxConverter(schema)(value), issues: [] }, { ...context });
+  const result = runSchema(schema, laxConverter(schema)(value), { ...context });
   if (result instanceof Promise) throw new z.core.$ZodAsyncError();
   return result;
 }
@@ -75,33 +84,31 @@ function mistakesOfField(place: Place, places: Place[]): SettingsMistake[] {
 function refineAnyway({ schema, path }: Place, result: z.core.ParsePayload): Issue[] {
   const failed = result.issues.map((issue) => issue.path ?? []).filter((at) => at.length > path.length);
   const value = valueAt(result.value, path);
-  if (!failed.some((at) => startsWith(at, path)) || !z.util.isPlainObject(value)) return [];
+  if (!failed.some((at) => startsWith(at, path)) || !isPlainObject(value)) return [];
   const layers = layersOf(schema);
   // A check outside a pipe expects what the pipe makes, and that was never made.
-  const inside = layers.slice(layers.findLastIndex((layer) => layer._zod.def.type === "pipe") + 1);
-  return inside
-    .flatMap((layer) => layer._zod.def.checks ?? [])
-    .flatMap((check) => {
-      const issues: Issue[] = [];
-      let trusted = Number.POSITIVE_INFINITY;
-      const watched = watch(value, path, failed, () => {
-        trusted = Math.min(trusted, issues.length);
-      });
-      try {
-        const pending = check._zod.check({ value: watched as never, issues });
-        if (pending instanceof Promise) pending.catch(() => {});
-      } catch {
-        // It tripped over a failed field, which is reported already.
-      }
-      return issues
-        .filter((issue, index) => index < trusted || valueAt(value, issue.path ?? []) === undefined)
-        .map((issue) => under(path, issue));
+  const inside = layers.slice(layers.findLastIndex((layer) => kindOf(layer) === "pipe") + 1);
+  return inside.flatMap(checksOf).flatMap((check) => {
+    const issues: Issue[] = [];
+    let trusted = Number.POSITIVE_INFINITY;
+    const watched = watch(value, path, failed, () => {
+      trusted = Math.min(trusted, issues.length);
     });
+    try {
+      const pending = runCheck(check, watched, issues);
+      if (pending instanceof Promise) pending.catch(() => {});
+    } catch {
+      // It tripped over a failed field, which is reported already.
+    }
+    return issues
+      .filter((issue, index) => index < trusted || valueAt(value, issue.path ?? []) === undefined)
+      .map((issue) => under(path, issue));
+  });
 }
 
 function watch(value: unknown, path: Path, failed: Path[], onFailedRead: () => void): unknown {
   if (!failed.some((at) => startsWith(at, path))) return value;
-  if (!z.util.isPlainObject(value) || failed.some((at) => samePath(at, path))) {
+  if (!isPlainObject(value) || failed.some((at) => samePath(at, path))) {
     onFailedRead();
     return value;
   }
@@ -122,7 +129,7 @@ function describe(issue: Issue, places: Place[]): SettingsMistake[] {
     if (strays.length > 0)
       return strays.map(({ name }) => ({ name, message: "Does not go with the rest of its group" }));
   }
-  const { message } = z.util.finalizeIssue(issue, context, z.config());
+  const message = messageOf(issue, context);
   if (place.isGroup) {
     const outer = place.path.length > 0 || inner.length === 0 ? [place.name] : [];
     return [{ name: [...outer, ...inner.map(segmentOf)].join(SEPARATOR), message }];

@@ -1,5 +1,11 @@
-import * as z from "zod";
-import { isRecord, type Schema } from "../../../shared/introspect.js";
+import {
+  fillsAbsence,
+  isOptionalOutput,
+  isPlainObject,
+  isRecord,
+  kindOf,
+  type Schema,
+} from "../../../shared/introspect.js";
 import { accepts, laxConverter } from "../../../shared/lax/converter.js";
 import { formsOf, type Group, groupOf, SEPARATOR, segmentOf } from "./settings-layout.js";
 
@@ -44,7 +50,7 @@ export class SettingsInput {
     const group = groupOf(schema);
     const text = this.#variables.get(name);
     let value = override;
-    if (group && (override === undefined || z.util.isPlainObject(override))) {
+    if (group && (override === undefined || isPlainObject(override))) {
       // A group's own name may belong to something else, as MAIL does in a login shell.
       const json = text?.trimStart().startsWith("{") ? this.#parseJson(name, text) : fallback;
       const start = name + SEPARATOR;
@@ -104,12 +110,12 @@ export class SettingsInput {
 
   #parseText(schema: Schema, name: string, text: string): unknown {
     const forms = formsOf(schema);
-    const takes = (types: string[]) => forms.some((form) => types.includes(form._zod.def.type));
+    const takes = (types: string[]) => forms.some((form) => types.includes(kindOf(form)));
     const trimmed = text.trim();
     if (takes(OBJECT_TYPES) && trimmed.startsWith("{")) return this.#parseJson(name, text);
     if (!takes(LIST_TYPES)) return text;
     if (trimmed.startsWith("[") && !BRACKETED_IPV6.test(trimmed)) return this.#parseJson(name, text);
-    const singles = forms.filter((form) => !LIST_TYPES.includes(form._zod.def.type));
+    const singles = forms.filter((form) => !LIST_TYPES.includes(kindOf(form)));
     if (singles.some((form) => accepts(form, laxConverter(form)(text)))) return text;
     return trimmed
       .split(",")
@@ -130,7 +136,7 @@ export class SettingsInput {
 
 /** A group that is optional or has a default is left to that when nothing in it is set. */
 function mayBeAbsent(schema: Schema): boolean {
-  return schema._zod.optin === "defaulted" || schema._zod.optout === "optional";
+  return fillsAbsence(schema) || isOptionalOutput(schema);
 }
 
 function camelCase(segment: string): string {

@@ -1,5 +1,13 @@
 import * as z from "zod";
-import { definitionOf, innerInputOf, type Schema } from "../../../shared/introspect.js";
+import {
+  definitionOf,
+  innerInputOf,
+  isOptionalInput,
+  isPlainObject,
+  kindOf,
+  listedValuesOf,
+  type Schema,
+} from "../../../shared/introspect.js";
 import { Secret } from "../../../shared/secret.js";
 import { snakeCase } from "../../../shared/snake-case.js";
 
@@ -58,9 +66,9 @@ export function groupOf(schema: Schema): Group | undefined {
   for (const def of formsOf(schema).map(definitionOf)) {
     if (def.type === "object") {
       for (const [key, field] of Object.entries(def.shape)) add(key, field);
-      if (def.catchall && def.catchall._zod.def.type !== "never") group.rest = def.catchall;
+      if (def.catchall && kindOf(def.catchall) !== "never") group.rest = def.catchall;
     } else if (def.type === "record") {
-      const keys = def.keyType._zod.values;
+      const keys = listedValuesOf(def.keyType);
       for (const key of keys ?? []) add(String(key), def.partial ? z.optional(def.valueType) : def.valueType);
       if (!keys) Object.assign(group, { rest: def.valueType, isRecord: true });
     } else {
@@ -101,7 +109,7 @@ function describeGroup(
       name,
       default: write(hidden ? new Secret(value) : value),
       description: metadata.find((entry) => entry?.description)?.description,
-      required: field._zod.optin === undefined && value === undefined && segment !== "<NAME>",
+      required: !isOptionalInput(field) && value === undefined && segment !== "<NAME>",
     };
   });
 }
@@ -118,6 +126,6 @@ function write(value: unknown): string | undefined {
   if (value instanceof Set) return write([...value]);
   const isJson = Array.isArray(value)
     ? value.some((item) => typeof item === "object" || String(item).includes(","))
-    : z.util.isPlainObject(value);
+    : isPlainObject(value);
   return isJson ? JSON.stringify(value) : String(value);
 }

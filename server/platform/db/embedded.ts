@@ -1,6 +1,5 @@
 import { existsSync } from "node:fs";
 import { mkdtemp, readdir, rename, rm } from "node:fs/promises";
-import { createRequire } from "node:module";
 import { join } from "node:path";
 import { PGlite } from "@electric-sql/pglite";
 import type { Logger } from "pino";
@@ -8,6 +7,7 @@ import { StartupError } from "../startup-error.js";
 import { parsedTypes, parserFor } from "./column-types.js";
 import type { Engine, EngineConnection } from "./engine.js";
 import { lockFolder } from "./folder-lock.js";
+import { parameterSerializer } from "./pg-internals.js";
 import { SingleConnection } from "./single-connection.js";
 import { keepVacuumed } from "./vacuum.js";
 
@@ -39,9 +39,7 @@ async function openCluster(dataDir: string): Promise<PGlite> {
 
 /** Replaces PGlite's conversions with those of `pg`, so that code sees the same values on both databases. */
 function convertAsPostgresDoes(database: PGlite): (parameter: unknown) => unknown {
-  const { prepareValue } = createRequire(import.meta.url)("pg/lib/utils") as {
-    prepareValue(value: unknown): string | Buffer | null;
-  };
+  const prepareValue = parameterSerializer();
   for (const id of [...Object.keys(database.parsers).map(Number), ...parsedTypes()])
     database.parsers[id] = parserFor(id);
   for (const id of Object.keys(database.serializers)) database.serializers[id] = String;

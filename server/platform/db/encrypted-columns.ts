@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { z } from "zod";
+import { isPlainObject } from "../../../shared/introspect.js";
 import type { Vault } from "../config/vault.js";
 import { StartupError } from "../startup-error.js";
 import type { AnyDb } from "./database.js";
@@ -23,7 +23,7 @@ export interface EncryptedValue<Value> extends EncryptedColumn {
 /** A `Secret` would be stored as its mask, a `Map` as nothing, and a `Date` would come back as text. */
 function refuseLoss(this: Record<string, unknown>, key: string, written: unknown): unknown {
   const value = this[key];
-  if (typeof value !== "object" || value === null || Array.isArray(value) || z.util.isPlainObject(value))
+  if (typeof value !== "object" || value === null || Array.isArray(value) || isPlainObject(value))
     return written;
   throw new TypeError(
     `An encrypted column holds plain JSON, and ${key ? `"${key}"` : "the value"} is a ${value.constructor.name}. Give it as text, a number or a plain object.`,

@@ -1,5 +1,6 @@
 import pg from "pg";
 import { StartupError } from "../startup-error.js";
+import { destroySocket } from "./pg-internals.js";
 
 /** Where a PostgreSQL server is, and how to reach it. */
 export interface PostgresAddress {
@@ -95,7 +96,7 @@ export async function connectTo(
   try {
     await client.connect();
   } catch (error) {
-    client.connection.stream.destroy();
+    destroySocket(client);
     if (others.length === 0 || !wantsOtherWay(error)) throw error;
     return connectTo({ ways: others }, config, onLost).catch((second) =>
       Promise.reject(error instanceof pg.DatabaseError && wantsOtherWay(second) ? error : second),

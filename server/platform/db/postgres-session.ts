@@ -3,6 +3,7 @@ import { AppError } from "../../../shared/errors.js";
 import type { DatabaseSettings } from "../config/groups/database.js";
 import { parserFor } from "./column-types.js";
 import type { Rows } from "./engine.js";
+import { destroySocket, processIdOf, sendCancelRequest } from "./pg-internals.js";
 import { connectTo, type PostgresAddress } from "./postgres-address.js";
 import { PreparedStatements, type SchemaGeneration } from "./prepared-statements.js";
 
@@ -12,13 +13,6 @@ export interface SessionOwner extends SchemaGeneration {
   readonly settings: DatabaseSettings;
   onLost(session: Session, error: Error): void;
 }
-
-/** `pg` has these and does not declare them. */
-type KeyedClient = pg.Client & { processID: number; secretKey: number };
-type CancellingWire = pg.Connection & {
-  connect(port: number | string, host?: string): void;
-  cancel(processID: number, secretKey: number): void;
-};
 
 // A pooler makes up the process id that it gives a client. Behind one, a session's settings would pass to
 // other clients, and so would start-up parameters if it did not refuse them.
@@ -59,7 +53,7 @@ export class Session {
   /** Whether a pooler stands between. */
   pooled = false;
   readonly #owner: SessionOwner;
-  readonly #client: KeyedClient;
+  readonly #client: pg.Client;
   #prepared: PreparedStatements | undefined;
   #lost: Error | undefined;
   #cancelled = false;
@@ -71,7 +65,7 @@ export class Session {
 
   private constructor(owner: SessionOwner, client: pg.Client) {
     this.#owner = owner;
-    this.#client = client as KeyedClient;
+    this.#client = client;
   }
 
   static async open(owner: SessionOwner): Promise<Session> {
@@ -89,7 +83,7 @@ export class Session {
     );
     try {
       const timeouts = [statementTimeout, idleTransactionTimeout].map(wholeMilliseconds);
-      session.pooled = (await client.query(SET_UP, [session.#client.processID, ...timeouts])).rowCount === 0;
+      session.pooled = (await client.query(SET_UP, [processIdOf(client), ...timeouts])).rowCount === 0;
     } catch (error) {
       session.abandon(error as Error);
       throw session.#lost;
@@ -136,14 +130,14 @@ export class Session {
   abandon(reason: Error): void {
     if (this.#lost) return;
     this.#lost = reason;
-    this.#client.connection.stream.destroy();
+    destroySocket(this.#client);
     this.#owner.onLost(this, reason);
   }
 
   /** Says goodbye, and does not wait long for a server that has gone silent. */
   async close(): Promise<void> {
     this.#lost ??= new Error("The connection was closed.");
-    const silence = setTimeout(() => this.#client.connection.stream.destroy(), 1000);
+    const silence = setTimeout(() => destroySocket(this.#client), 1000);
     await this.#client.end();
     clearTimeout(silence);
   }
@@ -200,16 +194,9 @@ export class Session {
     this.#limit = Number(amount) * (MILLISECONDS[unit] ?? 1) || Number.POSITIVE_INFINITY;
   }
 
-  /** Asks for the running statement to be stopped, by a message that a pooler passes on. */
   #cancel(): void {
     this.#cancelled = true;
-    const { host, port, processID, secretKey } = this.#client;
-    const wire = new pg.Connection() as CancellingWire;
     // If it fails, the statement is given up as stalled.
-    wire.on("error", () => {});
-    wire.on("connect", () => wire.cancel(processID, secretKey));
-    if (host.startsWith("/")) wire.connect(`${host}/.s.PGSQL.${port}`);
-    else wire.connect(port, host);
-    setTimeout(() => wire.stream.destroy(), this.#owner.settings.connectTimeout * 1000).unref();
+    sendCancelRequest(this.#client, this.#owner.settings.connectTimeout * 1000);
   }
 }

@@ -1,4 +1,5 @@
 import type pg from "pg";
+import { closeStatement } from "./pg-internals.js";
 
 /** A plan takes memory in the server for as long as it is kept. */
 export const MOST_PREPARED = 200;
@@ -19,13 +20,13 @@ export interface SchemaGeneration {
 
 /** The statements that one connection has prepared. When it is full, the least recently used makes room. */
 export class PreparedStatements {
-  readonly #wire: pg.Connection;
+  readonly #client: pg.Client;
   readonly #schema: SchemaGeneration;
   readonly #bySql = new Map<string, Prepared>();
   #uses = 0;
 
   constructor(client: pg.Client, schema: SchemaGeneration) {
-    this.#wire = client.connection;
+    this.#client = client;
     this.#schema = schema;
   }
 
@@ -61,8 +62,6 @@ export class PreparedStatements {
   #close(sql: string): void {
     const { name } = this.#bySql.get(sql) as Prepared;
     this.#bySql.delete(sql);
-    // The protocol's own message, unlike DEALLOCATE, costs no round trip and is understood by poolers.
-    this.#wire.close({ type: "S", name }, false);
-    delete (this.#wire as unknown as { parsedStatements: Record<string, string> }).parsedStatements[name];
+    closeStatement(this.#client, name);
   }
 }
