@@ -1,10 +1,23 @@
 // The only file that touches zod's private members, which change between its minor versions.
 import * as z from "zod";
+import { version } from "zod/v4/core";
 
 export type Schema = z.core.$ZodType;
 export type RunContext = z.core.ParseContextInternal<z.core.$ZodIssue>;
 type Check = z.core.$ZodCheck<never>;
 type Parse = Schema["_zod"]["parse"];
+
+/** The minor version of zod 4 that this file is written for. */
+const ZOD_MINOR = 6;
+
+/** Says that the installed zod cannot be used, and which to install. */
+export function unsupportedZodMessage(): string {
+  const { major, minor, patch } = version;
+  return `This version of Mortise does not work with zod ${major}.${minor}.${patch}. Install zod 4.${ZOD_MINOR}: npm install zod@4.${ZOD_MINOR}`;
+}
+
+// Schemas are built as modules load, so an older zod would fail with a TypeError before any app starts.
+if (version.major === 4 && version.minor < ZOD_MINOR) throw new Error(unsupportedZodMessage());
 
 /** A schema's definition, as a union that narrows on `type`. */
 export function definitionOf(schema: Schema): z.core.$ZodTypes["_zod"]["def"] {

@@ -1,4 +1,5 @@
 import type * as z from "zod";
+import { checkZod } from "../check-zod.js";
 import { readEnvFile } from "./env-file.js";
 import { checkSettings } from "./settings-check.js";
 import { SettingsInput, type SettingsMistake } from "./settings-input.js";
@@ -53,6 +54,7 @@ export function loadSettings<S extends z.ZodType>(
   schema: S,
   options: LoadSettingsOptions<z.input<S>> = {},
 ): z.output<S> {
+  checkZod();
   const { env = process.env, envFile = ".env", prefix, overrides } = options;
   const file = envFile === false ? undefined : readEnvFile(envFile);
   const variables = new Map([...(file?.variables ?? [])].filter(([, value]) => value !== ""));
