@@ -1,17 +1,19 @@
 export { AppError, defineErrors } from "../shared/errors.js";
 export { type App, createApp, type OpenApp, type Server } from "./app/create-app.js";
 export { serve } from "./app/serve.js";
-export type { UserRecord } from "./auth/store/tables.js";
 export { audit } from "./features/audit/audit.js";
 export { type AppEvent, event, publish } from "./features/events/event.js";
 export { listen } from "./features/events/listen.js";
 export { enqueue } from "./features/jobs/enqueue.js";
-export { type Job, job, type ScheduledJob, scheduledJob } from "./features/jobs/job.js";
+export { job, scheduledJob } from "./features/jobs/job.js";
 export type { Mail } from "./features/mail/message.js";
 export { sendMail } from "./features/mail/send-mail.js";
 export { deleteUpload, downloadUpload, type KeptUpload, keepUpload } from "./features/uploads/kept.js";
+export type { Guard, Procedure, ProcedureInfo } from "./kernel/define/app-model.js";
 export type { ProcedureBuilder } from "./kernel/define/builder.js";
-export { type Dependency, dependency, service } from "./kernel/define/dependencies.js";
+export { dependency, service } from "./kernel/define/dependencies.js";
+export type { Dependency } from "./kernel/define/dependency.js";
+export type { Job, ScheduledJob } from "./kernel/define/job.js";
 export {
   type Context,
   type Db,
@@ -21,8 +23,8 @@ export {
   type ServiceContext,
   tables,
 } from "./kernel/define/module.js";
-export type { Guard, Procedure, ProcedureInfo } from "./kernel/define/procedure.js";
 export type { Caller } from "./kernel/identity/caller.js";
+export type { UserRecord } from "./kernel/identity/user.js";
 export { loadSettings, SettingsError } from "./platform/config/load-settings.js";
 export { bulkWrite } from "./platform/db/bulk-write.js";
 export { encryptedColumn } from "./platform/db/encrypted-columns.js";

@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import { createTRPCRecursiveProxy } from "@trpc/server";
 import { AppError } from "../../shared/errors.js";
+import type { Served } from "../kernel/call/call-path.js";
 import { reportFailure } from "../kernel/call/errors.js";
 import { RequestScope } from "../kernel/call/request-scope.js";
 import { reportEnd, type StreamMessage, Subscription } from "../kernel/call/subscription.js";
-import type { Procedure, ProcedureInfo } from "../kernel/define/procedure.js";
+import type { Procedure, ProcedureInfo } from "../kernel/define/app-model.js";
 import type { Runtime } from "../kernel/runtime.js";
 import { receiveFiles } from "./http/form.js";
 
@@ -20,7 +21,7 @@ export type CallerOf<Tree> = {
 /** Opens at the first `next`. Not a generator, whose `return` would wait for a message that may never come. */
 function subscribe(
   runtime: Runtime,
-  procedure: ProcedureInfo,
+  procedure: Served<ProcedureInfo>,
   input: unknown,
   userId: string | undefined,
 ): AsyncIterableIterator<StreamMessage<unknown>> {

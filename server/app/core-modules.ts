@@ -14,7 +14,7 @@ import { mailModule } from "../features/mail/module.js";
 import { metricsModule } from "../features/metrics/module.js";
 import { limitsModule } from "../features/rate-limit/module.js";
 import { uploadsModule } from "../features/uploads/module.js";
-import type { AnyModule } from "../kernel/define/module.js";
+import type { AnyModule } from "../kernel/define/app-model.js";
 import type { Roles } from "../kernel/identity/roles.js";
 
 /** The modules that every app has. Their schemas list the app's own roles. */

@@ -1,13 +1,14 @@
 import type { Kysely } from "kysely";
 import type { z } from "zod";
 import type { ErrorCode } from "../../shared/errors.js";
+import { httpHandler } from "../api/handler.js";
 import { type CallerOf, inProcessCaller } from "../api/in-process.js";
-import { listen } from "../api/node/server.js";
+import { type HttpServer, listen } from "../api/node/server.js";
 import { buildRouter, type TrpcRouter } from "../api/trpc/router.js";
 import { jobWorker } from "../features/jobs/worker.js";
-import type { AppContext, AppDescription } from "../kernel/define/app-context.js";
+import { callRecorder } from "../features/metrics/recorder.js";
+import type { AnyModule, AppContext } from "../kernel/define/app-model.js";
 import type {
-  AnyModule,
   CodeOf,
   Intersect,
   PermissionOf,
@@ -16,11 +17,14 @@ import type {
   SettingsOf,
   TablesOf,
 } from "../kernel/define/module.js";
+import type { AssembledApp } from "../kernel/describe-app.js";
 import { type AppParts, describeApp, settingsSchemaOf } from "../kernel/describe-app.js";
-import type { BundledRole, WithAppNames } from "../kernel/identity/roles.js";
+import type { BundledRole } from "../kernel/identity/roles.js";
 import { type OpenOptions, Runtime } from "../kernel/runtime.js";
 import type { coreSettings } from "../platform/config/settings.js";
+import type { WithAppNames } from "./app-names.js";
 import type { CoreModule } from "./core-modules.js";
+import { coreModules } from "./core-modules.js";
 
 type TreeOf<M> = WithAppNames<Intersect<RouterOf<CoreModule>>, BundledRole | RoleOf<M>, PermissionOf<M>> &
   Intersect<M extends unknown ? RouterOf<M> : never>;
@@ -50,7 +54,7 @@ export interface Server<M> extends OpenApp<M> {
 }
 
 /** An app made of the modules `M`. It holds no connection until it is opened or started. */
-export interface App<M = never> extends AppDescription {
+export interface App<M = never> extends AssembledApp {
   /** `typeof app.router` types a client. The router itself runs only on this server, not on another adapter. */
   readonly router: TrpcRouter<TreeOf<M>, ErrorCode | CodeOf<M | CoreModule>>;
   readonly settingsSchema: z.ZodObject;
@@ -83,11 +87,19 @@ function openApp<M>(runtime: Runtime, stopServing?: () => Promise<void>): OpenAp
   };
 }
 
+async function serveOverHttp(runtime: Runtime): Promise<HttpServer> {
+  const recorder = await runtime.services.use(callRecorder);
+  return listen(
+    runtime,
+    httpHandler(runtime, () => recorder.turnedAway()),
+  );
+}
+
 /** Makes an app of the core (accounts, health) and `modules`. Throws if they do not fit together. */
 export function createApp<M extends AnyModule = never>(
   options: AppParts & { modules: readonly M[] },
 ): App<M> {
-  const description = describeApp(options);
+  const description = describeApp(options, coreModules);
   const settingsSchema = settingsSchemaOf(description.modules);
   const open = (given: object = {}): Promise<Runtime> => Runtime.open(description, settingsSchema, given);
   return {
@@ -97,7 +109,7 @@ export function createApp<M extends AnyModule = never>(
     open: async (given) => openApp(await open(given)),
     async start(given) {
       const runtime = await open(given);
-      const http = await listen(runtime).catch(async (error) => {
+      const http = await serveOverHttp(runtime).catch(async (error) => {
         await runtime.close();
         throw error;
       });

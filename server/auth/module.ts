@@ -1,8 +1,10 @@
-import type { AppContext } from "../kernel/define/app-context.js";
-import type { AnyModule } from "../kernel/define/module.js";
+import type { AppContext } from "../kernel/define/app-model.js";
+import type { InternalModule } from "../kernel/define/stages.js";
 import type { Roles } from "../kernel/identity/roles.js";
 import type { CoreSettings } from "../platform/config/settings.js";
 import { apiKeysRouter } from "./api-keys/router.js";
+import { accountsAuthenticator } from "./authenticator.js";
+import { csrfCheck } from "./sessions/csrf.js";
 import { accountRouter } from "./sign-in/account-router.js";
 import { authRouter } from "./sign-in/auth-router.js";
 import { oauthRoutes } from "./sign-in/oauth.js";
@@ -32,6 +34,8 @@ export function accountsModule(roles: Roles) {
     ],
     errors: authErrors,
     jobs: [sweep],
+    authenticators: [accountsAuthenticator(roles)],
+    stages: { beforeAccess: csrfCheck },
     router: (p: AuthProcedures) => ({
       auth: { ...authRouter(p, user, scopes), status: statusProcedure(p, user, scopes) },
       account: {
@@ -55,5 +59,5 @@ export function accountsModule(roles: Roles) {
     hooks: {
       opened: (ctx: AppContext<AuthTables, CoreSettings>) => ensureSigningKey(ctx.db, ctx.vault),
     },
-  } satisfies AnyModule;
+  } satisfies InternalModule;
 }

@@ -1,4 +1,5 @@
-import { type ScheduledJob, scheduledJob } from "../features/jobs/job.js";
+import { scheduledJob } from "../features/jobs/job.js";
+import type { ScheduledJob } from "../kernel/define/job.js";
 import { sweepSessions } from "./sessions/sessions.js";
 import type { AuthContext } from "./store/context.js";
 import { oldestPublished } from "./tokens/signing-keys.js";

@@ -1,6 +1,5 @@
 import { Command } from "commander";
-import type { AppDescription } from "../kernel/define/app-context.js";
-import type { Operation } from "../kernel/define/procedure.js";
+import type { AppDescription, Operation } from "../kernel/define/app-model.js";
 import { appOption, loadApp } from "./load-app.js";
 
 interface Row {

@@ -1,9 +1,9 @@
 import { StartupError } from "../platform/startup-error.js";
+import type { Served } from "./call/call-path.js";
 import { callPath } from "./call/call-path.js";
 import { deferred } from "./call/subscription.js";
-import { endpointOf, patternOf } from "./define/endpoint.js";
+import type { Operation } from "./define/app-model.js";
 import {
-  type Callable,
   type Definition,
   type Guard,
   type HttpRoute,
@@ -11,7 +11,9 @@ import {
   type ProcedureInfo,
   type ProcedureTree,
   type RouteInfo,
-} from "./define/procedure.js";
+} from "./define/app-model.js";
+import { endpointOf, patternOf } from "./define/endpoint.js";
+import type { Stages } from "./define/stages.js";
 import type { Roles } from "./identity/roles.js";
 import { checkFileFields } from "./schema/file-fields.js";
 import { refuseUnsendable } from "./schema/serializable.js";
@@ -37,7 +39,18 @@ function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, De
   }
 }
 
-function callable(path: string, definition: Definition, appGuards: readonly Guard[], roles: Roles): Callable {
+/** What the whole app adds to the call path of each operation. */
+export interface AppRules {
+  readonly guards: readonly Guard[];
+  readonly roles: Roles;
+  readonly stages: readonly Stages[];
+}
+
+function callable(
+  path: string,
+  definition: Definition,
+  { guards: appGuards, roles, stages }: AppRules,
+): Served<Operation> {
   const { type, access, meta, errors } = definition;
   const unknown =
     access.kind === "role"
@@ -47,15 +60,14 @@ function callable(path: string, definition: Definition, appGuards: readonly Guar
     throw new StartupError(`${path} asks for the ${access.kind} "${unknown}", which no module declares.`);
   const operation = { path, type, access, meta, errors };
   const guards = meta.unguarded ? definition.guards : [...appGuards, ...definition.guards];
-  return { ...operation, call: callPath(operation, { ...definition, guards }) };
+  return { ...operation, call: callPath(operation, { ...definition, guards }, stages) };
 }
 
 /** Lists the procedures of all modules' routers, and refuses one that cannot be served. */
 export function collectProcedures(
   routers: readonly ProcedureTree[],
-  guards: readonly Guard[],
-  roles: Roles,
-): ProcedureInfo[] {
+  rules: AppRules,
+): Served<ProcedureInfo>[] {
   const found = routers.flatMap((router) => [...flatten(router)]);
   const groups = new Set(
     found.flatMap(([path]) => [...path.matchAll(/\./g)].map((dot) => path.slice(0, dot.index))),
@@ -74,7 +86,7 @@ export function collectProcedures(
     checkFileFields(path, definition);
     const input = definition.input && strictInput(definition.input);
     const run = definition.type === "subscription" ? deferred(path, definition) : definition;
-    const procedure = { ...callable(path, { ...run, input }, guards, roles), input, output };
+    const procedure = { ...callable(path, { ...run, input }, rules), input, output };
     return { ...procedure, endpoint: procedure.type === "subscription" ? undefined : endpointOf(procedure) };
   });
 }
@@ -86,17 +98,13 @@ function isDisplaced(route: HttpRoute, routes: readonly HttpRoute[]): boolean {
   return Boolean(route.definition.meta.givesWay) && routes.some((other) => other !== route && covers(other));
 }
 
-export function collectRoutes(
-  routes: readonly HttpRoute[],
-  guards: readonly Guard[],
-  roles: Roles,
-): RouteInfo[] {
+export function collectRoutes(routes: readonly HttpRoute[], rules: AppRules): Served<RouteInfo>[] {
   const served = routes.filter((route) => !isDisplaced(route, routes));
   return served.map(({ method, path, definition }) => {
     if (definition.input || definition.output) {
       throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
     }
-    return { ...callable(path, definition, guards, roles), method };
+    return { ...callable(path, definition, rules), method };
   });
 }
 

@@ -1,15 +1,15 @@
 import { z } from "zod";
 import { coreErrors, type ErrorKind } from "../../shared/errors.js";
-import { coreModules } from "../app/core-modules.js";
 import { coreSettings, withCrossChecks } from "../platform/config/settings.js";
 import { StartupError } from "../platform/startup-error.js";
 import type { UploadStorage } from "../platform/storage/storage.js";
+import type { Served } from "./call/call-path.js";
+import type { Ports } from "./call/request-scope.js";
 import { collectProcedures, collectRoutes, refuseClashes } from "./collect.js";
-import type { AppDescription } from "./define/app-context.js";
+import type { AnyModule, AppDescription, Guard, ProcedureInfo, RouteInfo } from "./define/app-model.js";
 import { builders } from "./define/builder.js";
-import type { Dependency } from "./define/dependencies.js";
-import type { AnyModule } from "./define/module.js";
-import type { Guard } from "./define/procedure.js";
+import type { Dependency } from "./define/dependency.js";
+import type { InternalModule } from "./define/stages.js";
 import { Roles } from "./identity/roles.js";
 
 export interface AppParts {
@@ -23,8 +23,14 @@ export interface AppParts {
   uploadStorage?: Dependency<UploadStorage>;
 }
 
+/** An app with the call path around each of its procedures and plain routes. */
+export interface AssembledApp extends AppDescription, Ports {
+  readonly procedures: readonly Served<ProcedureInfo>[];
+  readonly routes: readonly Served<RouteInfo>[];
+}
+
 /** Puts each module after those that it requires, and otherwise keeps the order given. */
-function inOrder(modules: readonly AnyModule[]): AnyModule[] {
+function inOrder(modules: readonly InternalModule[]): InternalModule[] {
   const ordered = new Set<AnyModule>();
   const visited = new Set<AnyModule>();
   const add = (module: AnyModule): void => {
@@ -63,13 +69,10 @@ function gather<Value>(
 }
 
 /** Checks that the modules fit together, and gives the app as data. */
-export function describeApp({
-  modules: own,
-  guards = [],
-  title = "Mortise",
-  version = "1.0.0",
-  uploadStorage,
-}: AppParts): AppDescription {
+export function describeApp(
+  { modules: own, guards = [], title = "Mortise", version = "1.0.0", uploadStorage }: AppParts,
+  coreModules: (roles: Roles) => readonly InternalModule[],
+): AssembledApp {
   const roles = new Roles(
     gather("role", own, (module) => module.roles),
     gather("permission", own, (module) => module.permissions),
@@ -80,10 +83,14 @@ export function describeApp({
   gather("job", jobs, (module) => Object.fromEntries(module.jobs?.map((job) => [job.name, job]) ?? []));
   const modules = inOrder(given);
   const routers = modules.map((module) => module.router?.(builders as never) ?? {});
-  const procedures = collectProcedures(routers, guards, roles);
+  const rules = { guards, roles, stages: modules.flatMap((module) => module.stages ?? []) };
+  const procedures = collectProcedures(routers, rules);
   const plain = modules.flatMap((module) => module.routes?.(builders as never) ?? []);
-  const routes = collectRoutes(plain, guards, roles);
+  const routes = collectRoutes(plain, rules);
   refuseClashes(procedures, routes);
+  const authenticators = modules.flatMap((module) => module.authenticators ?? []);
+  const fileSink = modules.find((module) => module.fileSink)?.fileSink;
+  if (!fileSink) throw new StartupError("No module takes in uploaded files.");
   return {
     title,
     version,
@@ -93,6 +100,9 @@ export function describeApp({
     errors: gather<ErrorKind>("error code", modules, (module) => module.errors, coreErrors),
     procedures,
     routes,
+    authenticators,
+    securitySchemes: authenticators.flatMap((authenticator) => authenticator.securitySchemes),
+    fileSink,
   };
 }
 

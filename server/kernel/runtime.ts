@@ -1,6 +1,5 @@
 import type { DestinationStream, Logger } from "pino";
 import type { z } from "zod";
-import { Recorder } from "../features/metrics/recorder.js";
 import {
   type LoadSettingsOptions,
   loadSettings,
@@ -14,11 +13,14 @@ import { checkDeclared, encryptAnew } from "../platform/db/encrypted-columns.js"
 import { migrate, migrationStatus, requireMigrated } from "../platform/db/migrate.js";
 import { openEngine } from "../platform/db/open.js";
 import { createLogger } from "../platform/logger.js";
+import { Container } from "./call/container.js";
+import type { CallRuntime } from "./call/request-scope.js";
 import { RequestScope } from "./call/request-scope.js";
-import type { AppDescription } from "./define/app-context.js";
-import { Container, type Dependency, type Override, override } from "./define/dependencies.js";
+import { type Override, override } from "./define/dependencies.js";
+import type { Dependency } from "./define/dependency.js";
 import type { ServiceContext } from "./define/module.js";
-import { currentRuntime } from "./define/own-runtime.js";
+import { currentRuntime } from "./define/scope.js";
+import type { AssembledApp } from "./describe-app.js";
 
 export interface OpenOptions<SettingsInput = unknown>
   extends Pick<LoadSettingsOptions, "env" | "envFile" | "prefix"> {
@@ -33,15 +35,14 @@ export interface OpenOptions<SettingsInput = unknown>
 }
 
 /** An app with its settings read and its database open. Everything that requests share is here. */
-export class Runtime {
-  readonly app: AppDescription;
+export class Runtime implements CallRuntime {
+  readonly app: AssembledApp;
   readonly settings: CoreSettings;
   readonly log: Logger;
   readonly database: Database;
   readonly vault: Vault;
   readonly now: () => Date;
   readonly overrides: readonly Override[];
-  readonly recorder: Recorder;
   readonly services: Container;
   readonly context: ServiceContext;
   /** Changes once, when port 0 has become a real port. */
@@ -57,7 +58,6 @@ export class Runtime {
     this.database = parts.database;
     this.vault = parts.vault;
     this.now = options.clock ?? (() => new Date());
-    this.recorder = new Recorder(this.now);
     this.overrides = [override(currentRuntime, () => this), ...(options.overrides ?? [])];
     this.publicUrl = this.settings.publicUrl ?? localUrl(this.settings.host, this.settings.port);
     this.services = new Container({
@@ -69,11 +69,7 @@ export class Runtime {
   }
 
   /** Reads the settings and opens the database, which it leaves as it is. */
-  static async connect(
-    app: AppDescription,
-    settingsSchema: z.ZodType,
-    options: OpenOptions,
-  ): Promise<Runtime> {
+  static async connect(app: AssembledApp, settingsSchema: z.ZodType, options: OpenOptions): Promise<Runtime> {
     const { env, envFile, prefix, settings: overrides } = options;
     const settings = loadSettings(settingsSchema, { env, envFile, prefix, overrides }) as CoreSettings;
     const log = await createLogger(settings.logLevel, options.logTo);
@@ -83,7 +79,7 @@ export class Runtime {
   }
 
   /** Connects, migrates, and runs the modules' `opened` hooks. */
-  static async open(app: AppDescription, settingsSchema: z.ZodType, options: OpenOptions): Promise<Runtime> {
+  static async open(app: AssembledApp, settingsSchema: z.ZodType, options: OpenOptions): Promise<Runtime> {
     const runtime = await Runtime.connect(app, settingsSchema, options);
     try {
       if (runtime.settings.migrateOnStart) {

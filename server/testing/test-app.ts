@@ -5,11 +5,11 @@ import { memoryTokenStore } from "../../client/token-store.js";
 import type { App, Server, SettingsInputOf } from "../app/create-app.js";
 import { hashPassword } from "../auth/passwords/passwords.js";
 import type { AuthContext } from "../auth/store/context.js";
-import type { UserRecord } from "../auth/store/tables.js";
 import { startTokenSession } from "../auth/tokens/token-pairs.js";
 import { createUser } from "../auth/users/users.js";
 import type { RoleOf } from "../kernel/define/module.js";
 import { type BundledRole, DEFAULT_ROLE } from "../kernel/identity/roles.js";
+import type { UserRecord } from "../kernel/identity/user.js";
 import type { OpenOptions } from "../kernel/runtime.js";
 import { createTestDatabase } from "./test-database.js";
 

@@ -1,7 +1,6 @@
 import { coreErrors } from "../../../shared/errors.js";
-import type { AppDescription } from "../../kernel/define/app-context.js";
-import type { Endpoint } from "../../kernel/define/endpoint.js";
-import type { Operation } from "../../kernel/define/procedure.js";
+import type { AppDescription, Operation } from "../../kernel/define/app-model.js";
+import type { Endpoint } from "../../kernel/define/route.js";
 import {
   CONTRACT_FORMAT,
   type Contract,

@@ -1,5 +1,5 @@
 import { definitionOf, type Schema } from "../../../shared/introspect.js";
-import type { ProcedureInfo } from "../../kernel/define/procedure.js";
+import type { ProcedureInfo } from "../../kernel/define/app-model.js";
 import { bodyOf, nameDefinitions } from "./definitions.js";
 import { admitsType, type JsonSchema } from "./json-schema.js";
 import { pascalCase, sortedBy } from "./names.js";

@@ -1,8 +1,9 @@
-import type { IncomingMessage } from "node:http";
 import { AppError } from "../../../shared/errors.js";
-import type { Operation } from "../../kernel/define/procedure.js";
+import type { Operation } from "../../kernel/define/app-model.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
+import type { Exchange } from "./exchange.js";
 
+export const JSON_TYPE = "application/json; charset=utf-8";
 export const FORM_TYPE = "application/x-www-form-urlencoded";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });
@@ -13,28 +14,24 @@ export function bodyLimitOf({ meta }: Operation, settings: CoreSettings): number
 }
 
 /** The content type in lower case and without parameters, or "" if there is none. */
-export function mediaTypeOf({ headers }: IncomingMessage): string {
+export function mediaTypeOf({ headers }: Exchange): string {
   return (headers["content-type"]?.split(";", 1)[0] ?? "").trim().toLowerCase();
 }
 
 /** Reads the whole body, and stops keeping it as soon as it is past `limit` bytes. */
-export function readBytes(request: IncomingMessage, limit: number): Promise<Buffer> {
-  const {
-    "content-length": length,
-    "transfer-encoding": chunked,
-    "content-encoding": encoding,
-  } = request.headers;
+export function readBytes({ headers, body }: Exchange, limit: number): Promise<Buffer> {
+  const { "content-length": length, "transfer-encoding": chunked, "content-encoding": encoding } = headers;
   if (!chunked && !Number(length)) return Promise.resolve(EMPTY);
   return new Promise((resolve, reject) => {
     const refuse = (error: AppError): void => {
       // Read on and drop the rest: closing now would reset the connection before the client has the answer.
-      request.removeAllListeners("data").resume();
+      body.removeAllListeners("data").resume();
       reject(error);
     };
     const tooLarge = (): AppError =>
       new AppError("payload_too_large", `The body is larger than the limit of ${limit} bytes.`);
     const cutOff = (): void => {
-      if (!request.readableEnded)
+      if (!body.readableEnded)
         reject(new AppError("bad_request", "The connection closed before the body was complete."));
     };
     if (encoding && encoding.toLowerCase() !== "identity") {
@@ -46,17 +43,17 @@ export function readBytes(request: IncomingMessage, limit: number): Promise<Buff
       );
     }
     if (Number(length) > limit) return refuse(tooLarge());
-    if (request.destroyed) return cutOff();
+    if (body.destroyed) return cutOff();
 
     const chunks: Buffer[] = [];
     let size = 0;
-    request.on("data", (chunk: Buffer) => {
+    body.on("data", (chunk: Buffer) => {
       size += chunk.length;
       if (size > limit) refuse(tooLarge());
       else chunks.push(chunk);
     });
-    request.once("end", () => resolve(Buffer.concat(chunks)));
-    request.once("close", cutOff);
+    body.once("end", () => resolve(Buffer.concat(chunks)));
+    body.once("close", cutOff);
   });
 }
 

@@ -1,14 +1,13 @@
-import type { IncomingMessage } from "node:http";
 import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
 import { fieldPath, invalidInput } from "../../../shared/invalid-input.js";
 import { isFile, type Upload } from "../../../shared/upload.js";
-import { Intake } from "../../features/uploads/receiver.js";
 import type { RequestScope } from "../../kernel/call/request-scope.js";
-import type { ProcedureInfo } from "../../kernel/define/procedure.js";
+import type { ProcedureInfo } from "../../kernel/define/app-model.js";
 import { fileFieldsOf, takesFiles } from "../../kernel/schema/file-fields.js";
 import { fieldsOf } from "../../kernel/schema/input-fields.js";
 import { bodyLimitOf, decodeText } from "./body.js";
+import type { Exchange } from "./exchange.js";
 import { type Part, readParts } from "./multipart.js";
 import { TextFields } from "./text-fields.js";
 
@@ -25,24 +24,24 @@ function wrongKind(key: string, message: string): AppError {
 /** Reads a multipart body as a procedure's input: its files go to storage, and its text is converted as any form's. */
 export async function receiveForm(
   scope: RequestScope,
-  request: IncomingMessage,
+  exchange: Exchange,
   procedure: ProcedureInfo,
 ): Promise<unknown> {
   const fields = fileFieldsOf(procedure);
   const shape = fieldsOf(procedure.input);
   if (!shape || fields.size === 0)
     throw new AppError("unsupported_media_type", "This procedure takes no files. Send its input as JSON.");
-  if ((request.headers["content-encoding"]?.toLowerCase() ?? "identity") !== "identity")
+  if ((exchange.headers["content-encoding"]?.toLowerCase() ?? "identity") !== "identity")
     throw new AppError(
       "unsupported_media_type",
       "A compressed form is not accepted. Leave out Content-Encoding.",
     );
-  const intake = new Intake(scope);
+  const sink = scope.runtime.app.fileSink(scope);
   const textLimit = bodyLimitOf(procedure, scope.runtime.settings);
   const limits = { parts: MOST_TEXT_PARTS, bytes: textLimit };
   for (const field of fields.values()) {
     limits.parts += field.maxCount;
-    limits.bytes += field.maxCount * intake.maxSizeOf(field);
+    limits.bytes += field.maxCount * sink.maxSizeOf(field);
   }
   limits.bytes += limits.parts * BYTES_AROUND_PART;
 
@@ -63,11 +62,11 @@ export async function receiveForm(
 
   const texts: [string, string][] = [];
   const files = new Map<string, Upload[]>();
-  await readParts(request, limits, async ({ name, fileName, bytes }) => {
+  await readParts(exchange, limits, async ({ name, fileName, bytes }) => {
     const field = fields.get(name);
     if (fileName) {
       if (!field) throw wrongKind(name, `Takes no file. Send files in ${[...fields.keys()].join(" or ")}`);
-      files.set(name, [...(files.get(name) ?? []), await intake.take(name, field, fileName, bytes)]);
+      files.set(name, [...(files.get(name) ?? []), await sink.take(name, field, fileName, bytes)]);
       return;
     }
     const text = await readText(bytes);
@@ -87,11 +86,11 @@ export async function receiveFiles(
   input: unknown,
 ): Promise<unknown> {
   if (!takesFiles(procedure) || !isRecord(input)) return input;
-  const intake = new Intake(scope);
+  const sink = scope.runtime.app.fileSink(scope);
   const received = { ...input };
   for (const [key, field] of fileFieldsOf(procedure)) {
     const take = async (value: unknown): Promise<unknown> =>
-      isFile(value) ? intake.take(key, field, value.name, value.stream()) : value;
+      isFile(value) ? sink.take(key, field, value.name, value.stream()) : value;
     const given = input[key];
     if (Array.isArray(given)) {
       const files: unknown[] = [];

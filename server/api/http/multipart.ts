@@ -1,7 +1,7 @@
-import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
 import type { BusboyInstance } from "@fastify/busboy";
 import { AppError } from "../../../shared/errors.js";
+import type { Exchange } from "./exchange.js";
 
 export interface Part {
   name: string;
@@ -28,11 +28,11 @@ function unescaped(name: string): string {
   return name.replace(/%(22|0D|0A)/g, (code) => decodeURIComponent(code));
 }
 
-async function parserFor(request: IncomingMessage, parts: number): Promise<BusboyInstance> {
+async function parserFor(type: string, parts: number): Promise<BusboyInstance> {
   const { Busboy } = await import("@fastify/busboy");
   try {
     return new Busboy({
-      headers: { "content-type": request.headers["content-type"] ?? "" },
+      headers: { "content-type": type },
       // Text fields come as bytes too: the parser's own reading replaces what is not UTF-8.
       isPartAFile: () => true,
       preservePath: true,
@@ -48,11 +48,11 @@ async function parserFor(request: IncomingMessage, parts: number): Promise<Busbo
  * only when no `take` is running any more.
  */
 export async function readParts(
-  request: IncomingMessage,
+  { headers, body }: Pick<Exchange, "headers" | "body">,
   limits: MultipartLimits,
   take: (part: Part) => Promise<void>,
 ): Promise<void> {
-  const parser = await parserFor(request, limits.parts);
+  const parser = await parserFor(headers["content-type"] ?? "", limits.parts);
   const unread = new Set<Readable>();
   let taking = Promise.resolve();
   let failure: { error: unknown } | undefined;
@@ -61,21 +61,21 @@ export async function readParts(
     const fail = (error: unknown): void => {
       failure ??= { error };
       // Read on and drop the rest: closing now would reset the connection before the client has the answer.
-      request.off("data", feed).off("end", finish).resume();
+      body.off("data", feed).off("end", finish).resume();
       for (const part of unread) part.destroy();
       stop();
     };
     const tooLarge = (): void =>
       fail(new AppError("payload_too_large", `The body is larger than the limit of ${limits.bytes} bytes.`));
     const cutOff = (): void => {
-      if (!request.readableEnded)
+      if (!body.readableEnded)
         fail(new AppError("bad_request", "The connection closed before the body was complete."));
     };
     let size = 0;
     const feed = (chunk: Buffer): void => {
       size += chunk.length;
       if (size > limits.bytes) tooLarge();
-      else if (!parser.write(chunk)) request.pause();
+      else if (!parser.write(chunk)) body.pause();
     };
     const finish = (): void => void parser.end();
 
@@ -101,12 +101,12 @@ export async function readParts(
       fail(new AppError("payload_too_large", `The form has more than ${limits.parts} parts.`)),
     );
     parser.on("error", () => fail(malformed()));
-    parser.on("drain", () => request.resume());
+    parser.on("drain", () => body.resume());
     parser.on("finish", stop);
 
-    if (Number(request.headers["content-length"]) > limits.bytes) return tooLarge();
-    if (request.destroyed) return cutOff();
-    request.on("data", feed).once("end", finish).once("close", cutOff);
+    if (Number(headers["content-length"]) > limits.bytes) return tooLarge();
+    if (body.destroyed) return cutOff();
+    body.on("data", feed).once("end", finish).once("close", cutOff);
   });
   await taking;
   if (failure) throw failure.error;

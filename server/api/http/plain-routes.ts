@@ -1,39 +1,42 @@
-import type { FastifyInstance } from "fastify";
-import { PLACEHOLDER } from "../../kernel/define/endpoint.js";
-import type { HttpInput } from "../../kernel/define/procedure.js";
-import type { Runtime } from "../../kernel/runtime.js";
+import type { Served } from "../../kernel/call/call-path.js";
+import type { HttpInput, RouteInfo } from "../../kernel/define/app-model.js";
 import { screenInput } from "../../kernel/schema/validation.js";
 import { bodyLimitOf, readBytes } from "./body.js";
-import { inScope, queryOf } from "./exchange.js";
+import { queryOf } from "./query.js";
+import type { Route } from "./router.js";
+import { sendResponse } from "./send-response.js";
 
-/** Turns `/tasks/{id}` into Fastify's `/tasks/:id`. */
-export function toFastifyPath(path: string): string {
-  return path.replaceAll(":", "::").replace(PLACEHOLDER, ":$1");
+/** A handler in JavaScript may return a body in place of its reply. */
+function asResponse(result: unknown): Response {
+  // Not `instanceof`, which would miss the Response of another copy of undici.
+  if (Object.prototype.toString.call(result) === "[object Response]") return result as Response;
+  const isBody =
+    result === undefined ||
+    typeof result === "string" ||
+    ArrayBuffer.isView(result) ||
+    Symbol.asyncIterator in Object(result);
+  return isBody ? new Response(result as ConstructorParameters<typeof Response>[0]) : Response.json(result);
 }
 
-/** Serves the modules' plain HTTP routes. */
-export function servePlainRoutes(http: FastifyInstance, runtime: Runtime): void {
-  for (const route of runtime.app.routes) {
-    http.route({
-      method: route.method,
-      url: toFastifyPath(route.path),
-      async handler(request, reply) {
-        const read = async (): Promise<HttpInput> => {
-          const params = { ...(request.params as Record<string, string>) };
-          const query = queryOf(request);
-          screenInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
-          return { params, query, body: await readBytes(request.raw, bodyLimitOf(route, runtime.settings)) };
-        };
-        // A handler throws its reply to have its transaction rolled back.
-        const response = await inScope(runtime, request, reply, (scope) => route.call(scope, read)).catch(
-          (thrown) => (thrown instanceof Response ? thrown : Promise.reject(thrown)),
-        );
-        if (request.method !== "HEAD" || !(response instanceof Response)) return response;
-        // Fastify's HEAD routes cannot take a Response, but they can its parts.
-        reply.code(response.status);
-        for (const [name, value] of response.headers) reply.header(name, value);
-        return reply.send(response.body ?? undefined);
-      },
-    });
-  }
+/** Serves one of the modules' plain HTTP routes. */
+export function plainRoute(route: Served<RouteInfo>): Route {
+  return {
+    methods: [route.method],
+    path: route.path,
+    isNeverShed: route.meta.unguarded,
+    async serve(http) {
+      const { exchange, runtime } = http;
+      const read = async (): Promise<HttpInput> => {
+        const params = { ...(http.params as Record<string, string>) };
+        const query = queryOf(exchange);
+        screenInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
+        return { params, query, body: await readBytes(exchange, bodyLimitOf(route, runtime.settings)) };
+      };
+      // A handler throws its reply to have its transaction rolled back.
+      const result = await http
+        .inScope((scope) => route.call(scope, read))
+        .catch((thrown) => (thrown instanceof Response ? thrown : Promise.reject(thrown)));
+      await sendResponse(http, asResponse(result));
+    },
+  };
 }

@@ -1,8 +1,9 @@
 // Not helmet, which runs a chain of middleware on each request and misses replies made before the router.
-import type { FastifyInstance, FastifyReply } from "fastify";
+
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { StartupError } from "../../platform/startup-error.js";
-import { pathOf } from "./exchange.js";
+import type { Interceptor } from "./context.js";
+import type { ProxyTrust } from "./proxy.js";
 
 type SecurityHeaders = Readonly<Record<string, string>>;
 
@@ -35,26 +36,14 @@ export function redirectBase({ https, publicUrl, trustProxy }: CoreSettings): st
   );
 }
 
-/** A reply that sets a cookie is never stored, whatever its route asks: a session may be renewed on any route. */
-function unstoredIfCookie(reply: FastifyReply, payload: unknown): unknown {
-  const own = typeof payload === "object" && payload instanceof Response ? payload : undefined;
-  if (!reply.hasHeader("set-cookie") && !own?.headers.has("set-cookie")) return payload;
-  reply.header("cache-control", "no-store");
-  if (!own?.headers.has("cache-control")) return payload;
-  const copy = new Response(own.body, own);
-  copy.headers.delete("cache-control");
-  return copy;
-}
-
-/** Puts `headers` on every routed reply, and redirects to https if the settings say so. Add it before other hooks. */
-export function serveSecurely(http: FastifyInstance, settings: CoreSettings, headers: SecurityHeaders): void {
+/** Redirects plain http to https. Undefined unless the settings ask for that. */
+export function httpsRedirect(settings: CoreSettings, proxies: ProxyTrust): Interceptor | undefined {
   const base = redirectBase(settings);
-  http.addHook("onRequest", (request, reply, done) => {
-    reply.headers(headers);
-    if (base === undefined || request.protocol === "https" || PROBES.has(pathOf(request))) return done();
-    reply
-      .header("x-request-id", request.id)
-      .redirect(base + (request.url.startsWith("/") ? request.url : "/"), 308);
-  });
-  http.addHook("onSend", (_request, reply, payload, done) => done(null, unstoredIfCookie(reply, payload)));
+  if (base === undefined) return undefined;
+  return (http) => {
+    if (proxies.isHttps(http.exchange) || PROBES.has(http.path)) return;
+    const { url } = http.exchange;
+    http.header("location", base + (url.startsWith("/") ? url : "/"));
+    http.sendEmpty(308);
+  };
 }

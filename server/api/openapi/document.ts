@@ -1,7 +1,7 @@
-import { isReplayable } from "../../features/idempotency/idempotent-call.js";
-import type { AppDescription } from "../../kernel/define/app-context.js";
-import { type Endpoint, patternOf, placeholdersIn } from "../../kernel/define/endpoint.js";
-import type { Operation, ProcedureInfo, RouteInfo } from "../../kernel/define/procedure.js";
+import type { AppDescription, Operation, ProcedureInfo, RouteInfo } from "../../kernel/define/app-model.js";
+import { patternOf, placeholdersIn } from "../../kernel/define/endpoint.js";
+import { isReplayable } from "../../kernel/define/idempotency-key.js";
+import type { Endpoint } from "../../kernel/define/route.js";
 import {
   jsonSchemasOf,
   type Payload,
@@ -29,9 +29,9 @@ function deprecationSentence({ meta: { deprecated } }: Operation): string | unde
 }
 
 /** What a procedure and a plain route have alike. */
-function headingOf(operation: Operation, operationId: string, tag: string): object {
+function headingOf(app: AppDescription, operation: Operation, operationId: string, tag: string): object {
   const { summary, description, deprecated } = operation.meta;
-  const { fields, sentence } = accessOf(operation);
+  const { fields, sentence } = accessOf(app, operation);
   const paragraphs = [description, deprecationSentence(operation), sentence].filter(Boolean);
   return {
     operationId,
@@ -53,6 +53,7 @@ function successResponses({ status, location }: Endpoint, output: Payload | unde
 }
 
 function procedureOperation(
+  app: AppDescription,
   procedure: ProcedureInfo,
   endpoint: Endpoint,
   { input, output }: ProcedureSchemas,
@@ -68,7 +69,7 @@ function procedureOperation(
     idempotencyKey,
   };
   return {
-    ...headingOf(procedure, procedure.path, procedure.path.split(".", 1).join()),
+    ...headingOf(app, procedure, procedure.path, procedure.path.split(".", 1).join()),
     ...(parameters.length > 0 && { parameters }),
     requestBody,
     responses: { ...successResponses(endpoint, output), ...problemResponses(procedure, takes) },
@@ -76,14 +77,14 @@ function procedureOperation(
 }
 
 /** A plain route has no schemas, so only its path and its access rule are known. */
-function routeOperation(route: RouteInfo): object {
+function routeOperation(app: AppDescription, route: RouteInfo): object {
   const { method, path } = route;
   const names = placeholdersIn(path);
   const anything = { "*/*": { schema: {} } };
   const takes = { input: false, body: false, pathParameters: names.length > 0, idempotencyKey: false };
   const tag = /^\/api\/v\d+\/([\w-]+)/.exec(path)?.[1] ?? "other";
   return {
-    ...headingOf(route, method.toLowerCase() + pascalCase(path), tag),
+    ...headingOf(app, route, method.toLowerCase() + pascalCase(path), tag),
     ...(names.length > 0 && {
       parameters: names.map((name) => ({ name, in: "path", required: true, schema: { type: "string" } })),
     }),
@@ -123,12 +124,12 @@ export function openApiOf(app: AppDescription, prefix = ""): object {
   for (const procedure of listed) {
     const endpoint = procedure.endpoint as Endpoint;
     const schemas = procedures[procedure.path] ?? {};
-    const operation = procedureOperation(procedure, endpoint, schemas, resolve);
+    const operation = procedureOperation(app, procedure, endpoint, schemas, resolve);
     paths.add(endpoint.method, endpoint.path, withOwnMembers(operation, procedure));
   }
   for (const route of app.routes) {
     if (!route.meta.unlisted)
-      paths.add(route.method, route.path, withOwnMembers(routeOperation(route), route));
+      paths.add(route.method, route.path, withOwnMembers(routeOperation(app, route), route));
   }
   // The app's own modules come first on the page, then the core's.
   const isCore = (tag: string): boolean => /^(system|auth|account|apiKeys|admin|other)$/.test(tag);

@@ -1,10 +1,11 @@
 import { z } from "zod";
 import { AppError } from "../../../shared/errors.js";
+import type { AnyModule } from "../../kernel/define/app-model.js";
 import { service } from "../../kernel/define/dependencies.js";
-import type { AnyModule, Context, Procedures } from "../../kernel/define/module.js";
+import type { Context, Procedures } from "../../kernel/define/module.js";
 import { pathPrefixOf } from "../../platform/config/settings.js";
+import { JSON_TYPE } from "../http/body.js";
 import { notServed } from "../http/errors.js";
-import { JSON_TYPE } from "../http/exchange.js";
 import { builtFiles } from "../http/static-files.js";
 import { endPage } from "../pages/page.js";
 

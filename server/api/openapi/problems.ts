@@ -1,6 +1,6 @@
 import { coreErrors, type ErrorCode, type ErrorKind } from "../../../shared/errors.js";
 import type { FieldError, Problem } from "../../../shared/problem.js";
-import type { Operation } from "../../kernel/define/procedure.js";
+import type { Operation } from "../../kernel/define/app-model.js";
 import type { JsonSchema } from "../codegen/json-schema.js";
 
 export const REF_PREFIX = "#/components/schemas/";

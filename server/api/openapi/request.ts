@@ -1,5 +1,6 @@
-import { type Endpoint, type Parameter, WHOLE_INPUT } from "../../kernel/define/endpoint.js";
-import type { ProcedureInfo } from "../../kernel/define/procedure.js";
+import type { ProcedureInfo } from "../../kernel/define/app-model.js";
+import { WHOLE_INPUT } from "../../kernel/define/endpoint.js";
+import type { Endpoint, Parameter } from "../../kernel/define/route.js";
 import { takesFiles } from "../../kernel/schema/file-fields.js";
 import { fieldsOf, isSentAsJson } from "../../kernel/schema/input-fields.js";
 import { unionOf } from "../codegen/combine.js";

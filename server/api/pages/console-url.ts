@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { AuthContext } from "../../auth/store/context.js";
+import type { AnyCallContext } from "../../kernel/define/app-model.js";
 import { pathPrefixOf } from "../../platform/config/settings.js";
 import { ownOrigins } from "../http/csrf.js";
 
@@ -12,7 +12,7 @@ export const consoleSettings = z.object({
 /** Holds the console's files, and its page too, for an app that has a use of its own for `/`. */
 export const OWN_PATH = "/_console";
 
-export type Site = Pick<AuthContext, "app" | "settings" | "publicUrl">;
+export type Site = Pick<AnyCallContext, "app" | "settings" | "publicUrl">;
 
 export function isConsoleOn(settings: object): boolean {
   return (settings as z.output<typeof consoleSettings>).console.enabled;

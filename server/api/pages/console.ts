@@ -1,5 +1,5 @@
-import type { AuthProcedures } from "../../auth/store/context.js";
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { AnyModule } from "../../kernel/define/app-model.js";
+import type { Procedures } from "../../kernel/define/module.js";
 import { notServed } from "../http/errors.js";
 import { builtFiles } from "../http/static-files.js";
 import { consoleSettings, isConsoleOn, OWN_PATH } from "./console-url.js";
@@ -27,7 +27,7 @@ const assets = builtFiles(`console${OWN_PATH}`);
 export const consoleModule = {
   name: "mortise:console",
   settings: consoleSettings,
-  routes(p: AuthProcedures) {
+  routes(p: Procedures) {
     const route = (path: `/${string}`) =>
       p.public
         .meta({ summary: "The console", unlisted: true, givesWay: path === "/" })

@@ -1,33 +1,34 @@
-import type { FastifyRequest } from "fastify";
 import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
 import { fieldPath, invalidInput } from "../../../shared/invalid-input.js";
 import type { FieldError } from "../../../shared/problem.js";
 import type { RequestScope } from "../../kernel/call/request-scope.js";
-import { type Endpoint, type Parameter, WHOLE_INPUT } from "../../kernel/define/endpoint.js";
-import type { ProcedureInfo } from "../../kernel/define/procedure.js";
+import type { ProcedureInfo } from "../../kernel/define/app-model.js";
+import { WHOLE_INPUT } from "../../kernel/define/endpoint.js";
+import type { Endpoint, Parameter } from "../../kernel/define/route.js";
 import { fieldsOf, isList } from "../../kernel/schema/input-fields.js";
 import { bodyLimitOf, decodeText, FORM_TYPE, mediaTypeOf, parseJson, readBytes } from "../http/body.js";
+import type { HttpContext } from "../http/context.js";
 import { refuseForeignForm } from "../http/csrf.js";
 import { notServed } from "../http/errors.js";
-import { parseUrlEncoded, queryOf } from "../http/exchange.js";
 import { MULTIPART, receiveForm } from "../http/form.js";
+import { parseUrlEncoded, queryOf } from "../http/query.js";
 import { grouped, TextFields, textReader } from "../http/text-fields.js";
 
-type ReadInput = (request: FastifyRequest, scope: RequestScope) => Promise<unknown>;
+type ReadInput = (http: HttpContext, scope: RequestScope) => Promise<unknown>;
 
 const JSON_TYPES = /^application\/([\w.-]+\+)?json$/;
 
 async function readBody(
-  request: FastifyRequest,
+  http: HttpContext,
   scope: RequestScope,
   procedure: ProcedureInfo,
   fields: TextFields | undefined,
 ): Promise<unknown> {
-  const type = mediaTypeOf(request.raw);
-  if (type === FORM_TYPE || type === MULTIPART) refuseForeignForm(request.headers, scope.runtime);
-  if (type === MULTIPART) return receiveForm(scope, request.raw, procedure);
-  const bytes = await readBytes(request.raw, bodyLimitOf(procedure, scope.runtime.settings));
+  const type = mediaTypeOf(http.exchange);
+  if (type === FORM_TYPE || type === MULTIPART) refuseForeignForm(http.exchange.headers, scope.runtime);
+  if (type === MULTIPART) return receiveForm(scope, http.exchange, procedure);
+  const bytes = await readBytes(http.exchange, bodyLimitOf(procedure, scope.runtime.settings));
   if (bytes.length === 0) return undefined;
   if (JSON_TYPES.test(type)) return parseJson(decodeText(bytes), "The body", procedure.meta.body?.parse);
   if (type === FORM_TYPE && fields) {
@@ -45,9 +46,9 @@ function misplaced(key: string, source: "query" | "body", message: string): AppE
   return invalidInput([{ source, path: fieldPath([key]), code: "unrecognized_keys", message }]);
 }
 
-function sentFor({ in: place, name }: Parameter, request: FastifyRequest, scope: RequestScope): unknown {
-  if (place !== "path") return place === "header" ? request.headers[name] : scope.request.cookie(name);
-  const segment = (request.params as Record<string, string>)[name];
+function sentFor({ in: place, name }: Parameter, http: HttpContext, scope: RequestScope): unknown {
+  if (place !== "path") return place === "header" ? http.exchange.headers[name] : scope.request.cookie(name);
+  const segment = http.params[name];
   // The router takes `/tasks/` for `/tasks/{id}` with an empty id.
   if (!segment) throw notServed();
   return segment;
@@ -56,11 +57,11 @@ function sentFor({ in: place, name }: Parameter, request: FastifyRequest, scope:
 /** For an input that is not an object: it is the whole body, or the query's `input`. */
 function wholeReader(procedure: ProcedureInfo, { method, remainder }: Endpoint): ReadInput {
   const read = procedure.input && textReader(procedure.input, procedure.meta.body?.parse);
-  return async (request, scope) => {
-    const query = grouped(queryOf(request));
+  return async (http, scope) => {
+    const query = grouped(queryOf(http.exchange));
     const unknown = [...query.keys()].find((key) => remainder === "body" || key !== WHOLE_INPUT);
     if (unknown !== undefined) throw misplaced(unknown, "query", "Unknown key");
-    const body = method === "GET" ? undefined : await readBody(request, scope, procedure, undefined);
+    const body = method === "GET" ? undefined : await readBody(http, scope, procedure, undefined);
     if (remainder === "body") return body;
     if (body !== undefined) throw misplaced("", "body", "Belongs in the query");
     return read?.(query.get(WHOLE_INPUT));
@@ -83,19 +84,19 @@ export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadI
       throw misplaced(key, source, shape.known.has(key) ? `Belongs in the ${place}` : "Unknown key");
   };
 
-  return async (request, scope) => {
+  return async (http, scope) => {
     const taken = new Map<string, unknown>();
     for (const parameter of outsideQuery) {
       const { key, hasCommas } = parameter;
-      const sent = sentFor(parameter, request, scope);
+      const sent = sentFor(parameter, http, scope);
       if (sent === undefined) continue;
       taken.set(key, fields.read(key, hasCommas ? String(sent).split(/ *, */) : sent));
     }
-    for (const [key, sent] of grouped(queryOf(request))) {
+    for (const [key, sent] of grouped(queryOf(http.exchange))) {
       refuseElsewhere(key, "query");
       taken.set(key, fields.read(key, sent));
     }
-    const body = method === "GET" ? undefined : await readBody(request, scope, procedure, fields);
+    const body = method === "GET" ? undefined : await readBody(http, scope, procedure, fields);
     if (body === undefined) return taken.size > 0 ? Object.fromEntries(taken) : undefined;
     if (parameters.length === 0 && remainder === "body") return body;
     if (!isRecord(body))

@@ -1,4 +1,6 @@
 import type {
+  AnyTRPCMiddlewareFunction,
+  AnyTRPCProcedure,
   AnyTRPCRouter,
   TRPCBuiltRouter,
   TRPCCreateRouterOptions,
@@ -9,11 +11,13 @@ import type {
 } from "@trpc/server";
 import type { ErrorCode } from "../../../shared/errors.js";
 import type { SentOverHttp } from "../../../shared/upload-form.js";
-import { asTrpcProcedure } from "../../kernel/call/call-path.js";
+import type { Call, Served } from "../../kernel/call/call-path.js";
 import type { ErrorShape } from "../../kernel/call/errors.js";
+import { chained } from "../../kernel/call/resolver.js";
+import type { TransportContext } from "../../kernel/call/trpc.js";
 import { trpc } from "../../kernel/call/trpc.js";
+import type { Operation, Procedure, ProcedureInfo } from "../../kernel/define/app-model.js";
 import type { ProcedureMeta } from "../../kernel/define/meta.js";
-import type { Procedure, ProcedureInfo } from "../../kernel/define/procedure.js";
 
 interface Types<Input, Output, Code extends string> {
   input: Input;
@@ -43,7 +47,14 @@ export type TrpcRouter<Tree, Code extends string> =
       >
     : never;
 
-export function buildRouter(procedures: readonly ProcedureInfo[]): AnyTRPCRouter {
+/** `call` as a procedure of a tRPC router, for tRPC's own adapters. */
+function asTrpcProcedure(operation: Operation, call: Call): AnyTRPCProcedure {
+  const enter: AnyTRPCMiddlewareFunction = async ({ ctx, getRawInput, next }) =>
+    next({ input: await call((ctx as TransportContext).scope, getRawInput) });
+  return chained(operation, [enter])[operation.type as "query"](({ input: output }) => output);
+}
+
+export function buildRouter(procedures: readonly Served<ProcedureInfo>[]): AnyTRPCRouter {
   const root: TRPCCreateRouterOptions = Object.create(null);
   for (const procedure of procedures) {
     const groups = procedure.path.split(".");

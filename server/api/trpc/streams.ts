@@ -1,22 +1,24 @@
 // The streamed replies of /trpc. Our transport runs the calls, so limits and errors are as for any other,
 // and tRPC's stock adapter writes the wire format.
+
 import { initTRPC, tracked } from "@trpc/server";
 import { resolveResponse } from "@trpc/server/http";
-import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import type { EventSettings } from "../../features/events/settings.js";
+import type { Served } from "../../kernel/call/call-path.js";
 import { type ErrorShape, toAppError, toErrorShape, toProblem } from "../../kernel/call/errors.js";
-import { openStreams } from "../../kernel/call/open-streams.js";
 import type { RequestScope } from "../../kernel/call/request-scope.js";
 import { reportEnd, type StreamMessage, Subscription } from "../../kernel/call/subscription.js";
-import type { ProcedureInfo } from "../../kernel/define/procedure.js";
-import type { Runtime } from "../../kernel/runtime.js";
+import type { ProcedureInfo } from "../../kernel/define/app-model.js";
 import { parseJson } from "../http/body.js";
-import { inScope, queryOf, sendFailure, TRPC_PREFIX } from "../http/exchange.js";
+import type { HttpContext } from "../http/context.js";
+import { sendFailure, TRPC_PREFIX } from "../http/errors.js";
+import type { Exchange } from "../http/exchange.js";
+import { queryOf } from "../http/query.js";
+import { sendResponse } from "../http/send-response.js";
 
 // Proxies commonly close a connection that has been silent for 30 or 60 seconds.
 const PING_MS = 15_000;
 // How long an ended stream's reader has to take its last message.
-const FAREWELL_MS = 1000;
+const LAST_MESSAGE_TIMEOUT_MS = 1000;
 
 /** Carries a finished error through tRPC, to its formatter. */
 class Relayed extends Error {
@@ -54,47 +56,30 @@ function relayed(path: string, ctx: RelayContext, isBatch: boolean): Promise<Res
   return resolveResponse({ router, req, path, error: null, createContext: async () => ctx });
 }
 
-/** Waits until the reader has taken what was written, and drops one that takes nothing for `patience` ms. */
-function drained({ raw, log }: FastifyReply, patience: number): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(() => {
-      log.info("Dropped a reader that had stopped reading");
-      raw.destroy();
-    }, patience);
-    const done = (): void => {
-      clearTimeout(timer);
-      raw.off("drain", done).off("close", done);
-      resolve();
-    };
-    raw.on("drain", done).on("close", done);
-  });
-}
-
-/** Sends `response` no faster than the client reads it. */
-async function send(reply: FastifyReply, scope: RequestScope, response: Response): Promise<void> {
-  const { raw } = reply;
-  const { stallTime } = (scope.runtime.settings as EventSettings).events;
-  for (const [name, value] of scope.replyHeaders.splice(0)) reply.header(name, value);
-  reply.header("content-type", response.headers.get("content-type"));
-  // Keeps proxies from holding the messages back, to buffer or to compress them.
-  reply.header("cache-control", "no-store, no-transform").header("x-accel-buffering", "no");
-  reply.hijack();
-  raw.writeHead(response.status, reply.getHeaders() as Record<string, string>);
-  for await (const chunk of response.body ?? []) {
-    if (raw.destroyed) return;
-    if (!raw.write(chunk)) await drained(reply, stallTime * 1000);
-  }
-  raw.end();
+/** Sends the stream that tRPC wrote, with the headers that the request has gathered so far. */
+function send(http: HttpContext, scope: RequestScope, { body, status, headers }: Response): Promise<void> {
+  for (const [name, value] of scope.replyHeaders.splice(0)) http.header(name, value);
+  const own = {
+    "content-type": headers.get("content-type") ?? "",
+    // Keeps proxies from holding the messages back, to buffer or to compress them.
+    "cache-control": "no-store, no-transform",
+    "x-accel-buffering": "no",
+  };
+  return sendResponse(
+    http,
+    new Response(body, { status, headers: own }),
+    scope.runtime.settings.events.stallTime * 1000,
+  );
 }
 
 /** Whether a batch comes from `httpBatchStreamLink`. */
-export function wantsLines({ headers }: FastifyRequest): boolean {
+export function wantsLines({ headers }: Exchange): boolean {
   return (headers["trpc-accept"] ?? headers.accept)?.includes("application/jsonl") ?? false;
 }
 
 /** Sends each of a batch's `answers`, which are tRPC's envelopes as JSON, as soon as it is there. */
 export async function streamBatch(
-  reply: FastifyReply,
+  http: HttpContext,
   scope: RequestScope,
   answers: readonly (Answered | Promise<Answered>)[],
 ): Promise<undefined> {
@@ -105,64 +90,56 @@ export async function streamBatch(
   };
   // The head leaves before the calls end, and has to carry a session cookie that was renewed.
   if (scope.request.headers.cookie) await scope.caller().catch(() => {});
-  await send(reply, scope, await relayed(answers.map(() => "answer").join(), { source }, true));
+  await send(http, scope, await relayed(answers.map(() => "answer").join(), { source }, true));
   // The scope must outlive its calls, even if the client has left.
   await Promise.all(answers);
 }
 
 async function open(
-  request: FastifyRequest,
+  exchange: Exchange,
   scope: RequestScope,
-  procedure: ProcedureInfo,
+  procedure: Served<ProcedureInfo>,
 ): Promise<Subscription> {
-  const query = queryOf(request);
-  const resumeFrom = request.headers["last-event-id"]?.toString() || query.get("lastEventId") || undefined;
+  const query = queryOf(exchange);
+  const resumeFrom = exchange.headers["last-event-id"]?.toString() || query.get("lastEventId") || undefined;
   const input = () => parseJson(query.get("input") ?? "", "The input parameter", procedure.meta.body?.parse);
   return Subscription.open(scope, procedure, input, resumeFrom);
 }
 
 /** Answers a GET for one subscription with server-sent events. */
-export function streamSubscription(
-  runtime: Runtime,
-  request: FastifyRequest,
-  reply: FastifyReply,
-  procedure: ProcedureInfo,
-): Promise<void> {
-  const { raw } = reply;
+export function streamSubscription(http: HttpContext, procedure: Served<ProcedureInfo>): Promise<void> {
+  const { exchange } = http;
   const { path } = procedure;
   async function* messages(source: AsyncIterable<StreamMessage<unknown>> | Error): AsyncGenerator<unknown> {
     try {
       if (source instanceof Error) throw source;
       for await (const { id, data } of source) yield tracked(id, data ?? null);
     } catch (error) {
-      throw new Relayed(toErrorShape(toProblem(toAppError(error), TRPC_PREFIX + path, request.id), path));
+      throw new Relayed(toErrorShape(toProblem(toAppError(error), TRPC_PREFIX + path, http.id), path));
     }
   }
 
-  return inScope(runtime, request, reply, async (scope) => {
-    const opened = await open(request, scope, procedure).catch((error) => {
+  return http.inScope(async (scope) => {
+    const opened = await open(exchange, scope, procedure).catch((error) => {
       // An EventSource cannot read the body of a refusal, so tRPC's clients expect one inside a stream.
-      if (request.headers.accept?.includes("text/event-stream")) return reportEnd(error, scope, procedure);
-      sendFailure(request, reply, error);
+      if (exchange.headers.accept?.includes("text/event-stream")) return reportEnd(error, scope, procedure);
+      sendFailure(http, error);
     });
     if (!opened) return;
+    let deadline: NodeJS.Timeout | undefined;
     if (opened instanceof Subscription) {
-      let farewell: NodeJS.Timeout | undefined;
-      const leave = (): void => {
-        void opened.return();
-        clearTimeout(farewell);
-      };
+      const leave = (): void => void opened.return();
       opened.signal.addEventListener("abort", () => {
-        if (opened.failed) farewell = setTimeout(() => raw.destroy(), FAREWELL_MS);
+        if (opened.failed) deadline = setTimeout(() => exchange.destroy(), LAST_MESSAGE_TIMEOUT_MS);
       });
-      raw.once("close", leave);
-      if (raw.destroyed) leave();
+      exchange.signal.addEventListener("abort", leave);
+      if (exchange.signal.aborted) leave();
     }
-    await send(reply, scope, await relayed("stream", { source: () => messages(opened) }, false));
+    try {
+      await send(http, scope, await relayed("stream", { source: () => messages(opened) }, false));
+    } finally {
+      clearTimeout(deadline);
+      if (opened instanceof Subscription) await opened.return();
+    }
   });
-}
-
-/** Open streams would hold a closing server for as long as it waits. */
-export function endStreamsOnClose(http: FastifyInstance, runtime: Runtime): void {
-  http.addHook("preClose", async () => (await runtime.services.use(openStreams)).close());
 }

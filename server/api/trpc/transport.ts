@@ -1,15 +1,18 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
-import { IDEMPOTENCY_KEY } from "../../features/idempotency/idempotent-call.js";
+import type { Served } from "../../kernel/call/call-path.js";
 import { reportFailure, toErrorShape, toProblem } from "../../kernel/call/errors.js";
 import type { RequestScope } from "../../kernel/call/request-scope.js";
-import type { ProcedureInfo } from "../../kernel/define/procedure.js";
-import type { Runtime } from "../../kernel/runtime.js";
-import { bodyLimitOf, decodeText, mediaTypeOf, parseJson, readBytes } from "../http/body.js";
-import { inScope, JSON_TYPE, queryOf, setFailureHeaders, TRPC_PREFIX } from "../http/exchange.js";
+import type { ProcedureInfo } from "../../kernel/define/app-model.js";
+import { IDEMPOTENCY_KEY } from "../../kernel/define/idempotency-key.js";
+import { bodyLimitOf, decodeText, JSON_TYPE, mediaTypeOf, parseJson, readBytes } from "../http/body.js";
+import type { HttpContext } from "../http/context.js";
+import { setFailureHeaders, TRPC_PREFIX } from "../http/errors.js";
+import type { Exchange } from "../http/exchange.js";
 import { MULTIPART, receiveForm } from "../http/form.js";
-import { endStreamsOnClose, streamBatch, streamSubscription, wantsLines } from "./streams.js";
+import { queryOf } from "../http/query.js";
+import type { Route } from "../http/router.js";
+import { streamBatch, streamSubscription, wantsLines } from "./streams.js";
 
 interface Answer {
   status: number;
@@ -17,30 +20,29 @@ interface Answer {
 }
 
 /** One request in tRPC's HTTP protocol: a single call, or a batch. It only translates. */
-class TrpcExchange {
-  readonly #request: FastifyRequest;
-  readonly #reply: FastifyReply;
+class TrpcRequest {
+  readonly #http: HttpContext;
+  readonly #exchange: Exchange;
   readonly #scope: RequestScope;
   readonly #query: URLSearchParams;
   readonly #isBatch: boolean;
-  readonly #calls: { path: string; procedure: ProcedureInfo | undefined }[];
+  readonly #calls: { path: string; procedure: Served<ProcedureInfo> | undefined }[];
   #isForm = false;
   #text: Promise<string> | undefined;
   /** The inputs as each parser in use has read them. */
   readonly #parsed = new Map<unknown, Promise<unknown>>();
 
   constructor(
-    request: FastifyRequest,
-    reply: FastifyReply,
+    http: HttpContext,
     scope: RequestScope,
-    procedures: ReadonlyMap<string, ProcedureInfo>,
+    procedures: ReadonlyMap<string, Served<ProcedureInfo>>,
   ) {
-    this.#request = request;
-    this.#reply = reply;
+    this.#http = http;
+    this.#exchange = http.exchange;
     this.#scope = scope;
-    this.#query = queryOf(request);
+    this.#query = queryOf(http.exchange);
     this.#isBatch = this.#query.get("batch") === "1";
-    const { "*": named } = request.params as { "*": string };
+    const named = http.params["*"] ?? "";
     this.#calls = (this.#isBatch ? named.split(",") : [named]).map((path) => ({
       path,
       procedure: procedures.get(path),
@@ -52,10 +54,10 @@ class TrpcExchange {
     const { batch } = this.#scope.runtime.settings.limits;
     if (this.#calls.length > batch)
       throw new AppError("batch_too_large", `A batch holds at most ${batch} calls.`);
-    if (this.#calls.length > 1 && IDEMPOTENCY_KEY in this.#request.headers)
+    if (this.#calls.length > 1 && IDEMPOTENCY_KEY in this.#exchange.headers)
       throw new AppError("bad_request", "An Idempotency-Key belongs to one call. Send that call unbatched.");
-    if (this.#request.method === "POST" && mediaTypeOf(this.#request.raw) !== "application/json") {
-      this.#isForm = !this.#isBatch && mediaTypeOf(this.#request.raw) === MULTIPART;
+    if (this.#exchange.method === "POST" && mediaTypeOf(this.#exchange) !== "application/json") {
+      this.#isForm = !this.#isBatch && mediaTypeOf(this.#exchange) === MULTIPART;
       if (!this.#isForm)
         throw new AppError(
           "unsupported_media_type",
@@ -65,15 +67,15 @@ class TrpcExchange {
     if (!this.#isBatch) return this.#answerCall(0);
 
     let answers: Answer[] = [];
-    if (this.#request.method === "GET") {
+    if (this.#exchange.method === "GET") {
       const running = this.#calls.map((_, index) => this.#answerCall(index));
-      if (wantsLines(this.#request)) return streamBatch(this.#reply, this.#scope, running);
+      if (wantsLines(this.#exchange)) return streamBatch(this.#http, this.#scope, running);
       answers = await Promise.all(running);
     } else {
       // In order, so that a batch holds one connection at most and a call sees what those before it wrote.
       for (const index of this.#calls.keys()) answers.push(await this.#answerCall(index));
       // Only now, since a mutation may set a cookie.
-      if (wantsLines(this.#request)) return streamBatch(this.#reply, this.#scope, answers);
+      if (wantsLines(this.#exchange)) return streamBatch(this.#http, this.#scope, answers);
     }
     const status = answers.reduce(
       (shared, answer) => (shared === answer.status ? shared : 207),
@@ -87,8 +89,8 @@ class TrpcExchange {
     try {
       if (!procedure) throw new AppError("not_found", `There is no procedure "${path.slice(0, 200)}".`);
       const method = procedure.type === "mutation" ? "POST" : "GET";
-      if (this.#request.method !== method) {
-        this.#reply.header("allow", method);
+      if (this.#exchange.method !== method) {
+        this.#http.header("allow", method);
         throw new AppError("method_not_allowed", `${path} is a ${procedure.type}; call it with ${method}.`);
       }
       if (procedure.type === "subscription")
@@ -97,9 +99,9 @@ class TrpcExchange {
       return { status: 200, json: JSON.stringify({ result: { data } }) };
     } catch (thrown) {
       const error = reportFailure(thrown, this.#scope.log, path);
-      setFailureHeaders(this.#reply, error);
+      setFailureHeaders(this.#http, error);
       const shape = toErrorShape(
-        toProblem(error, TRPC_PREFIX + encodeURIComponent(path), this.#request.id),
+        toProblem(error, TRPC_PREFIX + encodeURIComponent(path), this.#http.id),
         path,
       );
       return { status: shape.data.httpStatus, json: JSON.stringify({ error: shape }) };
@@ -107,12 +109,12 @@ class TrpcExchange {
   }
 
   async #inputOf(procedure: ProcedureInfo, index: number): Promise<unknown> {
-    if (this.#isForm) return receiveForm(this.#scope, this.#request.raw, procedure);
+    if (this.#isForm) return receiveForm(this.#scope, this.#exchange, procedure);
     const parse = procedure.meta.body?.parse;
     let parsed = this.#parsed.get(parse);
     if (!parsed) {
       this.#text ??= this.#readText();
-      const what = this.#request.method === "GET" ? "The input parameter" : "The body";
+      const what = this.#exchange.method === "GET" ? "The input parameter" : "The body";
       parsed = this.#text.then((text) => parseJson(text, what, parse));
       this.#parsed.set(parse, parsed);
     }
@@ -127,26 +129,27 @@ class TrpcExchange {
   }
 
   async #readText(): Promise<string> {
-    if (this.#request.method === "GET") return this.#query.get("input") ?? "";
+    if (this.#exchange.method === "GET") return this.#query.get("input") ?? "";
     const { settings } = this.#scope.runtime;
     const limits = this.#calls.map(({ procedure }) => (procedure ? bodyLimitOf(procedure, settings) : 0));
-    return decodeText(await readBytes(this.#request.raw, Math.max(...limits)));
+    return decodeText(await readBytes(this.#exchange, Math.max(...limits)));
   }
 }
 
 /** Serves every procedure at `/trpc/<path>`. */
-export function serveTrpc(http: FastifyInstance, runtime: Runtime): void {
-  const procedures = new Map(runtime.app.procedures.map((procedure) => [procedure.path, procedure]));
-  http.all(`${TRPC_PREFIX}*`, async (request, reply) => {
-    const named = procedures.get((request.params as { "*": string })["*"]);
-    if (named?.type === "subscription" && request.method === "GET" && !queryOf(request).has("batch"))
-      return streamSubscription(runtime, request, reply, named);
-    const answer = await inScope(runtime, request, reply, (scope) =>
-      new TrpcExchange(request, reply, scope, procedures).answer(),
-    );
-    if (!answer) return;
-    reply.code(answer.status).type(JSON_TYPE);
-    return answer.json;
-  });
-  endStreamsOnClose(http, runtime);
+export function trpcRoute(all: readonly Served<ProcedureInfo>[]): Route {
+  const procedures = new Map(all.map((procedure) => [procedure.path, procedure]));
+  return {
+    // Any method, so that a wrong one is refused for each call, as tRPC's own adapters do.
+    methods: ["GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE"],
+    path: `${TRPC_PREFIX}*`,
+    async serve(http) {
+      const { exchange, params } = http;
+      const named = procedures.get(params["*"] ?? "");
+      if (named?.type === "subscription" && exchange.method === "GET" && !queryOf(exchange).has("batch"))
+        return streamSubscription(http, named);
+      const answer = await http.inScope((scope) => new TrpcRequest(http, scope, procedures).answer());
+      if (answer) http.sendText(answer.status, JSON_TYPE, answer.json);
+    },
+  };
 }

@@ -1,8 +1,8 @@
 import { sql } from "kysely";
 import { AppError, defineErrors } from "../../../shared/errors.js";
 import { adminRoles } from "../../kernel/identity/roles.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import type { AuthContext } from "../store/context.js";
-import type { UserRecord } from "../store/tables.js";
 
 export const adminErrors = defineErrors({ last_admin: { status: 409, title: "Last admin" } });
 

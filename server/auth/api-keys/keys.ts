@@ -1,12 +1,13 @@
 import { AppError } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
 import { audit } from "../../features/audit/audit.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import { newId } from "../../platform/db/ids.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { sharedReads } from "../store/batched-reads.js";
 import type { AuthContext } from "../store/context.js";
 import { isStale, noteUse } from "../store/last-use.js";
-import { type ApiKeyRecord, type AuthDb, JOINED_USER_COLUMNS, type UserRecord } from "../store/tables.js";
+import { type ApiKeyRecord, type AuthDb, JOINED_USER_COLUMNS } from "../store/tables.js";
 import { holdCaller } from "../users/reauthenticate.js";
 
 /** Tells a key from an access token, and lets a secret scanner find one that has leaked. */
@@ -75,10 +76,10 @@ const readKey = sharedReads("key.keyHash", (db, matches) =>
 /** The key's owner and scopes, in one query, if it still stands and its owner is active. */
 export async function validateKey(
   db: AuthDb,
-  key: string,
+  keyHash: string,
   now: Date,
 ): Promise<{ user: UserRecord; scopes: string[] } | undefined> {
-  const row = await readKey(db, hashSecret(key));
+  const row = await readKey(db, keyHash);
   if (!row) return undefined;
   const { hash, keyId, scopes, expiresAt, lastUsedAt, ...user } = row;
   if (expiresAt && expiresAt <= now) return undefined;

@@ -1,13 +1,13 @@
 import { type Kysely, sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import type { Migrations } from "../../platform/db/migrate.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { after } from "../../platform/time.js";
 import { hashNewPassword } from "../passwords/passwords.js";
 import { recoveryErrors } from "../recovery/context.js";
 import type { AuthContext } from "../store/context.js";
-import type { UserRecord } from "../store/tables.js";
 import { createUser, refuseTaken } from "../users/users.js";
 import { claimFirstAdmin, hasAdmin } from "./from-settings.js";
 

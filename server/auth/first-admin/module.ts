@@ -1,8 +1,7 @@
 import { accountSchemas } from "../../../shared/api/accounts.js";
 import { recoverySchemas } from "../../../shared/api/recovery.js";
 import { consoleUrl } from "../../api/pages/console-url.js";
-import type { AppContext } from "../../kernel/define/app-context.js";
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { AnyModule, AppContext } from "../../kernel/define/app-model.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { linkForm } from "../recovery/link-form.js";
 import { admitSignIn, startCookieSession } from "../sign-in/sign-in.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { accountSchemas } from "../../../shared/api/accounts.js";
 import { outsideSchemas as schemas } from "../../../shared/api/outside.js";
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { AnyModule } from "../../kernel/define/app-model.js";
 import type { Roles } from "../../kernel/identity/roles.js";
 import { startCookieSession } from "../sign-in/sign-in.js";
 import type { AuthProcedures } from "../store/context.js";

@@ -1,9 +1,9 @@
 import { AppError } from "../../../shared/errors.js";
 import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import { admitSignIn } from "../sign-in/sign-in.js";
 import type { AuthContext } from "../store/context.js";
 import { authErrors } from "../store/errors.js";
-import type { UserRecord } from "../store/tables.js";
 import { createUser, findByIdentifier } from "../users/users.js";
 import { outsideErrors } from "./errors.js";
 import { type Arrival, invalidTicket, type Proof, readTicket, spendTicket } from "./flows.js";

@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import { AppError } from "../../../shared/errors.js";
-import { type Dependency, service } from "../../kernel/define/dependencies.js";
+import { service } from "../../kernel/define/dependencies.js";
+import type { Dependency } from "../../kernel/define/dependency.js";
 
 // Leaves a core for other calls, and one of Node's four pool threads for files, DNS and signatures.
 const AT_ONCE = Math.max(1, Math.min(3, availableParallelism() - 1));

@@ -1,7 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { invalidInput } from "../../../shared/invalid-input.js";
-import { type Dependency, service } from "../../kernel/define/dependencies.js";
+import { service } from "../../kernel/define/dependencies.js";
+import type { Dependency } from "../../kernel/define/dependency.js";
 import type { AuthContext } from "../store/context.js";
 
 const RULES = {

@@ -3,7 +3,7 @@ import { AppError } from "../../../shared/errors.js";
 import { fromIssues, invalidInput } from "../../../shared/invalid-input.js";
 import type { FieldError } from "../../../shared/problem.js";
 import { endPage, page } from "../../api/pages/page.js";
-import type { HttpRoute } from "../../kernel/define/procedure.js";
+import type { HttpRoute } from "../../kernel/define/app-model.js";
 import { type Html, html } from "../../platform/html.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
 import { recoveryErrors } from "./context.js";

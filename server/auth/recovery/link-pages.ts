@@ -1,5 +1,5 @@
 import { recoverySchemas as schemas } from "../../../shared/api/recovery.js";
-import type { HttpRoute } from "../../kernel/define/procedure.js";
+import type { HttpRoute } from "../../kernel/define/app-model.js";
 import type { AuthProcedures } from "../store/context.js";
 import { acceptInvitation, confirmEmail, resetPassword, verifyEmail } from "./flows.js";
 import { type LinkForm, linkForm } from "./link-form.js";

@@ -1,7 +1,7 @@
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { AnyModule } from "../../kernel/define/app-model.js";
 import type { Roles } from "../../kernel/identity/roles.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
-import type { UserRecord } from "../store/tables.js";
 import { recoveryErrors, recoverySettings } from "./context.js";
 import { answerRequest } from "./flows.js";
 import { linkPages } from "./link-pages.js";

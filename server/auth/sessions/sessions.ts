@@ -1,12 +1,13 @@
 // The only file that knows Lucia, which is deprecated upstream. Its types go no further.
 import type { Selectable } from "kysely";
 import { type Adapter, type DatabaseSession, Lucia, TimeSpan } from "lucia";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { sharedReads } from "../store/batched-reads.js";
 import type { AuthContext, Clocked } from "../store/context.js";
 import { isStale, noteUse } from "../store/last-use.js";
-import { type AuthDb, JOINED_USER_COLUMNS, type SessionsTable, type UserRecord } from "../store/tables.js";
+import { type AuthDb, JOINED_USER_COLUMNS, type SessionsTable } from "../store/tables.js";
 
 const LONGEST_USER_AGENT = 300;
 

@@ -1,5 +1,6 @@
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import { hashSecret } from "../../platform/secrets.js";
 import { holdPassword, upgradeHash } from "../passwords/passwords.js";
 import { rememberAddress, tryPassword } from "../passwords/throttle.js";
@@ -7,7 +8,6 @@ import { sessionCookie, sessionCookieName } from "../sessions/cookie.js";
 import { createSession } from "../sessions/sessions.js";
 import type { AuthContext } from "../store/context.js";
 import { authErrors } from "../store/errors.js";
-import type { UserRecord } from "../store/tables.js";
 import { hasSecondFactor, reserveCode, WRONG_CODE } from "../two-factor/factors.js";
 import { findByIdentifier, lockUser, usernameKey } from "../users/users.js";
 

@@ -1,5 +1,5 @@
+import type { CallContext } from "../../kernel/define/app-model.js";
 import type { Builders } from "../../kernel/define/builder.js";
-import type { CallContext } from "../../kernel/define/context.js";
 import type { BundledRole } from "../../kernel/identity/roles.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import type { AuthTables } from "./tables.js";

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { decodeJwt, errors, jwtVerify, SignJWT } from "jose";
 import { AppError } from "../../../shared/errors.js";
-import { type Dependency, service } from "../../kernel/define/dependencies.js";
+import { service } from "../../kernel/define/dependencies.js";
+import type { Dependency } from "../../kernel/define/dependency.js";
 import type { ServiceContext } from "../../kernel/define/module.js";
 import type { AnyDb } from "../../platform/db/database.js";
 import type { AuthDb } from "../store/tables.js";
@@ -54,11 +55,11 @@ class AccessTokens {
       .sign(key);
   }
 
-  /** Gives the `sid` of a token that we signed and that has not expired. */
-  async verify(token: string): Promise<string> {
-    const { sid, exp } = this.#verified.get(token) ?? (await this.#verifySignature(token));
-    if (exp * 1000 <= this.#app.now().getTime()) throw expiredToken();
-    return sid;
+  /** Gives the claims of a token that we signed and that has not expired. */
+  async verify(token: string): Promise<Claims> {
+    const claims = this.#verified.get(token) ?? (await this.#verifySignature(token));
+    if (claims.exp * 1000 <= this.#app.now().getTime()) throw expiredToken();
+    return claims;
   }
 
   /** A client that slept through a rotation must still be told to refresh. Either way the token is refused. */

@@ -1,10 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import { hashSecret } from "../../platform/secrets.js";
 import { countCodeTry } from "../passwords/throttle.js";
 import type { AuthContext } from "../store/context.js";
-import type { AuthDb, UserRecord } from "../store/tables.js";
+import type { AuthDb } from "../store/tables.js";
 
 export const TOTP_PURPOSE = "auth.totpSecret";
 

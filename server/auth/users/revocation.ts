@@ -19,7 +19,7 @@ export async function endAllCredentials(db: AuthDb, userId: string): Promise<voi
 export async function revokeToken(ctx: AuthContext, token: string): Promise<void> {
   // The access token first: checking one may read a key outside the transaction.
   const secretHash =
-    (await (await ctx.use(accessTokens)).verify(token).catch(nobodyIfRefused)) ??
+    (await (await ctx.use(accessTokens)).verify(token).catch(nobodyIfRefused))?.sid ??
     (await readRefreshToken(ctx, token))?.secretHash;
   if (!secretHash) return;
   const ended = await ctx.db

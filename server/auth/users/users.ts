@@ -1,9 +1,10 @@
 import { sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import { isDatabaseError } from "../../platform/db/errors.js";
 import { setPasswordHash } from "../passwords/passwords.js";
 import type { AuthContext } from "../store/context.js";
-import { type AuthDb, USER_COLUMNS, type UserRecord } from "../store/tables.js";
+import { type AuthDb, USER_COLUMNS } from "../store/tables.js";
 
 type Profile = Partial<Pick<UserRecord, "name" | "username">>;
 

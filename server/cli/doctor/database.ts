@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { type RawBuilder, sql } from "kysely";
 import { pino } from "pino";
 import { fitsKey, keyCheckOf } from "../../auth/tokens/key-check.js";
-import type { AppDescription } from "../../kernel/define/app-context.js";
+import type { AppDescription } from "../../kernel/define/app-model.js";
 import { adminRoles } from "../../kernel/identity/roles.js";
 import { existingVault } from "../../platform/config/secret-key.js";
 import type { CoreSettings } from "../../platform/config/settings.js";

@@ -1,5 +1,5 @@
 import type { Insertable } from "kysely";
-import type { AnyCallContext } from "../../kernel/define/context.js";
+import type { AnyCallContext } from "../../kernel/define/app-model.js";
 import { bulkWrite } from "../../platform/db/bulk-write.js";
 import { newId } from "../../platform/db/ids.js";
 import { bareAddress } from "../../platform/ip.js";

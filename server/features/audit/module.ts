@@ -1,13 +1,14 @@
 import { z } from "zod";
 import { adminSchemas as schemas } from "../../../shared/api/admin.js";
 import { type Page, page } from "../../../shared/paging.js";
+import type { CallContext } from "../../kernel/define/app-model.js";
 import type { Builders } from "../../kernel/define/builder.js";
-import type { CallContext } from "../../kernel/define/context.js";
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { InternalModule } from "../../kernel/define/stages.js";
 import type { BundledRole } from "../../kernel/identity/roles.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { paginate } from "../../platform/db/pagination.js";
 import { scheduledJob } from "../jobs/job.js";
+import { auditRefusal } from "./refusals.js";
 import { type AuditDb, type AuditTables, auditMigrations } from "./table.js";
 
 const DAY_MS = 86_400_000;
@@ -60,6 +61,7 @@ export const auditModule = {
   migrations: auditMigrations,
   settings,
   jobs: [sweep],
+  stages: { onError: (operation) => (scope, error) => auditRefusal(scope, operation, error) },
   router: (p: Builders<AuditTables, CoreSettings, BundledRole, never>) => ({
     admin: {
       audit: {
@@ -72,4 +74,4 @@ export const auditModule = {
       },
     },
   }),
-} satisfies AnyModule;
+} satisfies InternalModule;

@@ -1,6 +1,6 @@
 import { outcomeOf } from "../../kernel/call/errors.js";
-import type { RequestScope } from "../../kernel/call/request-scope.js";
-import type { Operation } from "../../kernel/define/procedure.js";
+import type { Operation } from "../../kernel/define/app-model.js";
+import type { Scope } from "../../kernel/define/scope.js";
 import { addressGroup } from "../../platform/ip.js";
 import { limitContextOf } from "../rate-limit/call-limit.js";
 import { count, type Limit } from "../rate-limit/counters.js";
@@ -11,7 +11,7 @@ const OF_USER: Limit = { name: "mortise:audit.user", max: 100, seconds: 3600 };
 const OF_ADDRESS: Limit = { name: "mortise:audit.address", max: 10, seconds: 3600 };
 const OF_STRANGERS: Limit = { name: "mortise:audit.strangers", max: 200, seconds: 3600 };
 
-async function hasRoom({ runtime, request }: RequestScope, userId: string | undefined): Promise<boolean> {
+async function hasRoom({ runtime, request }: Scope, userId: string | undefined): Promise<boolean> {
   const fits = async (limit: Limit, subject: string): Promise<boolean> =>
     (await count(limitContextOf(runtime), limit, subject)).allowed;
   if (userId) return fits(OF_USER, userId);
@@ -19,7 +19,7 @@ async function hasRoom({ runtime, request }: RequestScope, userId: string | unde
 }
 
 /** Records a call that failed with 403 or 429, once its transaction has ended. Never rejects. */
-export async function auditRefusal(scope: RequestScope, { path }: Operation, thrown: unknown): Promise<void> {
+export async function auditRefusal(scope: Scope, { path }: Operation, thrown: unknown): Promise<void> {
   const { status, code } = outcomeOf(thrown);
   if (status !== 403 && status !== 429) return;
   try {

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Dependency, service } from "../../kernel/define/dependencies.js";
+import { service } from "../../kernel/define/dependencies.js";
+import type { Dependency } from "../../kernel/define/dependency.js";
 import { type LoggedEvent, moveToLog, readBounds, readPage } from "./log.js";
-import type { EventsContext } from "./settings.js";
+import type { EventsContext } from "./tables.js";
 
 // Under load, events share their statements. The first one after a quiet spell does not wait.
 const BUSY_PAUSE_MS = 40;

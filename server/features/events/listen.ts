@@ -1,8 +1,8 @@
 import { type TrackedEnvelope, tracked } from "@trpc/server";
 import type { z } from "zod";
 import type { StreamSignal } from "../../../shared/live.js";
-import type { StreamContext } from "../../kernel/call/subscription.js";
 import type { Context } from "../../kernel/define/module.js";
+import type { StreamContext } from "../../kernel/define/request.js";
 import { type AppEvent, type EventPayload, revive, topicOf } from "./event.js";
 import { eventHub, type Listener } from "./hub.js";
 import { keepsAllAfter, type LoggedEvent, PAGE, readPage } from "./log.js";

@@ -1,4 +1,6 @@
 import { type Generated, type Kysely, sql } from "kysely";
+import type { AppContext } from "../../kernel/define/app-model.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
 import type { Migrations } from "../../platform/db/migrate.js";
 
 export interface EventTables {
@@ -37,3 +39,5 @@ export const eventMigrations: Migrations = {
     },
   },
 };
+
+export type EventsContext = AppContext<EventTables, CoreSettings>;

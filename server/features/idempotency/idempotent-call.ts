@@ -1,14 +1,13 @@
 import type { Kysely } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
-import type { RequestScope } from "../../kernel/call/request-scope.js";
-import type { AnyCallContext } from "../../kernel/define/context.js";
-import type { Operation } from "../../kernel/define/procedure.js";
+import type { Operation } from "../../kernel/define/app-model.js";
+import { IDEMPOTENCY_KEY, isReplayable } from "../../kernel/define/idempotency-key.js";
+import type { Scope } from "../../kernel/define/scope.js";
+import type { AttemptHooks, StagedOperation, Steps } from "../../kernel/define/stages.js";
 import type { Caller } from "../../kernel/identity/caller.js";
 import { hashSecret } from "../../platform/secrets.js";
 import type { IdempotencyTables } from "./table.js";
-
-export const IDEMPOTENCY_KEY = "idempotency-key";
 
 const KEY_SHAPE = /^[ -~]{1,255}$/;
 const KEPT_MS = 24 * 60 * 60 * 1000;
@@ -16,7 +15,6 @@ const INPUT_PURPOSE = "idempotency.input";
 const REPLY_PURPOSE = "idempotency.reply";
 
 type Db = Kysely<IdempotencyTables>;
-type Work = (ctx: AnyCallContext, beforeHandler: () => Promise<void>) => Promise<unknown>;
 
 interface Stored {
   fingerprint: string;
@@ -35,40 +33,38 @@ function canonical(input: unknown): string {
 
 /** A mutation that was sent with an `Idempotency-Key`. It commits once, however often it is sent. */
 class IdempotentCall {
-  readonly #scope: RequestScope;
-  readonly #operation: Operation;
+  readonly #scope: Scope;
   readonly #caller: Caller;
   readonly #key: string;
   readonly #input: string;
 
-  constructor(scope: RequestScope, operation: Operation, caller: Caller, key: string, input: unknown) {
+  constructor(scope: Scope, operation: Operation, caller: Caller, key: string, input: unknown) {
     this.#scope = scope;
-    this.#operation = operation;
     this.#caller = caller;
     this.#key = hashSecret(`${operation.path} ${key}`);
     this.#input = canonical(input);
   }
 
   // The key is taken last, since taking it first would hold a transaction open during a handler's slow work.
-  async run(work: Work): Promise<unknown> {
+  async run(next: (hooks: AttemptHooks) => Promise<unknown>): Promise<unknown> {
     let stored: Stored | undefined;
     let reachedHandler = false;
     // Thrown to roll a repeat back. Middleware may catch it, so `stored` decides what happened.
     const stopIfRepeat = (): void => {
       if (stored) throw new Error("This call has been answered before.");
     };
-    const once = async (ctx: AnyCallContext): Promise<unknown> => {
-      const output = await work(ctx, async () => {
-        stored = await this.#find(ctx.directDb);
-        stopIfRepeat();
-        reachedHandler = true;
-      });
-      stopIfRepeat();
-      await this.#store(ctx.db, output);
-      return output;
-    };
     try {
-      return await this.#scope.transact(this.#caller, once, this.#operation.meta.isolation);
+      return await next({
+        beforeHandler: async (ctx) => {
+          stored = await this.#find(ctx.directDb);
+          stopIfRepeat();
+          reachedHandler = true;
+        },
+        beforeCommit: (ctx, output) => {
+          stopIfRepeat();
+          return this.#store(ctx.db, output);
+        },
+      });
     } catch (error) {
       // The loser of a race fails on the key, or earlier on what the winner did: a spent balance, a deleted row.
       // And an input that was valid the first time may be so no longer: a date that had to be in the future.
@@ -124,21 +120,14 @@ class IdempotentCall {
   }
 }
 
-/** Whether `Idempotency-Key` holds for a procedure. A public one has no caller to keep the reply for. */
-export function isReplayable({ type, access, meta }: Operation): boolean {
-  return type === "mutation" && access.kind !== "public" && !meta.givesSecrets;
-}
-
-/** The call as one that may be repeated, or undefined if the request has no key. */
-export function idempotentCall(
-  scope: RequestScope,
-  operation: Operation,
-  caller: Caller,
-  input: unknown,
-): IdempotentCall | undefined {
-  const key = scope.request.headers[IDEMPOTENCY_KEY];
-  if (key === undefined) return undefined;
-  if (typeof key !== "string" || !KEY_SHAPE.test(key))
-    throw new AppError("bad_request", "An Idempotency-Key is 1 to 255 ASCII characters. A UUID will do.");
-  return new IdempotentCall(scope, operation, caller, key, input);
+/** The step of the call path that honours `Idempotency-Key`. A plain route's reply cannot be kept. */
+export function idempotentCalls(operation: StagedOperation): Steps["aroundTransaction"] | undefined {
+  if (!operation.output || !isReplayable(operation)) return undefined;
+  return ({ scope, caller, input }, next) => {
+    const key = scope.request.headers[IDEMPOTENCY_KEY];
+    if (!caller || key === undefined) return next();
+    if (typeof key !== "string" || !KEY_SHAPE.test(key))
+      throw new AppError("bad_request", "An Idempotency-Key is 1 to 255 ASCII characters. A UUID will do.");
+    return new IdempotentCall(scope, operation, caller, key, input).run(next);
+  };
 }

@@ -1,7 +1,8 @@
-import type { UserRecord } from "../../auth/store/tables.js";
-import type { CallContext } from "../../kernel/define/context.js";
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { CallContext } from "../../kernel/define/app-model.js";
+import type { InternalModule } from "../../kernel/define/stages.js";
+import type { UserRecord } from "../../kernel/identity/user.js";
 import { scheduledJob } from "../jobs/job.js";
+import { idempotentCalls } from "./idempotent-call.js";
 import { type IdempotencyTables, idempotencyMigrations } from "./table.js";
 
 type Context = CallContext<IdempotencyTables, object>;
@@ -19,8 +20,9 @@ export const idempotencyModule = {
   name: "mortise:idempotency",
   migrations: idempotencyMigrations,
   jobs: [sweep],
+  stages: { aroundTransaction: idempotentCalls },
   hooks: {
     userDeleting: ({ db }: Context, { id }: UserRecord) =>
       db.deleteFrom("mortise_idempotency").where("userId", "=", id).execute(),
   },
-} satisfies AnyModule;
+} satisfies InternalModule;

@@ -1,8 +1,9 @@
-import type { AppContext } from "../../kernel/define/app-context.js";
+import type { AppContext } from "../../kernel/define/app-model.js";
+import type { AnyJob } from "../../kernel/define/job.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
 import { after } from "../../platform/time.js";
-import { type AnyJob, PermanentFailure } from "./job.js";
+import { PermanentFailure } from "./job.js";
 import { deleteClaimed, updateClaimed } from "./queries.js";
 import type { JobSettings } from "./settings.js";
 import { type JobRow, type JobTables, PAYLOAD_PURPOSE } from "./table.js";

@@ -1,7 +1,7 @@
 import type { z } from "zod";
+import type { Job } from "../../kernel/define/job.js";
 import type { Context } from "../../kernel/define/module.js";
 import { newId } from "../../platform/db/ids.js";
-import type { Job } from "./job.js";
 import { type JobsDb, PAYLOAD_PURPOSE } from "./table.js";
 import { jobWorker } from "./worker.js";
 

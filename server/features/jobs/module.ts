@@ -1,6 +1,5 @@
-import type { CallContext } from "../../kernel/define/context.js";
+import type { AnyModule, CallContext } from "../../kernel/define/app-model.js";
 import { service } from "../../kernel/define/dependencies.js";
-import type { AnyModule } from "../../kernel/define/module.js";
 import { after } from "../../platform/time.js";
 import type { WorkerContext } from "./attempt.js";
 import { scheduledJob } from "./job.js";

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { type ExpressionBuilder, sql, type Updateable } from "kysely";
+import type { AnyJob, ScheduledJob } from "../../kernel/define/job.js";
 import { newId } from "../../platform/db/ids.js";
 import { after } from "../../platform/time.js";
-import type { AnyJob, ScheduledJob } from "./job.js";
 import type { JobRow, JobsDb, JobTables } from "./table.js";
 
 /** The jobs that a worker can run, and the ids of those that it is running. */

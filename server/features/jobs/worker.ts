@@ -1,6 +1,7 @@
-import { type Dependency, service } from "../../kernel/define/dependencies.js";
+import { service } from "../../kernel/define/dependencies.js";
+import type { Dependency } from "../../kernel/define/dependency.js";
+import type { AnyJob } from "../../kernel/define/job.js";
 import { attempt, type WorkerContext } from "./attempt.js";
-import type { AnyJob } from "./job.js";
 import { claim, nextDue, type Reach } from "./queries.js";
 
 /** Keeps the loop from spinning on a job that is due while another instance has its row locked. */

@@ -1,4 +1,4 @@
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { AnyModule } from "../../kernel/define/app-model.js";
 import { deliverMail } from "./send-mail.js";
 import { mailSettings } from "./settings.js";
 

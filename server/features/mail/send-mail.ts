@@ -1,5 +1,6 @@
+import type { Job } from "../../kernel/define/job.js";
 import { type EnqueueContext, enqueue } from "../jobs/enqueue.js";
-import { type Job, job } from "../jobs/job.js";
+import { job } from "../jobs/job.js";
 import { mailer } from "./mailer.js";
 import { compose, type Mail, message } from "./message.js";
 

@@ -6,8 +6,8 @@ import { AppError } from "../../../shared/errors.js";
 import { secret } from "../../../shared/secret.js";
 import type { Builders } from "../../kernel/define/builder.js";
 import { service } from "../../kernel/define/dependencies.js";
-import type { AnyModule } from "../../kernel/define/module.js";
-import { currentRuntime } from "../../kernel/define/own-runtime.js";
+import { currentRuntime } from "../../kernel/define/scope.js";
+import type { InternalModule } from "../../kernel/define/stages.js";
 import type { BundledRole } from "../../kernel/identity/roles.js";
 import { askingWorkers } from "../../platform/cluster/reports.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
@@ -16,6 +16,7 @@ import { EXPOSITION_TYPE, expose } from "./exposition.js";
 import { callFamilies, databaseFamilies, processFamilies } from "./families.js";
 import { LoopDelay } from "./loop-delay.js";
 import { summarise } from "./minutes.js";
+import { callRecorder, recordCalls } from "./recorder.js";
 
 const settings = z.object({
   metrics: z.object({
@@ -34,7 +35,8 @@ type Procedures = Builders<object, CoreSettings & Settings, BundledRole, never>;
 
 /** Gathers the figures of each of this instance's processes. */
 const reports = service(async function* (app) {
-  const { recorder, database } = await app.use(currentRuntime);
+  const { database } = await app.use(currentRuntime);
+  const recorder = await app.use(callRecorder);
   const loop = (app.settings as Partial<Settings>).metrics?.token && new LoopDelay();
   const workers = askingWorkers(() => ({
     startedAt: recorder.startedAt.getTime(),
@@ -61,6 +63,7 @@ export const metricsModule = {
   name: "mortise:metrics",
   settings,
   background: [reports],
+  stages: { aroundCall: recordCalls },
   router: (p: Procedures) => ({
     admin: {
       stats: p
@@ -98,4 +101,4 @@ export const metricsModule = {
         });
       }),
   ],
-} satisfies AnyModule;
+} satisfies InternalModule;

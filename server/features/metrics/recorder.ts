@@ -1,5 +1,8 @@
 import { outcomeOf } from "../../kernel/call/errors.js";
-import type { Operation } from "../../kernel/define/procedure.js";
+import type { Operation } from "../../kernel/define/app-model.js";
+import { service } from "../../kernel/define/dependencies.js";
+import type { Dependency } from "../../kernel/define/dependency.js";
+import type { Steps } from "../../kernel/define/stages.js";
 import { Minutes } from "./minutes.js";
 
 /** The upper ends of the latency histogram's buckets, in milliseconds. One more bucket has no end. */
@@ -64,4 +67,22 @@ export class Recorder {
     if (!meta.unguarded) this.minutes.add(this.#now(), status, milliseconds);
     return tally;
   }
+}
+
+export const callRecorder: Dependency<Recorder> = service(({ now }) => new Recorder(now));
+
+/** The step of the call path that counts and times each call. */
+export function recordCalls(operation: Operation): Steps["aroundCall"] {
+  return async (scope, next) => {
+    const started = performance.now();
+    const recorder = await scope.runtime.services.use(callRecorder);
+    try {
+      const output = await next();
+      recorder.succeeded(operation, started);
+      return output;
+    } catch (error) {
+      recorder.failed(operation, started, error);
+      throw error;
+    }
+  };
 }

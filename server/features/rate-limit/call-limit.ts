@@ -1,25 +1,18 @@
 import { AppError } from "../../../shared/errors.js";
-import type { RequestScope } from "../../kernel/call/request-scope.js";
-import type { Operation } from "../../kernel/define/procedure.js";
-import type { Runtime } from "../../kernel/runtime.js";
+import type { Operation } from "../../kernel/define/app-model.js";
+import type { RateLimit } from "../../kernel/define/meta.js";
+import type { AppRuntime, Scope } from "../../kernel/define/scope.js";
+import type { Steps } from "../../kernel/define/stages.js";
 import { addressGroup } from "../../platform/ip.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { consume, type LimitContext } from "./counters.js";
 
-/** At most `max` calls in a window of `seconds`. Calls that fail count too. */
-export interface RateLimit {
-  max: number;
-  seconds: number;
-  /** With `user`, a caller who is not signed in is counted by address. */
-  by: "user" | "address";
-}
-
 /** For counting outside any call's transaction. */
-export function limitContextOf({ database, now, settings }: Runtime): LimitContext {
+export function limitContextOf({ database, now, settings }: AppRuntime): LimitContext {
   return { directDb: database.db, now, settings };
 }
 
-async function subjectOf(scope: RequestScope, by: RateLimit["by"]): Promise<string | undefined> {
+async function subjectOf(scope: Scope, by: RateLimit["by"]): Promise<string | undefined> {
   if (by === "user") {
     // Bad credentials are the access rule's to refuse, once they have been counted.
     const caller = await scope.caller().catch((error: unknown) => {
@@ -32,11 +25,7 @@ async function subjectOf(scope: RequestScope, by: RateLimit["by"]): Promise<stri
 }
 
 /** The step of the call path that applies an operation's `rateLimit`, if it declares one. */
-export function callLimiter({
-  path,
-  type,
-  meta,
-}: Operation): ((scope: RequestScope) => Promise<void>) | undefined {
+export function callLimiter({ path, type, meta }: Operation): Steps["beforeAccess"] | undefined {
   if (!meta.rateLimit) return undefined;
   const { max, seconds, by } = meta.rateLimit;
   if (![max, seconds].every((value) => Number.isInteger(value) && value >= 1 && value < 2 ** 31)) {

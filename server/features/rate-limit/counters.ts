@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import { sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
-import type { AnyCallContext } from "../../kernel/define/context.js";
+import type { AnyCallContext } from "../../kernel/define/app-model.js";
 import type { LimitsDb } from "./table.js";
 
 /** At most `max` tries for each subject, in a window of `seconds` that opens with the first of them. */

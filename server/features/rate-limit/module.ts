@@ -1,6 +1,7 @@
-import type { CallContext } from "../../kernel/define/context.js";
-import type { AnyModule } from "../../kernel/define/module.js";
+import type { CallContext } from "../../kernel/define/app-model.js";
+import type { InternalModule } from "../../kernel/define/stages.js";
 import { scheduledJob } from "../jobs/job.js";
+import { callLimiter } from "./call-limit.js";
 import { type LimitTables, limitMigrations } from "./table.js";
 
 const sweep = scheduledJob({
@@ -18,4 +19,5 @@ export const limitsModule = {
   name: "mortise:limits",
   migrations: limitMigrations,
   jobs: [sweep],
-} satisfies AnyModule;
+  stages: { beforeAccess: callLimiter },
+} satisfies InternalModule;

@@ -1,7 +1,9 @@
-import type { AnyModule, Context } from "../../kernel/define/module.js";
+import type { Context } from "../../kernel/define/module.js";
+import type { InternalModule } from "../../kernel/define/stages.js";
 import { scheduledJob } from "../jobs/job.js";
 import { removeAfterCommit } from "./kept.js";
 import { sweepLoose } from "./orphans.js";
+import { Intake } from "./receiver.js";
 import { uploadSettings } from "./settings.js";
 import { storageService } from "./storage-service.js";
 import { uploadMigrations } from "./table.js";
@@ -18,5 +20,6 @@ export const uploadsModule = {
   migrations: uploadMigrations,
   settings: uploadSettings,
   jobs: [sweep],
+  fileSink: (scope) => new Intake(scope),
   hooks: { userDeleting: (ctx: Context) => removeAfterCommit(ctx) },
-} satisfies AnyModule;
+} satisfies InternalModule;

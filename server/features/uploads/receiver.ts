@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { AppError, type ErrorCode } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
-import type { RequestScope } from "../../kernel/call/request-scope.js";
+import type { FileSink } from "../../kernel/define/file-sink.js";
+import type { Scope } from "../../kernel/define/scope.js";
 import type { FileField } from "../../kernel/schema/file-fields.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
@@ -37,15 +38,15 @@ function refusal(kind: ErrorCode, path: string, code: string, message: string): 
 }
 
 /** Takes the files of one call into storage, and removes those that are not kept when its request ends. */
-export class Intake {
-  readonly #scope: RequestScope;
+export class Intake implements FileSink {
+  readonly #scope: Scope;
   readonly #db: UploadsDb;
   readonly #settings: CoreSettings & UploadSettings;
   readonly #counts = new Map<string, number>();
   /** By id. One that is still arriving, or was refused, has no file. */
   readonly #files = new Map<string, ReceivedFile | undefined>();
 
-  constructor(scope: RequestScope) {
+  constructor(scope: Scope) {
     this.#scope = scope;
     this.#db = scope.runtime.database.db;
     this.#settings = scope.runtime.settings as CoreSettings & UploadSettings;
@@ -56,7 +57,6 @@ export class Intake {
     return field.maxSize ?? this.#settings.uploads.maxSize;
   }
 
-  /** Stores one more file of the field `key`, and refuses it as soon as it is past a limit. */
   async take(
     key: string,
     field: FileField,

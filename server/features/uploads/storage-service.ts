@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import type { AppContext } from "../../kernel/define/app-context.js";
+import type { AppContext } from "../../kernel/define/app-model.js";
 import { service } from "../../kernel/define/dependencies.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { diskStorage } from "../../platform/storage/disk.js";

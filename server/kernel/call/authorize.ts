@@ -1,15 +1,7 @@
 import { AppError } from "../../../shared/errors.js";
-import { refuseForeignOrigin } from "../../api/http/csrf.js";
-import { sessionCookieName } from "../../auth/sessions/cookie.js";
-import type { Operation } from "../define/procedure.js";
+import type { Operation } from "../define/app-model.js";
+import type { Scope } from "../define/scope.js";
 import type { Caller } from "../identity/caller.js";
-import type { RequestScope } from "./request-scope.js";
-
-/** Who may call a procedure. */
-export type Access =
-  | { readonly kind: "public" | "optional" | "signedIn" }
-  | { readonly kind: "role"; readonly roles: readonly string[] }
-  | { readonly kind: "permission"; readonly permission: string };
 
 function refusal(caller: Caller, { access, meta }: Operation): string | undefined {
   if (access.kind === "permission") {
@@ -28,18 +20,8 @@ export function nobodyIfRefused(error: unknown): null {
 }
 
 /** Applies a procedure's access rule, and gives its caller. A public one learns the caller only for its guards. */
-export async function admit(
-  scope: RequestScope,
-  operation: Operation,
-  hasGuards: boolean,
-): Promise<Caller | null> {
-  const { access, meta, type } = operation;
-  if (
-    type === "mutation" &&
-    (meta.setsCookie || scope.request.cookie(sessionCookieName(scope.runtime.publicUrl)))
-  ) {
-    refuseForeignOrigin(scope.request.headers, scope.runtime);
-  }
+export async function admit(scope: Scope, operation: Operation, hasGuards: boolean): Promise<Caller | null> {
+  const { access, meta } = operation;
   if (access.kind === "public" && !hasGuards) return null;
 
   const caller = await (access.kind === "public" ? scope.caller().catch(nobodyIfRefused) : scope.caller());

@@ -2,9 +2,7 @@ import { validateHeaderName, validateHeaderValue } from "node:http";
 import { type SerializeOptions, serialize } from "cookie";
 import type { Logger } from "pino";
 import type { AnyDb } from "../../platform/db/database.js";
-import type { ReplyHeaders } from "../define/context.js";
-
-export type Header = readonly [name: string, value: string];
+import type { Header, ReplyHeaders } from "../define/request.js";
 
 /** What one attempt at a call has asked to have done when it ends. */
 export class CallEffects implements ReplyHeaders {

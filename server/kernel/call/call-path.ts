@@ -1,119 +1,115 @@
-import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
-import { auditRefusal } from "../../features/audit/refusals.js";
-import { idempotentCall, isReplayable } from "../../features/idempotency/idempotent-call.js";
-import { callLimiter } from "../../features/rate-limit/call-limit.js";
 import { explainUnfitValue } from "../../platform/db/errors.js";
 import { explainViolation, isViolation } from "../../platform/db/violations.js";
-import type { AnyCallContext } from "../define/context.js";
-import type { Call, Definition, Operation } from "../define/procedure.js";
-import { inputParser, outputParser, screenInput } from "../schema/validation.js";
+import type { AnyCallContext, Definition, Operation } from "../define/app-model.js";
+import type { AttemptHooks, AuthorizedCall, Stages, Steps } from "../define/stages.js";
+import { screenInput } from "../schema/validation.js";
 import { admit } from "./authorize.js";
 import { deprecationHeaders } from "./deprecation.js";
-import { unwrap } from "./errors.js";
-import { type TransportContext, trpc } from "./trpc.js";
+import type { RequestScope } from "./request-scope.js";
+import { resolverOf } from "./resolver.js";
+/** Runs one call of a request, and reads its input at most once. Rejects with whatever was thrown. */
+export type Call = (scope: RequestScope, readInput: () => Promise<unknown>) => Promise<unknown>;
 
-/** From the input as it was sent to the checked output. `beforeHandler` may stop the call by throwing. */
-type Resolve = (ctx: AnyCallContext, raw: unknown, beforeHandler?: () => Promise<void>) => Promise<unknown>;
+/** A procedure or plain route in its place in an app, with the whole call path around it. */
+export type Served<Info extends Operation> = Info & {
+  /** @internal */
+  readonly call: Call;
+};
 
-const asItIs = (value: unknown): unknown => value;
+type Transact = (
+  call: AuthorizedCall & { scope: RequestScope },
+  hooks: readonly AttemptHooks[],
+) => Promise<unknown>;
 
-function chained(operation: Operation, middlewares: readonly AnyTRPCMiddlewareFunction[]) {
-  return middlewares.reduce(
-    (built, middleware) => built.use(middleware) as never,
-    trpc.procedure.meta(operation.meta),
-  );
-}
-
-function resolverOf(operation: Operation, definition: Definition): Resolve {
-  const { beforeInput, afterInput, handler } = definition;
-  // A plain route has no schemas: it reads bytes and writes a reply itself.
-  const parseInput = definition.output ? inputParser(definition.input) : asItIs;
-  const parseOutput = definition.output ? outputParser(operation.path, definition.output) : asItIs;
-  const handle: Resolve = async (ctx, input, beforeHandler) => {
-    if (beforeHandler) await beforeHandler();
-    return parseOutput(await handler({ ctx, input }));
-  };
-  // tRPC's chain costs as much as a small call does, so it runs only where there is middleware.
-  if (beforeInput.length + afterInput.length === 0)
-    return async (ctx, raw, beforeHandler) => handle(ctx, await parseInput(raw), beforeHandler);
-
-  const checkInput: AnyTRPCMiddlewareFunction = async ({ getRawInput, next }) =>
-    next({ input: await parseInput(await getRawInput()) });
-  const chain = chained(operation, [...beforeInput, checkInput, ...afterInput]).query(({ ctx, input }) =>
-    handle(ctx as unknown as AnyCallContext, input, Reflect.get(ctx, "beforeHandler")),
-  ) as AnyTRPCProcedure;
-  const { path, type } = operation;
-  return (ctx, raw, beforeHandler) =>
-    chain({
-      ctx: { ...ctx, beforeHandler },
-      path,
-      type,
-      getRawInput: async () => raw,
-      batchIndex: 0,
-      signal: undefined,
-    }).catch((error: unknown) => Promise.reject(unwrap(error)));
-}
-
-/**
- * The one path of every call, whatever brought it:
- * rate limit, access rule, body, guards, then (in a mutation's transaction) input, handler and output.
- */
-export function callPath(operation: Operation, definition: Definition): Call {
-  const { meta, type } = operation;
-  const { guards, output } = definition;
-  const limit = callLimiter(operation);
+/** From the guards to the commit, inside the `aroundTransaction` steps. */
+function transactionOf(
+  operation: Operation,
+  definition: Definition,
+  around: readonly Steps["aroundTransaction"][],
+  onBegin: readonly Steps["onBegin"][],
+): Transact {
+  const { guards } = definition;
   const resolve = resolverOf(operation, definition);
-  const headers = deprecationHeaders(operation);
-  const mayReplay = output !== undefined && isReplayable(operation);
   const passGuards = async (ctx: AnyCallContext): Promise<void> => {
     for (const guard of guards) await guard({ ctx, procedure: operation });
   };
 
-  return async (scope, readInput) => {
-    const { recorder } = scope.runtime;
-    const started = performance.now();
-    let raw: unknown;
+  const transact: Transact = (call, hooks) => {
+    const { scope, caller, input } = call;
+    const work = async (ctx: AnyCallContext): Promise<unknown> => {
+      // In the transaction, a guard's read would hold a connection through hashing, and a failed sign-in
+      // would roll back the count of its own try.
+      if (guards.length > 0) await scope.beforeTransaction(() => passGuards(ctx));
+      if (hooks.length === 0) return resolve(ctx, input);
+      const output = await resolve(ctx, input, async () => {
+        for (const { beforeHandler } of hooks) await beforeHandler?.(ctx);
+      });
+      for (const { beforeCommit } of hooks) await beforeCommit?.(ctx, output);
+      return output;
+    };
+    const database = scope.runtime.database.withSetUp(onBegin.flatMap((step) => step(call)));
+    return operation.type === "mutation"
+      ? scope.transact(caller, work, operation.meta.isolation, database)
+      : scope.read(caller, work, database);
+  };
+  return around.reduceRight<Transact>(
+    (inner, step) => (call, hooks) => step(call, (own) => inner(call, own ? [...hooks, own] : hooks)),
+    transact,
+  );
+}
+
+/** A failure of the database that the input caused, as the caller's mistake. Any other stays as it is. */
+async function blameInput(
+  scope: RequestScope,
+  { path }: Operation,
+  error: unknown,
+  input: unknown,
+): Promise<unknown> {
+  const { log, runtime } = scope;
+  if (isViolation(error)) {
+    log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
+    return explainViolation(runtime.database.db, runtime.app.modules, error, input);
+  }
+  const outOfRange = input === undefined ? undefined : explainUnfitValue(error);
+  if (outOfRange) log.warn({ err: error, path }, "A value did not fit its column");
+  return outOfRange ?? error;
+}
+
+/**
+ * The one path of every call, whatever brought it: access rule, body, guards, then (in a mutation's
+ * transaction) middleware, input, handler and output. Features join it through `stages`, and cannot reorder it.
+ */
+export function callPath(operation: Operation, definition: Definition, stages: readonly Stages[]): Call {
+  const { guards, input: inputSchema, output } = definition;
+  const staged = { ...operation, input: inputSchema, output };
+  const stepsOf = <Name extends keyof Steps>(name: Name): Steps[Name][] =>
+    stages.flatMap((stage): Steps[Name][] => {
+      const step = stage[name]?.(staged) as Steps[Name] | undefined;
+      return step ? [step] : [];
+    });
+  const beforeAccess = stepsOf("beforeAccess");
+  const onError = stepsOf("onError");
+  const transact = transactionOf(operation, definition, stepsOf("aroundTransaction"), stepsOf("onBegin"));
+  const headers = deprecationHeaders(operation);
+
+  const call: Call = async (scope, readInput) => {
+    let input: unknown;
     try {
       if (headers.length > 0) scope.replyHeaders.push(...headers);
-      if (limit) await limit(scope);
+      for (const step of beforeAccess) await step(scope);
       const caller = await admit(scope, operation, guards.length > 0);
       // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
       // open, so a slow client holds no connection.
-      raw = await readInput();
-      if (output) screenInput(raw, scope.runtime.settings.limits.nesting, meta.body?.anyText);
-
-      const work = async (ctx: AnyCallContext, beforeHandler?: () => Promise<void>): Promise<unknown> => {
-        // In the transaction, a guard's read would hold a connection through hashing, and a failed sign-in
-        // would roll back the count of its own try.
-        if (guards.length > 0) await scope.beforeTransaction(() => passGuards(ctx));
-        return resolve(ctx, raw, beforeHandler);
-      };
-      const repeatable = mayReplay && caller && idempotentCall(scope, operation, caller, raw);
-      const result = await (type !== "mutation"
-        ? scope.read(caller, work)
-        : repeatable
-          ? repeatable.run(work)
-          : scope.transact(caller, work, meta.isolation));
-      recorder.succeeded(operation, started);
-      return result;
+      input = await readInput();
+      if (output) screenInput(input, scope.runtime.settings.limits.nesting, operation.meta.body?.anyText);
+      return await transact({ scope, caller, input }, []);
     } catch (error) {
-      await auditRefusal(scope, operation, error);
-      const unfit = raw === undefined ? undefined : explainUnfitValue(error);
-      if (unfit) scope.log.warn({ err: error, path: operation.path }, "A value did not fit its column");
-      let failure = unfit ?? error;
-      if (isViolation(error)) {
-        scope.log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
-        failure = await explainViolation(scope.runtime.database.db, scope.runtime.app.modules, error, raw);
-      }
-      recorder.failed(operation, started, failure);
-      throw failure;
+      for (const step of onError) await step(scope, error);
+      throw await blameInput(scope, operation, error, input);
     }
   };
-}
-
-/** `call` as a procedure of a tRPC router, for tRPC's own adapters. */
-export function asTrpcProcedure(operation: Operation, call: Call): AnyTRPCProcedure {
-  const enter: AnyTRPCMiddlewareFunction = async ({ ctx, getRawInput, next }) =>
-    next({ input: await call((ctx as TransportContext).scope, getRawInput) });
-  return chained(operation, [enter])[operation.type as "query"](({ input: output }) => output);
+  return stepsOf("aroundCall").reduceRight<Call>(
+    (inner, step) => (scope, readInput) => step(scope, () => inner(scope, readInput)),
+    call,
+  );
 }

@@ -1,16 +1,7 @@
 import { z } from "zod";
 import { StartupError } from "../../platform/startup-error.js";
-import type { Operation } from "../define/procedure.js";
-import type { Header } from "./call-effects.js";
-
-/** Dates are written `2027-01-31`. */
-export interface Deprecation {
-  since: string;
-  /** The day from which it may be gone. */
-  sunset?: string;
-  /** What to use in its place, for the documents. */
-  use?: string;
-}
+import type { Operation } from "../define/app-model.js";
+import type { Header } from "../define/request.js";
 
 /** The headers of RFC 9745 and RFC 8594 for a deprecated operation, and none for any other. */
 export function deprecationHeaders({ path, meta: { deprecated } }: Operation): Header[] {

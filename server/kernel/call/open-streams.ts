@@ -1,7 +1,10 @@
 import { AppError } from "../../../shared/errors.js";
-import { type Credential, whichStand } from "../../auth/standing.js";
-import type { EventsContext } from "../../features/events/settings.js";
-import { type Dependency, service } from "../define/dependencies.js";
+import type { Identity } from "../define/authenticator.js";
+import { service } from "../define/dependencies.js";
+import type { Dependency } from "../define/dependency.js";
+import type { AppRuntime } from "../define/scope.js";
+import { currentRuntime } from "../define/scope.js";
+import type { Authentication } from "./request-scope.js";
 
 const MOST_FAILED_CHECKS = 3;
 
@@ -15,7 +18,7 @@ export class Reconnect extends AppError {
 export interface OpenStream {
   /** The user, or else the address, that it counts against. */
   readonly holder: string;
-  readonly credential: Credential | undefined;
+  readonly authentication: Authentication | undefined;
   /** Applies the access rule anew, and rejects as a new request would be refused. */
   admitAgain(): Promise<unknown>;
   end(reason: unknown): void;
@@ -25,7 +28,7 @@ const shuttingDown = (): Reconnect => new Reconnect("The server is shutting down
 
 /** The streams open on this instance. It limits their number and age, and ends those whose caller has lapsed. */
 class OpenStreams {
-  readonly #app: EventsContext;
+  readonly #app: AppRuntime;
   /** Each stream, with the time at which it has to reconnect. */
   readonly #streams = new Map<OpenStream, number>();
   readonly #held = new Map<string, number>();
@@ -34,7 +37,7 @@ class OpenStreams {
   #failedChecks = 0;
   #closed = false;
 
-  constructor(app: EventsContext) {
+  constructor(app: AppRuntime) {
     this.#app = app;
   }
 
@@ -74,19 +77,30 @@ class OpenStreams {
     await this.#checking;
   }
 
+  /** Asks each authenticator once, about all the callers that it identified. */
+  async #revalidate(all: readonly Authentication[]): Promise<Set<Identity>> {
+    const valid = new Set<Identity>();
+    for (const asked of new Set(all.map(({ authenticator }) => authenticator))) {
+      const own = all.flatMap(({ authenticator, identity }) => (authenticator === asked ? identity : []));
+      for (const identity of await asked.revalidate(this.#app, own)) valid.add(identity);
+    }
+    return valid;
+  }
+
   async #check(): Promise<void> {
     const now = this.#app.now().getTime();
     for (const [stream, until] of this.#streams) {
       if (until <= now) stream.end(new Reconnect("The stream has reached its greatest age."));
     }
     const streams = [...this.#streams.keys()];
-    const credentials = streams.flatMap(({ credential }) => credential ?? []);
-    if (credentials.length === 0) return;
+    const signedIn = streams.flatMap(({ authentication }) => authentication ?? []);
+    if (signedIn.length === 0) return;
     try {
-      const stands = await whichStand(this.#app, credentials);
+      const valid = await this.#revalidate(signedIn);
       this.#failedChecks = 0;
       for (const stream of streams) {
-        if (!stream.credential || stands(stream.credential) || !this.#streams.has(stream)) continue;
+        if (!stream.authentication || valid.has(stream.authentication.identity) || !this.#streams.has(stream))
+          continue;
         // Even where the rule still lets the caller in, the guards and the handler saw the old role.
         stream.end(await stream.admitAgain().then(() => new Reconnect("The caller has changed."), asItIs));
       }
@@ -94,7 +108,7 @@ class OpenStreams {
       this.#app.log.warn({ err }, "The credentials of open streams could not be checked");
       if (++this.#failedChecks < MOST_FAILED_CHECKS) return;
       for (const stream of streams) {
-        if (stream.credential) stream.end(new Reconnect("The stream's credentials cannot be checked."));
+        if (stream.authentication) stream.end(new Reconnect("The stream's credentials cannot be checked."));
       }
     }
   }
@@ -102,8 +116,8 @@ class OpenStreams {
 
 const asItIs = (error: unknown): unknown => error;
 
-export const openStreams: Dependency<OpenStreams> = service(async function* (app: EventsContext) {
-  const streams = new OpenStreams(app);
+export const openStreams: Dependency<OpenStreams> = service(async function* ({ use }) {
+  const streams = new OpenStreams(await use(currentRuntime));
   yield streams;
   await streams.close();
 });

@@ -1,36 +1,62 @@
 import { randomUUID } from "node:crypto";
 import type { IsolationLevel } from "kysely";
 import type { Logger } from "pino";
-import { identify } from "../../auth/authenticators.js";
-import { type AnyDb, handleOn } from "../../platform/db/database.js";
+import { type AnyDb, type Database, handleOn } from "../../platform/db/database.js";
 import { isRetryable } from "../../platform/db/errors.js";
 import { LazyTransaction } from "../../platform/db/lazy-transaction.js";
 import { MOST_ATTEMPTS, pauseAfter } from "../../platform/db/transaction.js";
-import type { AnyCallContext, RequestInfo } from "../define/context.js";
-import { Container, type Dependency } from "../define/dependencies.js";
+import type { AnyCallContext, AppDescription } from "../define/app-model.js";
+import type { Authenticator, Identity } from "../define/authenticator.js";
+import type { Override } from "../define/dependencies.js";
+import type { Dependency } from "../define/dependency.js";
+import type { FileSink } from "../define/file-sink.js";
+import type { Header, RequestInfo } from "../define/request.js";
+import type { AppRuntime, Scope } from "../define/scope.js";
 import type { Caller } from "../identity/caller.js";
-import type { Runtime } from "../runtime.js";
-import { CallEffects, type Header } from "./call-effects.js";
+import { CallEffects } from "./call-effects.js";
+import { Container } from "./container.js";
 
 type Work<T> = (ctx: AnyCallContext) => Promise<T>;
 
+/** What the kernel asks of the app's modules while a request runs. */
+export interface Ports {
+  /** @internal */
+  readonly authenticators: readonly Authenticator[];
+  /** @internal */
+  fileSink(scope: Scope): FileSink;
+}
+
+/** What a request needs of the runtime. */
+export interface CallRuntime extends AppRuntime {
+  readonly app: AppDescription & Ports;
+  readonly overrides: readonly Override[];
+  readonly services: Container;
+}
+
+/** A request's identity, and the authenticator that found it. */
+export interface Authentication {
+  readonly authenticator: Authenticator;
+  readonly identity: Identity;
+}
+
+const ANONYMOUS = Promise.resolve(null);
+
 /** What the calls of one request share: its caller, its dependencies and the headers of its reply. */
-export class RequestScope {
-  readonly runtime: Runtime;
+export class RequestScope implements Scope {
+  readonly runtime: CallRuntime;
   readonly request: RequestInfo;
   readonly log: Logger;
-  /** For the transport to send. */
   readonly replyHeaders: Header[] = [];
-  /** For a call in this process, the user that it acts as. */
   readonly actingUserId: string | undefined;
   #caller: Promise<Caller | null> | undefined;
+  #authentication: Authentication | undefined;
   /** By caller, since a batch may mix calls that have one with public calls that have none. */
   #dependencies: Map<string, Container> | undefined;
   #endings: (() => Promise<void>)[] | undefined;
   /** The call that began last. Mutations run one at a time, so for them it is the one running. */
-  #current: { ctx: AnyCallContext; transaction: LazyTransaction | undefined } | undefined;
+  #current: { ctx: AnyCallContext; database: Database; transaction: LazyTransaction | undefined } | undefined;
 
-  constructor(runtime: Runtime, request: RequestInfo, log: Logger, actingUserId?: string) {
+  constructor(runtime: CallRuntime, request: RequestInfo, log: Logger, actingUserId?: string) {
     this.runtime = runtime;
     this.request = request;
     this.log = log;
@@ -39,7 +65,7 @@ export class RequestScope {
 
   /** Runs `work` in a scope of its own, for a call that no HTTP request brought. */
   static async inProcess<T>(
-    runtime: Runtime,
+    runtime: CallRuntime,
     work: (scope: RequestScope) => Promise<T>,
     userId?: string,
   ): Promise<T> {
@@ -52,26 +78,36 @@ export class RequestScope {
     }
   }
 
-  /** Who is calling, found once. Rejects if the credentials are bad, and is null if there are none. */
   caller(): Promise<Caller | null> {
-    this.#caller ??= identify(this);
+    this.#caller ??= this.#authenticate();
     return this.#caller;
   }
 
+  /** How the caller was identified, once `caller` has found one. */
+  get authentication(): Authentication | undefined {
+    return this.#authentication;
+  }
+
   /** Runs a query's work, with no transaction. */
-  read<T>(caller: Caller | null, work: Work<T>): Promise<T> {
-    return this.#attempt(caller, work, undefined, false);
+  read<T>(caller: Caller | null, work: Work<T>, database: Database = this.runtime.database): Promise<T> {
+    return this.#attempt(caller, work, database, undefined, false);
   }
 
   /** Runs a mutation's work in one transaction, and again if that meets a deadlock. */
-  async transact<T>(caller: Caller | null, work: Work<T>, isolation?: IsolationLevel): Promise<T> {
-    const { database } = this.runtime;
+  async transact<T>(
+    caller: Caller | null,
+    work: Work<T>,
+    isolation?: IsolationLevel,
+    database: Database = this.runtime.database,
+  ): Promise<T> {
     try {
       for (let attempt = 1; ; attempt++) {
         const mayRetry = attempt < MOST_ATTEMPTS;
         const transaction = new LazyTransaction(database, isolation);
         try {
-          return await database.engine.track(() => this.#attempt(caller, work, transaction, mayRetry));
+          return await database.engine.track(() =>
+            this.#attempt(caller, work, database, transaction, mayRetry),
+          );
         } catch (error) {
           if (!mayRetry || !isRetryable(error)) throw error;
           await pauseAfter(attempt);
@@ -89,7 +125,6 @@ export class RequestScope {
     return this.#current?.transaction?.beforeOpening(work) ?? work();
   }
 
-  /** Runs `work`, which must not reject, when the request ends and before its reply is sent. */
   atEnd(work: () => Promise<void>): void {
     this.#endings = [...(this.#endings ?? []), work];
   }
@@ -99,13 +134,26 @@ export class RequestScope {
     if (this.#endings) for (const work of this.#endings) await work();
   }
 
+  #authenticate(): Promise<Caller | null> {
+    for (const authenticator of this.runtime.app.authenticators) {
+      const claimed = authenticator.identify(this);
+      if (!claimed) continue;
+      return claimed.then((identity) => {
+        this.#authentication = identity ? { authenticator, identity } : undefined;
+        return identity?.caller ?? null;
+      });
+    }
+    return ANONYMOUS;
+  }
+
   async #attempt<T>(
     caller: Caller | null,
     work: Work<T>,
+    database: Database,
     transaction: LazyTransaction | undefined,
     mayRetry: boolean,
   ): Promise<T> {
-    const { app, settings, publicUrl, vault, now, database } = this.runtime;
+    const { app, settings, publicUrl, vault, now } = this.runtime;
     const effects = new CallEffects(this.log);
     const directDb = transaction ? handleOn(transaction.direct) : database.db;
     const ctx: AnyCallContext = {
@@ -128,7 +176,7 @@ export class RequestScope {
       },
       evenOnFailure: (write) => effects.evenOnFailure(write),
     };
-    this.#current = { ctx, transaction };
+    this.#current = { ctx, database, transaction };
 
     let result: T;
     try {
@@ -165,12 +213,11 @@ export class RequestScope {
 
   /** A dependency can outlive the call that made it, so its context follows whichever call is running. */
   #followingContext(): AnyCallContext {
-    const { database } = this.runtime;
     const running = () => this.#current?.ctx as AnyCallContext;
     const follow = (direct: boolean): AnyDb =>
       handleOn({
         provideConnection: (consumer) => {
-          const transaction = this.#current?.transaction;
+          const { transaction, database } = this.#current ?? { database: this.runtime.database };
           return ((direct ? transaction?.direct : transaction) ?? database).provideConnection(consumer);
         },
       });

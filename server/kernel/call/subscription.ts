@@ -2,24 +2,16 @@ import { isTrackedEnvelope } from "@trpc/server";
 import { z } from "zod";
 import type { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
-import { credentialOf } from "../../auth/standing.js";
 import { addressGroup } from "../../platform/ip.js";
 import { StartupError } from "../../platform/startup-error.js";
-import type { AnyCallContext } from "../define/context.js";
-import type { Definition, ProcedureInfo } from "../define/procedure.js";
+import type { AnyCallContext, Definition, ProcedureInfo } from "../define/app-model.js";
+import type { StreamContext } from "../define/request.js";
 import { outputParser } from "../schema/validation.js";
 import { admit } from "./authorize.js";
+import type { Served } from "./call-path.js";
 import { reportFailure } from "./errors.js";
 import { type OpenStream, openStreams, Reconnect } from "./open-streams.js";
 import { RequestScope } from "./request-scope.js";
-
-/** What a subscription's `ctx` has beside a query's. */
-export interface StreamContext {
-  /** Aborts when the stream ends, whoever ends it. Hand it to whatever the handler waits for. */
-  readonly signal: AbortSignal;
-  /** The id of the last message that the client got, if it is resuming. */
-  readonly lastEventId: string | undefined;
-}
 
 /** What a subscriber is given. `id` is where to resume from. */
 export interface StreamMessage<Data> {
@@ -84,7 +76,7 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
   /** Takes the call path as far as the handler, and rejects as any call would. `resumeFrom` wins over the input's. */
   static async open(
     scope: RequestScope,
-    procedure: ProcedureInfo,
+    procedure: Served<ProcedureInfo>,
     readInput: () => unknown,
     resumeFrom?: string,
   ): Promise<Subscription> {
@@ -104,7 +96,7 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
     const streams = await runtime.services.use(openStreams);
     const stream: OpenStream = {
       holder: ctx.caller?.user.id ?? addressGroup(request.ip),
-      credential: ctx.caller ? credentialOf(ctx.caller, request) : undefined,
+      authentication: ctx.caller ? scope.authentication : undefined,
       admitAgain: () => admit(new RequestScope(runtime, request, log, actingUserId), procedure, false),
       end: (reason) => subscription.#end(reason),
     };

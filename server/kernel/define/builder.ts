@@ -2,11 +2,9 @@ import type { AnyTRPCMiddlewareFunction, TRPCMiddlewareFunction, TrackedEnvelope
 import type { z } from "zod";
 import type { ErrorKind } from "../../../shared/errors.js";
 import { StartupError } from "../../platform/startup-error.js";
-import type { Access } from "../call/authorize.js";
-import type { StreamContext } from "../call/subscription.js";
+import type { Access } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";
-import type { CallContext } from "./context.js";
-import type { ProcedureMeta } from "./meta.js";
+import type { CallContext } from "./app-model.js";
 import {
   type Definition,
   type Guard,
@@ -15,7 +13,9 @@ import {
   isProcedure,
   type Procedure,
   type ProcedureTree,
-} from "./procedure.js";
+} from "./app-model.js";
+import type { ProcedureMeta } from "./meta.js";
+import type { StreamContext } from "./request.js";
 import type { HttpMethod } from "./route.js";
 
 type Awaitable<T> = T | Promise<T>;

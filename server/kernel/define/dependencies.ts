@@ -1,15 +1,5 @@
-import type { Logger } from "pino";
+import type { Dependency, Make } from "./dependency.js";
 import type { Context, ServiceContext } from "./module.js";
-
-/** Gives a value, or yields it once: what follows the `yield` is its teardown. */
-type Make<Ctx, Value> = (
-  ctx: Ctx,
-) => AsyncGenerator<Value, void, void> | Generator<Value, void, void> | Promise<Value> | Value;
-
-export interface Dependency<Value> {
-  readonly lifetime: "request" | "app";
-  readonly make: Make<never, Value>;
-}
 
 /** A value that `ctx.use` makes on first use, once per request, and tears down when the request ends. */
 export function dependency<Value, Ctx = Context>(make: Make<Ctx, Value>): Dependency<Value> {
@@ -32,85 +22,4 @@ export function override<Value, Ctx = Context>(
   make: Make<Ctx, NoInfer<Value>>,
 ): Override {
   return { replaced, make };
-}
-
-type Use = <Value>(dependency: Dependency<Value>) => Promise<Value>;
-
-export interface ContainerOptions {
-  overrides: readonly Override[];
-  log: Logger;
-  /** Makes the `ctx` of a dependency, around the `use` that it must have. */
-  contextWith(use: Use): object;
-  /** Holds the services, for a request's container. */
-  parent?: Container;
-}
-
-function isGenerator(value: unknown): value is AsyncGenerator<unknown, void, void> {
-  return /^\[object (Async)?Generator\]$/.test(Object.prototype.toString.call(value));
-}
-
-/** The dependencies made so far, of one request or of the app. */
-export class Container {
-  readonly #options: ContainerOptions;
-  readonly #values = new Map<Dependency<unknown>, Promise<unknown>>();
-  readonly #needs = new Map<Dependency<unknown>, Set<Dependency<unknown>>>();
-  readonly #teardowns: AsyncGenerator<unknown, void, void>[] = [];
-  #closed = false;
-
-  constructor(options: ContainerOptions) {
-    this.#options = options;
-  }
-
-  async use<Value>(wanted: Dependency<Value>, by?: Dependency<unknown>): Promise<Value> {
-    const { parent } = this.#options;
-    if (wanted.lifetime === "app" && parent) return parent.use(wanted);
-    if (wanted.lifetime === "request" && !parent) {
-      throw new Error("A service cannot use a request's dependency, which it would outlive.");
-    }
-    if (by) {
-      if (this.#leadsTo(wanted, by)) throw new Error("These dependencies use each other in a circle.");
-      this.#needs.get(by)?.add(wanted);
-    }
-    let value = this.#values.get(wanted);
-    if (!value) {
-      if (this.#closed) throw new Error("A dependency was first used after its request or app had ended.");
-      value = this.#make(wanted);
-      this.#values.set(wanted, value);
-      // A service that failed once, say while the database was down, must get another chance.
-      if (!parent) value.catch(() => this.#values.delete(wanted));
-    }
-    return value as Promise<Value>;
-  }
-
-  /** Tears down in reverse order. A teardown that fails is logged, and the rest still run. */
-  async close(): Promise<void> {
-    for (let settled = 0; settled < this.#values.size; ) {
-      settled = this.#values.size;
-      await Promise.allSettled(this.#values.values());
-    }
-    for (let generator = this.#teardowns.pop(); generator; generator = this.#teardowns.pop()) {
-      try {
-        if (!(await generator.next()).done) await generator.return();
-      } catch (err) {
-        this.#options.log.error({ err }, "A dependency's teardown failed");
-      }
-    }
-    this.#closed = true;
-  }
-
-  #leadsTo(from: Dependency<unknown>, to: Dependency<unknown>): boolean {
-    return from === to || [...(this.#needs.get(from) ?? [])].some((next) => this.#leadsTo(next, to));
-  }
-
-  async #make(wanted: Dependency<unknown>): Promise<unknown> {
-    const { overrides, contextWith } = this.#options;
-    const { make } = overrides.findLast(({ replaced }) => replaced === wanted) ?? wanted;
-    this.#needs.set(wanted, new Set());
-    const made = make(contextWith((next) => this.use(next, wanted)) as never);
-    if (!isGenerator(made)) return made;
-    const { done, value } = await made.next();
-    if (done) throw new Error("A dependency's generator ended without yielding a value.");
-    this.#teardowns.push(made);
-    return value;
-  }
 }

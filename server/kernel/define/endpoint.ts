@@ -2,28 +2,8 @@ import type { z } from "zod";
 import { StartupError } from "../../platform/startup-error.js";
 import { fieldsOf } from "../schema/input-fields.js";
 import { asSent } from "../schema/serializable.js";
-import type { Operation } from "./procedure.js";
-import type { HttpMethod, RestRoute } from "./route.js";
-
-/** An input key with a place of its own in the request. */
-export interface Parameter {
-  readonly key: string;
-  readonly in: "path" | "query" | "header" | "cookie";
-  /** As it is sent. A header's is in lower case. */
-  readonly name: string;
-}
-
-/** A procedure's REST route, with every default filled in. */
-export interface Endpoint {
-  readonly method: HttpMethod;
-  /** The whole path: `/api/v1/tasks/{id}`. */
-  readonly path: string;
-  readonly status: number;
-  readonly location: string | undefined;
-  readonly parameters: readonly Parameter[];
-  /** Where the rest of the input comes from. */
-  readonly remainder: "query" | "body";
-}
+import type { Operation } from "./app-model.js";
+import type { Endpoint, Parameter, RestRoute } from "./route.js";
 
 /** The query key that holds an input which is not an object. */
 export const WHOLE_INPUT = "input";

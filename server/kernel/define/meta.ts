@@ -1,7 +1,22 @@
 import type { IsolationLevel } from "kysely";
-import type { RateLimit } from "../../features/rate-limit/call-limit.js";
-import type { Deprecation } from "../call/deprecation.js";
 import type { RestRoute } from "./route.js";
+
+/** At most `max` calls in a window of `seconds`. Calls that fail count too. */
+export interface RateLimit {
+  max: number;
+  seconds: number;
+  /** With `user`, a caller who is not signed in is counted by address. */
+  by: "user" | "address";
+}
+
+/** Dates are written `2027-01-31`. */
+export interface Deprecation {
+  since: string;
+  /** The day from which it may be gone. */
+  sunset?: string;
+  /** What to use in its place, for the documents. */
+  use?: string;
+}
 
 /** How a procedure's request body is read. */
 export interface BodyRule<Settings> {

@@ -1,18 +1,10 @@
 import type { Kysely } from "kysely";
 import type { z } from "zod";
-import type { ErrorKinds } from "../../../shared/errors.js";
-import type { CoreTables, UserRecord } from "../../auth/store/tables.js";
-import type { AnyJob } from "../../features/jobs/job.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
-import type { EncryptedColumn } from "../../platform/db/encrypted-columns.js";
-import type { Migrations } from "../../platform/db/migrate.js";
-import type { Constraints } from "../../platform/db/violations.js";
 import type { BundledRole, RoleDefinition } from "../identity/roles.js";
-import type { AppContext } from "./app-context.js";
+import type { CoreTables } from "../identity/user.js";
+import type { AnyCallContext, AppContext, Behaviour, CallContext, ProcedureTree } from "./app-model.js";
 import type { Builders } from "./builder.js";
-import type { AnyCallContext, CallContext } from "./context.js";
-import type { Dependency } from "./dependencies.js";
-import type { HttpRoute, ProcedureTree } from "./procedure.js";
 
 /** Carries the types of a module's tables. It has no content at run time. */
 export interface TableTypes<Tables> {
@@ -43,34 +35,6 @@ interface Declared<Tables, Permission extends string, Role extends string, Setti
   readonly settings?: z.ZodObject & z.ZodType<Settings>;
 }
 
-/** Work that a module does at points in the life of the app and its users. */
-export interface Hooks<Ctx, AppCtx> {
-  /** Runs after the migrations, for a server and for a command alike. Throwing stops start-up. */
-  opened?(ctx: AppCtx): unknown;
-  /** Runs in the transaction that creates a user. */
-  userCreated?(ctx: Ctx, user: UserRecord): unknown;
-  /** Runs in the transaction that deletes a user, while the row is still there. */
-  userDeleting?(ctx: Ctx, user: UserRecord): unknown;
-}
-
-interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
-  readonly migrations?: Migrations;
-  /** Columns that are encrypted anew at start when SECRET_KEY has changed. */
-  readonly encrypted?: readonly EncryptedColumn[];
-  /** The field and message for a violated constraint, where its columns and a general message will not do. */
-  readonly constraints?: Constraints;
-  readonly errors?: ErrorKinds<Code>;
-  /** The module's procedures, by their full paths: `{ tasks: { create } }` serves `tasks.create`. */
-  readonly router?: (procedure: Build) => Router;
-  /** Plain HTTP routes, each made with a builder's `.http()`. */
-  readonly routes?: (procedure: Build) => readonly HttpRoute[];
-  readonly hooks?: Hooks<Ctx, AppCtx>;
-  /** Background and scheduled work, each made with `job` or `scheduledJob`. */
-  readonly jobs?: readonly AnyJob[];
-  /** Services that run for as long as the app serves. Commands do not start them. */
-  readonly background?: readonly Dependency<unknown>[];
-}
-
 export interface Module<
   Tables,
   Permission extends string,
@@ -87,15 +51,6 @@ export interface Module<
       Code,
       Router
     > {}
-
-/** A module with its types forgotten, as the core handles it. */
-export interface AnyModule extends Behaviour<never, never, never, string, ProcedureTree> {
-  readonly name: string;
-  readonly requires?: readonly { readonly name: string }[];
-  readonly permissions?: Readonly<Record<string, string>>;
-  readonly roles?: Readonly<Record<string, RoleDefinition>>;
-  readonly settings?: z.ZodObject;
-}
 
 type Member<M, Key extends string> = M extends { readonly [K in Key]?: infer Value }
   ? Key extends keyof M

@@ -18,3 +18,23 @@ export interface RestRoute {
   /** Input keys that come from cookies, each with its cookie's name. */
   cookies?: Readonly<Record<string, string>>;
 }
+
+/** An input key with a place of its own in the request. */
+export interface Parameter {
+  readonly key: string;
+  readonly in: "path" | "query" | "header" | "cookie";
+  /** As it is sent. A header's is in lower case. */
+  readonly name: string;
+}
+
+/** A procedure's REST route, with every default filled in. */
+export interface Endpoint {
+  readonly method: HttpMethod;
+  /** The whole path: `/api/v1/tasks/{id}`. */
+  readonly path: string;
+  readonly status: number;
+  readonly location: string | undefined;
+  readonly parameters: readonly Parameter[];
+  /** Where the rest of the input comes from. */
+  readonly remainder: "query" | "body";
+}

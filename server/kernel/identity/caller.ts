@@ -1,5 +1,5 @@
-import type { UserRecord } from "../../auth/store/tables.js";
 import type { Roles } from "./roles.js";
+import type { UserRecord } from "./user.js";
 
 export interface Caller<Role extends string = string, Permission extends string = string> {
   readonly user: UserRecord;

@@ -1,5 +1,4 @@
 import { StartupError } from "../../platform/startup-error.js";
-import type { Procedure } from "../define/procedure.js";
 
 export type BundledRole = "viewer" | "user" | "editor" | "admin";
 
@@ -73,25 +72,6 @@ function refuseUnknown(kind: string, used: readonly string[], known: readonly st
   if (unknown !== undefined)
     throw new StartupError(`The ${kind} "${unknown}" is used, but no module declares it.`);
 }
-
-type Named<Value, Role, Permission> = Value extends readonly (infer Item)[]
-  ? Named<Item, Role, Permission>[]
-  : Value extends object
-    ? {
-        [Key in keyof Value]: Key extends "role"
-          ? Role | Exclude<Value[Key], string>
-          : Key extends "scopes" | "permissions"
-            ? Permission[] | Exclude<Value[Key], string[]>
-            : Named<Value[Key], Role, Permission>;
-      }
-    : Value;
-
-/** The core's procedures, with each `role`, `scopes` and `permissions` typed by the app's own names. */
-export type WithAppNames<Tree, Role, Permission> = {
-  [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
-    ? Procedure<Type, Named<Input, Role, Permission>, Named<Output, Role, Permission>, Code>
-    : WithAppNames<Tree[Name], Role, Permission>;
-};
 
 /** `admin`, and any role of the app's that includes it. */
 export function adminRoles(roles: Roles): string[] {

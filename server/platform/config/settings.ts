@@ -3,6 +3,7 @@ import { email, newPassword } from "../../../shared/api/accounts.js";
 import { secret } from "../../../shared/secret.js";
 import { authSettings } from "./groups/auth.js";
 import { databaseSettings } from "./groups/database.js";
+import { eventSettings } from "./groups/events.js";
 import { httpsSettings } from "./groups/https.js";
 import { overloadSettings } from "./groups/overload.js";
 
@@ -81,6 +82,7 @@ export const coreSettings = z.object({
   database: databaseSettings,
   https: httpsSettings,
   overload: overloadSettings,
+  events: eventSettings,
   cors: z.object({
     origins: z
       .array(origin)

@@ -13,23 +13,35 @@ function mayHaveWritten(sql: string, { command, rowCount }: Rows): boolean {
 export class Connection implements DatabaseConnection {
   readonly #held: EngineConnection;
   readonly #onQuery: ((sql: string) => void) | undefined;
+  readonly #setUp: readonly CompiledQuery[];
   #depth = 0;
   #rollbacks = 0;
   #released = false;
+  #lastAlone: Promise<unknown> | undefined;
   #parts: Parts | undefined;
   /** Why the transaction must not commit, even if the error was caught. */
   #spoiled: Error | undefined;
 
-  constructor(held: EngineConnection, onQuery?: (sql: string) => void) {
+  constructor(held: EngineConnection, onQuery?: (sql: string) => void, setUp: readonly CompiledQuery[] = []) {
     this.#held = held;
     this.#onQuery = onQuery;
+    this.#setUp = setUp;
   }
 
   get inTransaction(): boolean {
     return this.#depth > 0;
   }
 
-  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+  executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    if (this.inTransaction || this.#setUp.length === 0) return this.#execute(query);
+    // What the set-up does lasts for one transaction, so a statement that stands alone gets one.
+    const run = (): Promise<QueryResult<Row>> => this.#allOrNothing(() => this.#execute(query), {});
+    const result = this.#lastAlone?.then(run, run) ?? run();
+    this.#lastAlone = result;
+    return result;
+  }
+
+  async #execute<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
     this.#refuseLeftover();
     this.#onQuery?.(sql);
     const beside = this.#parts?.beside();
@@ -66,7 +78,9 @@ export class Connection implements DatabaseConnection {
         "A nested transaction cannot set its own mode. Set `isolation` in the procedure's meta.",
       );
     }
-    await this.#step(1, this.#depth === 0 ? `begin ${modes.join(" ")}` : `savepoint nested_${this.#depth}`);
+    if (this.#depth > 0) return this.#step(1, `savepoint nested_${this.#depth}`);
+    await this.#step(1, `begin ${modes.join(" ")}`);
+    for (const statement of this.#setUp) await this.#execute(statement);
   }
 
   /** Goes a level in or out, unless a rollback that was sent meanwhile has set the depth. */

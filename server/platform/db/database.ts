@@ -65,18 +65,25 @@ export class Database implements ConnectionProvider {
   /** Reads from the replica while there is one that can be used, and otherwise as `db` does. */
   readonly replicaDb: AnyDb;
   readonly #onQuery: ((sql: string) => void) | undefined;
+  readonly #setUp: readonly CompiledQuery[] | undefined;
 
-  constructor(engine: Engine, onQuery?: (sql: string) => void) {
+  constructor(engine: Engine, onQuery?: (sql: string) => void, setUp?: readonly CompiledQuery[]) {
     this.engine = engine;
     this.#onQuery = onQuery;
+    this.#setUp = setUp;
     const { replica } = engine;
     this.replicaDb = replica
       ? handleOn({ provideConnection: (consumer) => this.#read(replica, consumer) })
       : this.db;
   }
 
+  /** The same database, on which every transaction begins with the statements of `setUp`. */
+  withSetUp(setUp: readonly CompiledQuery[]): Database {
+    return setUp.length > 0 ? new Database(this.engine, this.#onQuery, setUp) : this;
+  }
+
   async connect(): Promise<Connection> {
-    return new Connection(await this.engine.connect(), this.#onQuery);
+    return new Connection(await this.engine.connect(), this.#onQuery, this.#setUp);
   }
 
   provideConnection<T>(consumer: (connection: DatabaseConnection) => Promise<T>): Promise<T> {
@@ -94,7 +101,7 @@ export class Database implements ConnectionProvider {
     let connection: Connection | undefined;
     try {
       if (replica.usable) {
-        connection = new Connection(await replica.connect(), this.#onQuery);
+        connection = new Connection(await replica.connect(), this.#onQuery, this.#setUp);
         return await consumer(connection);
       }
     } catch (error) {

@@ -6,6 +6,7 @@ import fc from "fast-check";
 import { AppError, createApp, defineModule } from "mortise/server";
 import { afterAll, expect, test } from "vitest";
 import { z } from "zod";
+import { httpHandler } from "../../../../server/api/handler.js";
 import { listen } from "../../../../server/api/node/server.js";
 import { RequestScope } from "../../../../server/kernel/call/request-scope.js";
 import { Runtime } from "../../../../server/kernel/runtime.js";
@@ -42,7 +43,10 @@ const runtime = await Runtime.open(app, app.settingsSchema, {
   envFile: false,
   settings: { limits: { batch: MOST_CALLS } },
 });
-const ours = await listen(runtime);
+const ours = await listen(
+  runtime,
+  httpHandler(runtime, () => {}),
+);
 const stock = createHTTPServer({
   router: app.router,
   basePath: "/trpc/",

@@ -10,11 +10,9 @@ const MIB = 1024 * 1024;
 async function read(body: string, cuts: number[]) {
   const places = [0, ...cuts.map((cut) => cut % (body.length + 1)).sort((a, b) => a - b), body.length];
   const chunks = places.slice(1).map((end, index) => Buffer.from(body.slice(places[index], end)));
-  const source = Object.assign(Readable.from(chunks.filter(({ length }) => length > 0)), {
-    headers: MULTIPART,
-  });
+  const source = { headers: MULTIPART, body: Readable.from(chunks.filter(({ length }) => length > 0)) };
   const contents: string[] = [];
-  await readParts(source as never, { bytes: MIB, parts: 100 }, async ({ bytes }) => {
+  await readParts(source, { bytes: MIB, parts: 100 }, async ({ bytes }) => {
     if (cuts.length % 4 === 1) await sleep(0);
     contents.push(Buffer.concat(await Readable.from(bytes).toArray()).toString());
   });

@@ -1,0 +1,77 @@
+import { AppError } from "../../shared/errors.js";
+import { openStreams } from "../kernel/call/open-streams.js";
+import type { Runtime } from "../kernel/runtime.js";
+import type { Interceptor } from "./http/context.js";
+import { HttpContext } from "./http/context.js";
+import { cors } from "./http/cors.js";
+import { sendFailure } from "./http/errors.js";
+import type { Exchange } from "./http/exchange.js";
+import { loadShedder } from "./http/load-shedding.js";
+import { plainRoute } from "./http/plain-routes.js";
+import { proxyTrust } from "./http/proxy.js";
+import { routerOf } from "./http/router.js";
+import { httpsRedirect, securityHeaders } from "./http/security-headers.js";
+import { restRoutes } from "./rest/transport.js";
+import { trpcRoute } from "./trpc/transport.js";
+
+/** The whole API, for any server that can make an exchange of a request. */
+export interface HttpHandler {
+  /** Answers the request. It never rejects. */
+  handle(exchange: Exchange): Promise<void>;
+  /** Refuses new requests from now on, and ends the open streams, which would otherwise never finish. */
+  drain(): Promise<void>;
+}
+
+/** Joins the transports behind one router. `onShed` is told of each request that is refused for overload. */
+export function httpHandler(runtime: Runtime, onShed: () => void): HttpHandler {
+  const { app, settings } = runtime;
+  const headers = securityHeaders(settings);
+  const proxies = proxyTrust(settings);
+  const find = routerOf([
+    trpcRoute(app.procedures),
+    ...restRoutes(app.procedures),
+    ...app.routes.map(plainRoute),
+  ]);
+  const serve = loadShedder(runtime, onShed);
+  let draining = false;
+  const refuseIfDraining: Interceptor = () => {
+    if (draining)
+      throw new AppError("unavailable", "The server is shutting down. Try again.", { retryAfter: 1 });
+  };
+  const interceptors = [httpsRedirect(settings, proxies), cors(settings), refuseIfDraining].filter(
+    (intercept) => intercept !== undefined,
+  );
+
+  const answer = (http: HttpContext): Promise<void> | undefined => {
+    for (const intercept of interceptors) {
+      intercept(http);
+      if (http.status !== undefined) return undefined;
+    }
+    const { route, params } = find(http.exchange.method, http.path);
+    http.params = params;
+    return serve(http, route);
+  };
+
+  return {
+    async handle(exchange) {
+      const started = performance.now();
+      const http = new HttpContext(runtime, exchange, proxies.ipOf(exchange), headers);
+      try {
+        try {
+          await answer(http);
+        } catch (error) {
+          sendFailure(http, error);
+        }
+      } catch (err) {
+        http.log.error({ err }, "A reply could not be sent");
+        exchange.destroy();
+      }
+      const ms = Math.round((performance.now() - started) * 10) / 10;
+      http.log.info({ method: exchange.method, path: http.path, status: http.status, ms }, "Request");
+    },
+    async drain() {
+      draining = true;
+      await (await runtime.services.use(openStreams)).close();
+    },
+  };
+}

@@ -1,0 +1,99 @@
+import { randomUUID } from "node:crypto";
+import { parse as parseCookies } from "cookie";
+import type { Logger } from "pino";
+import { RequestScope } from "../../kernel/call/request-scope.js";
+import type { Runtime } from "../../kernel/runtime.js";
+import type { Exchange, OutgoingHeaders, ReplyStream } from "./exchange.js";
+import { pathOf } from "./query.js";
+
+/** Keeps the id that a proxy or another service gave the request, if it is safe to log and to send back. */
+function requestIdOf({ headers }: Exchange): string {
+  const given = headers["x-request-id"];
+  return typeof given === "string" && /^[\w.-]{1,64}$/.test(given) ? given : randomUUID();
+}
+
+/** Sets a header, or adds to it if it is one that a reply gathers. `name` is in lower case. */
+export function addHeader(headers: OutgoingHeaders, name: string, value: string): void {
+  const present = headers[name];
+  if (present === undefined) headers[name] = value;
+  else if (name === "set-cookie") headers[name] = [present, value].flat();
+  else headers[name] = name === "vary" ? `${present}, ${value}` : value;
+}
+
+/** An exchange while it is being answered: its id, its log, and the headers that its reply has gathered. */
+export class HttpContext {
+  readonly runtime: Runtime;
+  readonly exchange: Exchange;
+  readonly id: string;
+  readonly ip: string | null;
+  readonly path: string;
+  readonly log: Logger;
+  readonly replyHeaders: OutgoingHeaders;
+  /** What the route's placeholders matched. */
+  params: Readonly<Record<string, string | undefined>> = {};
+  /** Set once the head of the reply has left. */
+  status: number | undefined;
+
+  constructor(runtime: Runtime, exchange: Exchange, ip: string | null, headers: OutgoingHeaders) {
+    this.runtime = runtime;
+    this.exchange = exchange;
+    this.id = requestIdOf(exchange);
+    this.ip = ip;
+    this.path = pathOf(exchange);
+    this.log = runtime.log.child({ requestId: this.id });
+    this.replyHeaders = { ...headers, "x-request-id": this.id };
+  }
+
+  header(name: string, value: string): void {
+    addHeader(this.replyHeaders, name.toLowerCase(), value);
+  }
+
+  /** Runs the calls of this request in one scope, then ends the scope and puts its headers on the reply. */
+  async inScope<T>(work: (scope: RequestScope) => Promise<T>): Promise<T> {
+    const { headers } = this.exchange;
+    const cookie = (name: string) => (headers.cookie ? parseCookies(headers.cookie)[name] : undefined);
+    const scope = new RequestScope(this.runtime, { id: this.id, ip: this.ip, headers, cookie }, this.log);
+    try {
+      return await work(scope);
+    } finally {
+      await scope.close();
+      for (const [name, value] of scope.replyHeaders) this.header(name, value);
+    }
+  }
+
+  /** Sends `text` as the whole reply. */
+  sendText(status: number, type: string, text: string): void {
+    this.replyHeaders["content-type"] = type;
+    this.replyHeaders["content-length"] = String(Buffer.byteLength(text));
+    this.exchange.send(
+      status,
+      this.#head(this.replyHeaders),
+      this.exchange.method === "HEAD" ? undefined : text,
+    );
+    this.status = status;
+  }
+
+  /** Sends a reply with no body. In answer to HEAD, `headers` describe the body that GET would have. */
+  sendEmpty(status: number, headers: OutgoingHeaders = this.replyHeaders): void {
+    if (status !== 204 && status !== 304 && this.exchange.method !== "HEAD") headers["content-length"] = "0";
+    this.exchange.send(status, this.#head(headers));
+    this.status = status;
+  }
+
+  /** Sends the head of a reply whose body follows. */
+  stream(status: number, headers: OutgoingHeaders): ReplyStream {
+    const stream = this.exchange.stream(status, this.#head(headers));
+    this.status = status;
+    return stream;
+  }
+
+  /** A reply that sets a cookie is never stored, whatever its route asks: a session may be renewed on any route. */
+  #head(headers: OutgoingHeaders): OutgoingHeaders {
+    if (headers["set-cookie"] !== undefined && !String(headers["cache-control"]).startsWith("no-store"))
+      headers["cache-control"] = "no-store";
+    return headers;
+  }
+}
+
+/** Sees a request before its route does. If it answers, the request goes no further. */
+export type Interceptor = (http: HttpContext) => void;

@@ -1,0 +1,56 @@
+import { addHeader, type HttpContext } from "./context.js";
+
+/** Waits until the client has taken what was written, and drops one that takes nothing for `timeout` ms. */
+async function caughtUp(
+  http: HttpContext,
+  writing: Promise<void>,
+  timeout: number | undefined,
+): Promise<void> {
+  if (timeout === undefined) return writing;
+  const timer = setTimeout(() => {
+    http.log.info("Dropped a reader that had stopped reading");
+    http.exchange.destroy();
+  }, timeout);
+  await writing;
+  clearTimeout(timer);
+}
+
+/**
+ * Sends `response`, over the headers gathered so far, no faster than the client reads it. The head waits for the
+ * first chunk, so a body that fails at once can still be answered with a problem.
+ */
+export async function sendResponse(
+  http: HttpContext,
+  response: Response,
+  stallTimeout?: number,
+): Promise<void> {
+  const { status, body } = response;
+  const headers = { ...http.replyHeaders };
+  for (const [name, value] of response.headers) addHeader(headers, name, value);
+  if (!body) return http.sendEmpty(status, headers);
+
+  const reader = body.getReader();
+  const cancel = (): void => {
+    reader.cancel().catch((err) => http.log.warn({ err }, "A reply's stream could not be cancelled"));
+  };
+  const { method, signal } = http.exchange;
+  if (method === "HEAD" || signal.aborted) {
+    cancel();
+    return http.sendEmpty(status, headers);
+  }
+  signal.addEventListener("abort", cancel);
+  let next = await reader.read();
+  try {
+    const stream = http.stream(status, headers);
+    for (; !next.done; next = await reader.read()) {
+      const writing = stream.write(next.value);
+      if (writing) await caughtUp(http, writing, stallTimeout);
+    }
+    stream.end();
+  } catch (error) {
+    // The body's own failure comes back from `cancel`, and is reported already.
+    signal.removeEventListener("abort", cancel);
+    reader.cancel().catch(() => {});
+    throw error;
+  }
+}

@@ -1,0 +1,20 @@
+import type { Procedure } from "../kernel/define/app-model.js";
+
+type Named<Value, Role, Permission> = Value extends readonly (infer Item)[]
+  ? Named<Item, Role, Permission>[]
+  : Value extends object
+    ? {
+        [Key in keyof Value]: Key extends "role"
+          ? Role | Exclude<Value[Key], string>
+          : Key extends "scopes" | "permissions"
+            ? Permission[] | Exclude<Value[Key], string[]>
+            : Named<Value[Key], Role, Permission>;
+      }
+    : Value;
+
+/** The core's procedures, with each `role`, `scopes` and `permissions` typed by the app's own names. */
+export type WithAppNames<Tree, Role, Permission> = {
+  [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
+    ? Procedure<Type, Named<Input, Role, Permission>, Named<Output, Role, Permission>, Code>
+    : WithAppNames<Tree[Name], Role, Permission>;
+};

@@ -1,0 +1,116 @@
+// How the app's own accounts are identified: for a request, and again while a stream is open.
+
+import { sql } from "kysely";
+import { AppError } from "../../shared/errors.js";
+import type { Authenticator, Identity } from "../kernel/define/authenticator.js";
+import type { AppRuntime, Scope } from "../kernel/define/scope.js";
+import { callerOf } from "../kernel/identity/caller.js";
+import type { Roles } from "../kernel/identity/roles.js";
+import { hashSecret } from "../platform/secrets.js";
+import { KEY_MARK, validateKey } from "./api-keys/keys.js";
+import { accountSchemes } from "./security-schemes.js";
+import { sessionCookie, sessionCookieName } from "./sessions/cookie.js";
+import { oldestLiveStart, type Session, validateSession } from "./sessions/sessions.js";
+import { accessTokens, invalidToken } from "./tokens/access-tokens.js";
+import { findUser } from "./users/users.js";
+
+/** What let a caller in, and so has to stay as it was. */
+export interface Credential {
+  readonly kind: "session" | "key" | "user";
+  /** A session's or a user's id, or a key's hash. */
+  readonly id: string;
+  /** When an access token ends, in milliseconds. */
+  readonly expiresAt?: number | undefined;
+}
+
+type Account = Identity<Credential>;
+
+function bySession({ runtime }: Scope, { user, kind, id, scopes }: Session, expiresAt?: number): Account {
+  return {
+    caller: callerOf(runtime.app.roles, { user, credential: kind, sessionId: id, scopes }),
+    credential: { kind: "session", id, expiresAt },
+  };
+}
+
+async function byKey({ runtime }: Scope, key: string): Promise<Account> {
+  const keyHash = hashSecret(key);
+  const found = await validateKey(runtime.database.db, keyHash, runtime.now());
+  if (!found)
+    throw new AppError("invalid_token", "The API key is wrong, expired or revoked. Make a new one.");
+  return {
+    caller: callerOf(runtime.app.roles, { ...found, credential: "apiKey", sessionId: null }),
+    credential: { kind: "key", id: keyHash },
+  };
+}
+
+async function byBearer(scope: Scope, token: string): Promise<Account> {
+  if (token.startsWith(KEY_MARK)) return byKey(scope, token);
+  const { database, services } = scope.runtime;
+  const { sid, exp } = await (await services.use(accessTokens)).verify(token);
+  const session = await validateSession(database.db, scope.runtime, "token", sid);
+  if (!session) throw invalidToken();
+  return bySession(scope, session, exp * 1000);
+}
+
+/** A browser keeps sending a cookie whose session has ended, so a dead one counts as none. */
+async function byCookie(scope: Scope, secret: string): Promise<Account | null> {
+  const { database, settings, publicUrl } = scope.runtime;
+  const session = await validateSession(database.db, scope.runtime, "cookie", hashSecret(secret));
+  if (!session) return null;
+  if (session.renewed)
+    scope.replyHeaders.push(["set-cookie", sessionCookie(publicUrl, secret, settings.auth.sessionIdleTtl)]);
+  return bySession(scope, session);
+}
+
+async function byUserId({ runtime }: Scope, id: string): Promise<Account> {
+  const user = await findUser(runtime.database.db, id);
+  if (!user?.active) throw new AppError("unauthenticated", "No active user has this id.");
+  return {
+    caller: callerOf(runtime.app.roles, { user, credential: "process", sessionId: null, scopes: null }),
+    credential: { kind: "user", id: user.id },
+  };
+}
+
+/** A key wins over a bearer token, and that over the cookie. Other schemes belong to a proxy. */
+function identify(scope: Scope): Promise<Account | null> | undefined {
+  const { actingUserId, request, runtime } = scope;
+  if (actingUserId !== undefined) return byUserId(scope, actingUserId);
+  const key = request.headers["x-api-key"];
+  if (key !== undefined) return byKey(scope, String(key));
+  const bearer = /^bearer(?: +(.*))?$/i.exec(request.headers.authorization ?? "");
+  if (bearer) return byBearer(scope, bearer[1] ?? "");
+  const secret = request.cookie(sessionCookieName(runtime.publicUrl));
+  return secret ? byCookie(scope, secret) : undefined;
+}
+
+/** One query for all, which extends no session: an open stream is no sign that its user is there. */
+async function revalidate(runtime: AppRuntime, accounts: readonly Account[]): Promise<Account[]> {
+  const now = runtime.now();
+  const idsOf = (kind: Credential["kind"]): string[] => [
+    ...new Set(accounts.flatMap(({ credential }) => (credential.kind === kind ? credential.id : []))),
+  ];
+  // A session's idle lifetime goes by the system's clock, as it does for a request.
+  const { rows } = await sql<{ id: string; role: string }>`
+    select held.id, users.role
+    from (
+      select id::text, "userId" from auth_sessions
+      where id = any(${idsOf("session")}::uuid[])
+        and "expiresAt" > ${new Date()} and "createdAt" > ${oldestLiveStart(runtime)}
+      union all
+      select "keyHash", "userId" from auth_api_keys
+      where "keyHash" = any(${idsOf("key")}::text[]) and ("expiresAt" is null or "expiresAt" > ${now})
+      union all
+      select id::text, id from unnest(${idsOf("user")}::uuid[]) as id
+    ) as held
+    join users on users.id = held."userId" and users.active`.execute(runtime.database.db);
+  const roles = new Map(rows.map(({ id, role }) => [id, role]));
+  return accounts.filter(
+    ({ caller, credential: { id, expiresAt = Infinity } }) =>
+      roles.get(id) === caller.user.role && expiresAt > now.getTime(),
+  );
+}
+
+/** Identifies callers by an API key, an access token or the session cookie. */
+export function accountsAuthenticator(roles: Roles): Authenticator<Credential> {
+  return { identify, revalidate, securitySchemes: accountSchemes(roles) };
+}

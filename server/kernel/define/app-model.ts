@@ -1,0 +1,203 @@
+// The types that refer to each other: a context holds the app's description, which lists its modules and
+// procedures, whose handlers take a context.
+
+import type { AnyTRPCMiddlewareFunction } from "@trpc/server";
+import type { Kysely } from "kysely";
+import type { Logger } from "pino";
+import type { z } from "zod";
+import type { ErrorKind, ErrorKinds } from "../../../shared/errors.js";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import type { Vault } from "../../platform/config/vault.js";
+import type { EncryptedColumn } from "../../platform/db/encrypted-columns.js";
+import type { Migrations } from "../../platform/db/migrate.js";
+import type { Constraints } from "../../platform/db/violations.js";
+import type { UploadStorage } from "../../platform/storage/storage.js";
+import type { Access } from "../identity/access.js";
+import type { Caller } from "../identity/caller.js";
+import type { RoleDefinition, Roles } from "../identity/roles.js";
+import type { SecurityScheme } from "../identity/security-scheme.js";
+import type { UserRecord } from "../identity/user.js";
+import type { Dependency } from "./dependency.js";
+import type { AnyJob } from "./job.js";
+import type { ProcedureMeta } from "./meta.js";
+import type { ReplyHeaders, RequestInfo } from "./request.js";
+import type { Endpoint, HttpMethod } from "./route.js";
+
+/** What an app is made of, as data. It needs no server and no database. */
+export interface AppDescription {
+  readonly title: string;
+  readonly version: string;
+  /** The core's modules and the app's, in the order that they are migrated. */
+  readonly modules: readonly AnyModule[];
+  readonly procedures: readonly ProcedureInfo[];
+  readonly routes: readonly RouteInfo[];
+  readonly roles: Roles;
+  readonly errors: ReadonlyMap<string, ErrorKind>;
+  readonly uploadStorage: Dependency<UploadStorage> | undefined;
+  /** @internal The ways in which a caller can be identified, for the documents. */
+  readonly securitySchemes: readonly SecurityScheme[];
+}
+
+/** What a call and a service both have. */
+export interface BaseContext<Tables, Settings> {
+  readonly app: AppDescription;
+  readonly db: Kysely<Tables>;
+  readonly settings: Settings;
+  /** The server's address as users reach it, with no trailing slash. */
+  readonly publicUrl: string;
+  readonly vault: Vault;
+  readonly log: Logger;
+  /** The time, by a clock that tests can replace. */
+  now(): Date;
+  /** Gives a dependency's value, and makes it on first use. */
+  use<Value>(dependency: Dependency<Value>): Promise<Value>;
+}
+
+export interface AppContext<Tables, Settings> extends BaseContext<Tables, Settings> {
+  /** Runs `work` as a mutation with no caller: in one transaction, and again after a deadlock. */
+  run<T>(work: (ctx: CallContext<Tables, Settings>) => T | Promise<T>): Promise<T>;
+}
+
+/** What every handler, guard and dependency is given. */
+export interface CallContext<
+  Tables,
+  Settings,
+  Role extends string = string,
+  Permission extends string = string,
+> extends BaseContext<Tables, Settings> {
+  /**
+   * In a mutation this is its transaction, which opens on first use, commits after the output is checked,
+   * and rolls back on any failure. In a query each statement stands alone.
+   */
+  readonly db: Kysely<Tables>;
+  /** Does not open the transaction, and joins it once it is open. Read with it before slow work. */
+  readonly directDb: Kysely<Tables>;
+  /**
+   * In a query, reads from `DATABASE_REPLICA_URL`, which may be seconds behind, or from the primary when no
+   * replica can be used. In a mutation or a dependency it is `directDb`.
+   */
+  readonly replicaDb: Kysely<Tables>;
+  readonly caller: Caller<Role, Permission> | null;
+  readonly request: RequestInfo;
+  readonly reply: ReplyHeaders;
+  /** Runs `work` once the call has succeeded and committed, before the reply. A failure of it is only logged. */
+  afterCommit(work: () => unknown): void;
+  /** Writes that must stand however the call ends: in its transaction, or after a failure in one of their own. */
+  evenOnFailure(write: (db: Kysely<Tables>) => Promise<unknown>): void;
+}
+
+/** The context of any module. */
+// biome-ignore lint/suspicious/noExplicitAny: Kysely's own spelling of "any tables".
+export type AnyCallContext = CallContext<any, CoreSettings>;
+
+export type ProcedureType = "query" | "mutation" | "subscription";
+
+/** What a procedure and a plain route both declare. */
+export interface Operation {
+  /** A procedure's dotted path, or a plain route's URL path. */
+  readonly path: string;
+  readonly type: ProcedureType;
+  readonly access: Access;
+  readonly meta: ProcedureMeta<CoreSettings>;
+  /** The codes that it declares beyond the core's. */
+  readonly errors: readonly ErrorKind[];
+}
+
+/** A check for many procedures at once. It runs after the access rule and before any transaction, and refuses by throwing. */
+export type Guard<Ctx = AnyCallContext> = (call: { ctx: Ctx; procedure: Operation }) => void | Promise<void>;
+
+/** Everything that a builder has been told. */
+export interface Definition extends Omit<Operation, "path"> {
+  readonly guards: readonly Guard[];
+  readonly beforeInput: readonly AnyTRPCMiddlewareFunction[];
+  readonly input?: z.ZodType;
+  readonly afterInput: readonly AnyTRPCMiddlewareFunction[];
+  readonly output?: z.ZodType;
+  readonly handler: (call: { ctx: AnyCallContext; input: unknown }) => unknown;
+}
+
+/** A finished procedure, as a module's router holds it. `types` exists for the compiler alone. */
+export interface Procedure<
+  Type extends ProcedureType = ProcedureType,
+  Input = unknown,
+  Output = unknown,
+  Code extends string = string,
+> {
+  readonly definition: Definition;
+  readonly types?: { type: Type; input: Input; output: Output; code: Code };
+}
+
+export interface ProcedureTree {
+  readonly [name: string]: Procedure | ProcedureTree;
+}
+
+export function isProcedure(node: Procedure | ProcedureTree): node is Procedure {
+  return (
+    node.definition !== undefined &&
+    "handler" in node.definition &&
+    typeof node.definition.handler === "function"
+  );
+}
+
+/** What a plain route's handler is given beside `ctx`. */
+export interface HttpInput {
+  readonly params: Readonly<Record<string, string>>;
+  readonly query: URLSearchParams;
+  /** The bytes as they were sent. */
+  readonly body: Buffer;
+}
+
+export interface HttpRoute {
+  readonly method: HttpMethod;
+  readonly path: string;
+  readonly definition: Definition;
+}
+
+export interface ProcedureInfo extends Operation {
+  /** As it is enforced: objects refuse unknown keys. Undefined if it takes no input. */
+  readonly input: z.ZodType | undefined;
+  readonly output: z.ZodType;
+  /** Where REST serves it, if it does. */
+  readonly endpoint: Endpoint | undefined;
+}
+
+export interface RouteInfo extends Operation {
+  readonly method: HttpMethod;
+}
+
+/** Work that a module does at points in the life of the app and its users. */
+export interface Hooks<Ctx, AppCtx> {
+  /** Runs after the migrations, for a server and for a command alike. Throwing stops start-up. */
+  opened?(ctx: AppCtx): unknown;
+  /** Runs in the transaction that creates a user. */
+  userCreated?(ctx: Ctx, user: UserRecord): unknown;
+  /** Runs in the transaction that deletes a user, while the row is still there. */
+  userDeleting?(ctx: Ctx, user: UserRecord): unknown;
+}
+
+export interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
+  readonly migrations?: Migrations;
+  /** Columns that are encrypted anew at start when SECRET_KEY has changed. */
+  readonly encrypted?: readonly EncryptedColumn[];
+  /** The field and message for a violated constraint, where its columns and a general message will not do. */
+  readonly constraints?: Constraints;
+  readonly errors?: ErrorKinds<Code>;
+  /** The module's procedures, by their full paths: `{ tasks: { create } }` serves `tasks.create`. */
+  readonly router?: (procedure: Build) => Router;
+  /** Plain HTTP routes, each made with a builder's `.http()`. */
+  readonly routes?: (procedure: Build) => readonly HttpRoute[];
+  readonly hooks?: Hooks<Ctx, AppCtx>;
+  /** Background and scheduled work, each made with `job` or `scheduledJob`. */
+  readonly jobs?: readonly AnyJob[];
+  /** Services that run for as long as the app serves. Commands do not start them. */
+  readonly background?: readonly Dependency<unknown>[];
+}
+
+/** A module with its types forgotten, as the core handles it. */
+export interface AnyModule extends Behaviour<never, never, never, string, ProcedureTree> {
+  readonly name: string;
+  readonly requires?: readonly { readonly name: string }[];
+  readonly permissions?: Readonly<Record<string, string>>;
+  readonly roles?: Readonly<Record<string, RoleDefinition>>;
+  readonly settings?: z.ZodObject;
+}

@@ -1,0 +1,27 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { SerializeOptions } from "cookie";
+
+export interface RequestInfo {
+  /** Also in `X-Request-Id`, in every problem and on every log line. */
+  readonly id: string;
+  /** The client's address, or null for a call in this process. */
+  readonly ip: string | null;
+  readonly headers: IncomingHttpHeaders;
+  cookie(name: string): string | undefined;
+}
+
+/** Headers for the reply. They are sent only if the call succeeds. */
+export interface ReplyHeaders {
+  header(name: string, value: string): void;
+  cookie(name: string, value: string, options?: SerializeOptions): void;
+}
+
+export type Header = readonly [name: string, value: string];
+
+/** What a subscription's `ctx` has beside a query's. */
+export interface StreamContext {
+  /** Aborts when the stream ends, whoever ends it. Hand it to whatever the handler waits for. */
+  readonly signal: AbortSignal;
+  /** The id of the last message that the client got, if it is resuming. */
+  readonly lastEventId: string | undefined;
+}

@@ -1,0 +1,43 @@
+import type { Logger } from "pino";
+import type { CoreSettings } from "../../platform/config/settings.js";
+import type { Vault } from "../../platform/config/vault.js";
+import type { Database } from "../../platform/db/database.js";
+import type { Caller } from "../identity/caller.js";
+import type { AnyCallContext, AppDescription } from "./app-model.js";
+import { service } from "./dependencies.js";
+import type { Dependency } from "./dependency.js";
+import type { Header, RequestInfo } from "./request.js";
+
+/** What all requests of an open app share. */
+export interface AppRuntime {
+  readonly app: AppDescription;
+  readonly settings: CoreSettings;
+  readonly log: Logger;
+  readonly database: Database;
+  readonly vault: Vault;
+  readonly now: () => Date;
+  readonly publicUrl: string;
+  readonly services: { use<Value>(service: Dependency<Value>): Promise<Value> };
+}
+
+/** For core features that need more than a module is given. The runtime overrides it with itself. */
+export const currentRuntime: Dependency<AppRuntime> = service(() => {
+  throw new Error("Only a runtime's own services can use it.");
+});
+
+/** A request, as stages, authenticators and file sinks see it. */
+export interface Scope {
+  readonly runtime: AppRuntime;
+  readonly request: RequestInfo;
+  readonly log: Logger;
+  /** For the transport to send, however the call ends. */
+  readonly replyHeaders: Header[];
+  /** For a call in this process, the user that it acts as. */
+  readonly actingUserId: string | undefined;
+  /** Who is calling, found once. Rejects if the credentials are bad, and is null if there are none. */
+  caller(): Promise<Caller | null>;
+  /** Runs `work` with a handler's context, and no transaction. */
+  read<T>(caller: Caller | null, work: (ctx: AnyCallContext) => Promise<T>): Promise<T>;
+  /** Runs `work`, which must not reject, when the request ends and before its reply is sent. */
+  atEnd(work: () => Promise<void>): void;
+}

@@ -1,0 +1,56 @@
+// How features join the call path. docs/architecture.md has the drawing.
+
+import type { CompiledQuery } from "kysely";
+import type { z } from "zod";
+import type { Caller } from "../identity/caller.js";
+import type { AnyCallContext, AnyModule, Operation } from "./app-model.js";
+import type { Authenticator } from "./authenticator.js";
+import type { FileSink } from "./file-sink.js";
+import type { Scope } from "./scope.js";
+
+/** An operation with its schemas. A plain route has neither. */
+export interface StagedOperation extends Operation {
+  readonly input: z.ZodType | undefined;
+  readonly output: z.ZodType | undefined;
+}
+
+/** A call that has passed its access rule. Its input is as it was sent. */
+export interface AuthorizedCall {
+  readonly scope: Scope;
+  readonly caller: Caller | null;
+  readonly input: unknown;
+}
+
+/** Work inside each attempt at a call. Either may stop the call by throwing. */
+export interface AttemptHooks {
+  /** After the guards, the middleware and the check of the input. */
+  beforeHandler?(ctx: AnyCallContext): Promise<void>;
+  /** After the check of the output. */
+  beforeCommit?(ctx: AnyCallContext, output: unknown): Promise<void>;
+}
+
+/** What runs at each stage, in the order of the call path. */
+export interface Steps {
+  /** Around everything, refusals too. `next` rejects with the failure that the transport is to report. */
+  aroundCall(scope: Scope, next: () => Promise<unknown>): Promise<unknown>;
+  /** Before the caller is identified and the body is read. It refuses by throwing. */
+  beforeAccess(scope: Scope): void | Promise<void>;
+  /** Around the guards and the handler, and a mutation's transaction with its retries. */
+  aroundTransaction(call: AuthorizedCall, next: (hooks?: AttemptHooks) => Promise<unknown>): Promise<unknown>;
+  /** Statements that begin each transaction of the call. A statement outside one then gets one of its own. */
+  onBegin(call: AuthorizedCall): readonly CompiledQuery[];
+  /** Sees a failure as it was thrown, once the transaction has ended. It must not reject. */
+  onError(scope: Scope, error: unknown): void | Promise<void>;
+}
+
+/** Each is asked once per operation, in `createApp`, and returns its step or nothing. */
+export type Stages = {
+  readonly [Name in keyof Steps]?: (operation: StagedOperation) => Steps[Name] | undefined;
+};
+
+/** A module with the keys that only the core uses. */
+export interface InternalModule extends AnyModule {
+  readonly stages?: Stages;
+  readonly authenticators?: readonly Authenticator[];
+  readonly fileSink?: (scope: Scope) => FileSink;
+}

@@ -1,0 +1,23 @@
+import type { Generated, Selectable } from "kysely";
+
+export interface UsersTable {
+  id: Generated<string>;
+  /** In lower case. */
+  email: string;
+  name: string | null;
+  username: string | null;
+  role: string;
+  active: Generated<boolean>;
+  emailVerifiedAt: Date | null;
+  /** The last sign-in, or use of a session or key, to the minute. */
+  lastSeenAt: Date | null;
+  createdAt: Generated<Date>;
+  updatedAt: Generated<Date>;
+}
+
+/** The core's tables that a module may read and reference. */
+export interface CoreTables {
+  users: UsersTable;
+}
+
+export type UserRecord = Selectable<UsersTable>;
