@@ -6,7 +6,7 @@ import { block, docComment, literal, propertyName, prose, schemaComment, TypeWri
 
 /** What index.js and index.d.ts both export, of the code that the package shares with `mortise/client`. */
 export const SHARED_EXPORTS = `export * from "./runtime/client/index.js";
-export { toFormData } from "../../../../shared/upload-form.js";
+export { toFormData } from "./runtime/shared/upload-form.js";
 `;
 
 // Its own names begin in lower case or are listed below, so that no name of the API can hide one.
