@@ -31,8 +31,8 @@ export interface ClientOptions {
 }
 
 // Proxies commonly refuse a request line past 8 KiB. The rest is left for a call that is large alone.
-const LONGEST_BATCH_URL = 8000;
-const LONGEST_BATCHED_QUERY = 6000;
+const MAX_BATCH_URL_LENGTH = 8000;
+const MAX_BATCHED_QUERY_LENGTH = 6000;
 // Under the server's default limit on a body, which holds for a batch as a whole.
 const LARGEST_BATCH_BODY = 1_000_000;
 
@@ -47,7 +47,7 @@ function batchRule(): (op: Operation) => boolean {
     if (context.skipBatch || context.idempotencyKey !== undefined || isNonJsonSerializable(input))
       return true;
     const json = JSON.stringify(input) ?? "";
-    if (type === "query") return encodeURIComponent(json).length > LONGEST_BATCHED_QUERY;
+    if (type === "query") return encodeURIComponent(json).length > MAX_BATCHED_QUERY_LENGTH;
     const { length } = new TextEncoder().encode(json);
     if (gathered + length > LARGEST_BATCH_BODY) return true;
     gathered += length;
@@ -91,7 +91,7 @@ export function createClient<Router extends AnyTRPCRouter>(options: ClientOption
         ...transport,
         headers: ({ opList }) => headersFor(opList.at(-1) ?? opList[0]),
         maxItems: maxBatch,
-        maxURLLength: LONGEST_BATCH_URL,
+        maxURLLength: MAX_BATCH_URL_LENGTH,
       }),
     }),
   ];

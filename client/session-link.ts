@@ -17,7 +17,7 @@ const GIVES_TOKENS = new Set(["auth.token", "auth.outside.token", "auth.refresh"
 // After auth.login the cookie is the credential, and a leftover token would win over it.
 const ENDS_TOKENS = new Set(["auth.logout", "auth.login", "auth.outside.login", "account.delete"]);
 // The first repeat may only pick up a token that another tab stored, and that may have expired too.
-const MOST_REPEATS = 2;
+const MAX_REPEATS = 2;
 
 /** The access token that the session link chose for a call. */
 export function accessTokenOf(op: Operation): string | undefined {
@@ -85,7 +85,7 @@ export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
         if (ENDS_TOKENS.has(op.path)) await store.set(null);
         return envelope;
       } catch (error) {
-        if (problemOf(error)?.code !== "token_expired" || !accessToken || repeats === MOST_REPEATS)
+        if (problemOf(error)?.code !== "token_expired" || !accessToken || repeats === MAX_REPEATS)
           throw error;
         await refreshOnce(accessToken, next);
       }

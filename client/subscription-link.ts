@@ -10,9 +10,9 @@ type Failure = TRPCClientError<AnyTRPCRouter>;
 type Result = OperationResultEnvelope<unknown, Failure>["result"];
 
 const FIRST_PAUSE_MS = 250;
-const LONGEST_PAUSE_MS = 15_000;
+const MAX_PAUSE_MS = 15_000;
 // The server says something every 15 seconds, so this much silence is a dead connection.
-const LONGEST_SILENCE_MS = 45_000;
+const SILENCE_TIMEOUT_MS = 45_000;
 // A connection that lasted this long was a good one, and the pauses start short again.
 const STEADY_MS = 5000;
 
@@ -70,7 +70,7 @@ async function follow(
     const connection = new AbortController();
     const close = (): void => connection.abort();
     const giveUp = (): void => connection.abort(new Error("The stream has fallen silent."));
-    let silence = setTimeout(giveUp, LONGEST_SILENCE_MS);
+    let silence = setTimeout(giveUp, SILENCE_TIMEOUT_MS);
     stopped.addEventListener("abort", close);
     try {
       const url = `${transport.url}/${op.path}?${query}`;
@@ -79,7 +79,7 @@ async function follow(
         throw await refusalIn(response);
       for await (const { name, data, id } of readEvents(response.body)) {
         clearTimeout(silence);
-        silence = setTimeout(giveUp, LONGEST_SILENCE_MS);
+        silence = setTimeout(giveUp, SILENCE_TIMEOUT_MS);
         if (name === "return" || stopped.aborted) return;
         if (name === "serialized-error") throw TRPCClientError.from({ error: JSON.parse(data) });
         if (name === "connected") {
@@ -114,7 +114,7 @@ async function follow(
       else if (!passes(error)) throw error;
       if (Date.now() - began > STEADY_MS) failures = 0;
       emit({ type: "state", state: "connecting", error });
-      const longest = Math.min(FIRST_PAUSE_MS * 2 ** failures, LONGEST_PAUSE_MS);
+      const longest = Math.min(FIRST_PAUSE_MS * 2 ** failures, MAX_PAUSE_MS);
       await pause(longest * (0.5 + Math.random() / 2), stopped);
     }
   }

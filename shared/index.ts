@@ -3,7 +3,7 @@ export { adminSchemas } from "./api/admin.js";
 export { apiKeySchemas, secondFactorSchemas, sessionSchemas } from "./api/credentials.js";
 export { extractorSchemas } from "./api/extractors.js";
 export { fileSchemas } from "./api/files.js";
-export { outsideSchemas } from "./api/outside.js";
+export { outsideSchemas } from "./api/oidc.js";
 export { postSchemas } from "./api/posts.js";
 export { recoverySchemas } from "./api/recovery.js";
 export { shopSchemas } from "./api/shop.js";

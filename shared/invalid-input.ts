@@ -3,18 +3,18 @@ import { AppError } from "./errors.js";
 import type { FieldError } from "./problem.js";
 
 // A large input can hold a mistake in every item; the reply stays small all the same.
-const MOST_ERRORS = 100;
-const MOST_IN_DETAIL = 3;
-const LONGEST_KEY = 100;
+const MAX_ERRORS = 100;
+const MAX_IN_DETAIL = 3;
+const MAX_KEY_LENGTH = 100;
 
 export function fieldPath(segments: readonly PropertyKey[]): string {
-  return segments.map((key) => String(key).slice(0, LONGEST_KEY).toWellFormed()).join(".");
+  return segments.map((key) => String(key).slice(0, MAX_KEY_LENGTH).toWellFormed()).join(".");
 }
 
 function fieldErrorsOf(issue: z.core.$ZodIssue): FieldError[] {
   if (issue.code === "unrecognized_keys") {
     return issue.keys
-      .slice(0, MOST_ERRORS)
+      .slice(0, MAX_ERRORS)
       .map((key) => ({ path: fieldPath([...issue.path, key]), code: issue.code, message: "Unknown key" }));
   }
   const { code, stage, expression } = (issue.code === "custom" && issue.params) || {};
@@ -27,13 +27,13 @@ function fieldErrorsOf(issue: z.core.$ZodIssue): FieldError[] {
 }
 
 export function fromIssues(issues: readonly z.core.$ZodIssue[]): FieldError[] {
-  return issues.slice(0, MOST_ERRORS).flatMap(fieldErrorsOf).slice(0, MOST_ERRORS);
+  return issues.slice(0, MAX_ERRORS).flatMap(fieldErrorsOf).slice(0, MAX_ERRORS);
 }
 
 /** The `validation_failed` error for these fields, with the first few spelled out in its detail. */
 export function invalidInput(errors: readonly FieldError[]): AppError {
   const named = errors
-    .slice(0, MOST_IN_DETAIL)
+    .slice(0, MAX_IN_DETAIL)
     .map(({ path, message }) => (path ? `${path}: ${message}` : message));
   if (errors.length > named.length) named.push(`and ${errors.length - named.length} more`);
   return new AppError("validation_failed", named.join("; "), { errors });

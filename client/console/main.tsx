@@ -4,7 +4,7 @@ import { createRoot } from "react-dom/client";
 import { queryClient } from "./api.js";
 import { App } from "./app.js";
 import { forgetUsersWhoLeave } from "./session.js";
-import { takeOutsideAnswer } from "./sign-in/outside.js";
+import { takeOutsideAnswer } from "./sign-in/oidc.js";
 import { restoreTheme } from "./theme.js";
 
 restoreTheme();

@@ -3,7 +3,7 @@ import { consoleModule } from "../api/pages/console.js";
 import { adminModule } from "../auth/admin/module.js";
 import { firstAdminModule } from "../auth/first-admin/module.js";
 import { accountsModule } from "../auth/module.js";
-import { outsideModule } from "../auth/oidc/module.js";
+import { oidcModule } from "../auth/oidc/module.js";
 import { recoveryModule } from "../auth/recovery/module.js";
 import { auditModule } from "../features/audit/module.js";
 import { eventsModule } from "../features/events/module.js";
@@ -31,7 +31,7 @@ export function coreModules(roles: Roles) {
     accountsModule(roles),
     adminModule(roles),
     recoveryModule(roles),
-    outsideModule(roles),
+    oidcModule(roles),
     docsModule,
     uploadsModule,
     firstAdminModule,

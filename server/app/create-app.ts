@@ -3,7 +3,7 @@ import type { z } from "zod";
 import type { ErrorCode } from "../../shared/errors.js";
 import { httpHandler } from "../api/handler.js";
 import { type CallerOf, inProcessCaller } from "../api/in-process.js";
-import { type HttpServer, listen } from "../api/node/server.js";
+import { type HttpServer, startServer } from "../api/node/server.js";
 import { buildRouter, type TrpcRouter } from "../api/trpc/router.js";
 import { jobWorker } from "../features/jobs/worker.js";
 import { callRecorder } from "../features/metrics/recorder.js";
@@ -89,9 +89,9 @@ function openApp<M>(runtime: Runtime, stopServing?: () => Promise<void>): OpenAp
 
 async function serveOverHttp(runtime: Runtime): Promise<HttpServer> {
   const recorder = await runtime.services.use(callRecorder);
-  return listen(
+  return startServer(
     runtime,
-    httpHandler(runtime, () => recorder.turnedAway()),
+    httpHandler(runtime, () => recorder.countShed()),
   );
 }
 

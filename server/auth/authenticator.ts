@@ -72,7 +72,7 @@ async function byUserId({ runtime }: Scope, id: string): Promise<Account> {
 }
 
 /** A key wins over a bearer token, and that over the cookie. Other schemes belong to a proxy. */
-function identify(scope: Scope): Promise<Account | null> | undefined {
+function authenticate(scope: Scope): Promise<Account | null> | undefined {
   const { actingUserId, request, runtime } = scope;
   if (actingUserId !== undefined) return byUserId(scope, actingUserId);
   const key = request.headers["x-api-key"];
@@ -112,5 +112,5 @@ async function revalidate(runtime: AppRuntime, accounts: readonly Account[]): Pr
 
 /** Identifies callers by an API key, an access token or the session cookie. */
 export function accountsAuthenticator(roles: Roles): Authenticator<Credential> {
-  return { identify, revalidate, securitySchemes: accountSchemes(roles) };
+  return { authenticate, revalidate, securitySchemes: accountSchemes(roles) };
 }

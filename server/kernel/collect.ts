@@ -16,7 +16,7 @@ import { endpointOf, patternOf } from "./define/endpoint.js";
 import type { Stages } from "./define/stages.js";
 import type { Roles } from "./identity/roles.js";
 import { checkFileFields } from "./schema/file-fields.js";
-import { refuseUnsendable } from "./schema/serializable.js";
+import { assertSerializable } from "./schema/serializable.js";
 import { strictInput } from "./schema/strict-input.js";
 
 function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, Definition]> {
@@ -82,7 +82,7 @@ export function collectProcedures(
         `${path} has no output schema. Add .output(schema), or .output(z.void()) if it gives nothing.`,
       );
     }
-    refuseUnsendable(path, output);
+    assertSerializable(path, output);
     checkFileFields(path, definition);
     const input = definition.input && strictInput(definition.input);
     const run = definition.type === "subscription" ? deferred(path, definition) : definition;
@@ -95,7 +95,7 @@ function isDisplaced(route: HttpRoute, routes: readonly HttpRoute[]): boolean {
   const covers = ({ method, path }: HttpRoute): boolean =>
     method === route.method &&
     (patternOf(path) === patternOf(route.path) || (path === "/*" && route.path === "/"));
-  return Boolean(route.definition.meta.givesWay) && routes.some((other) => other !== route && covers(other));
+  return Boolean(route.definition.meta.fallback) && routes.some((other) => other !== route && covers(other));
 }
 
 export function collectRoutes(routes: readonly HttpRoute[], rules: AppRules): Served<RouteInfo>[] {

@@ -9,7 +9,7 @@ import { vaultFor } from "../platform/config/secret-key.js";
 import { type CoreSettings, localUrl } from "../platform/config/settings.js";
 import type { Vault } from "../platform/config/vault.js";
 import { Database } from "../platform/db/database.js";
-import { checkDeclared, encryptAnew } from "../platform/db/encrypted-columns.js";
+import { checkDeclared, reencrypt } from "../platform/db/encrypted-columns.js";
 import { migrate, migrationStatus, requireMigrated } from "../platform/db/migrate.js";
 import { openEngine } from "../platform/db/open.js";
 import { createLogger } from "../platform/logger.js";
@@ -110,7 +110,7 @@ export class Runtime implements CallRuntime {
     const columns = modules.flatMap(({ encrypted }) => encrypted ?? []);
     // All first, so that a mistake is found while the old secret alone still opens the database.
     for (const column of columns) await checkDeclared(db, column);
-    for (const column of columns) await encryptAnew(db, this.vault, column);
+    for (const column of columns) await reencrypt(db, this.vault, column);
     const leftOut = (await migrationStatus(db, modules)).filter(({ state }) => state === "left out");
     if (leftOut.length === 0) return;
     this.log.warn(

@@ -1,7 +1,7 @@
 import { type DestinationStream, type Logger, pino, stdTimeFunctions } from "pino";
 import { isDatabaseError } from "./db/errors.js";
 
-const DEEPEST_CAUSE = 4;
+const MAX_CAUSE_DEPTH = 4;
 
 /** Postgres and JSON.parse quote the value that they could not read, which may be anyone's. */
 export function messageWithoutValues(error: Error): string {
@@ -30,7 +30,9 @@ function describeError(error: unknown, depth = 0): unknown {
     table,
     column,
     cause:
-      error.cause !== undefined && depth < DEEPEST_CAUSE ? describeError(error.cause, depth + 1) : undefined,
+      error.cause !== undefined && depth < MAX_CAUSE_DEPTH
+        ? describeError(error.cause, depth + 1)
+        : undefined,
   };
 }
 

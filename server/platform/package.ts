@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 
-export interface Manifest {
+export interface PackageManifest {
   name: string;
   version: string;
   files: string[];
@@ -17,6 +17,6 @@ export function ownPath(...parts: string[]): string {
   return join(createRequire(import.meta.url).resolve("mortise/package.json"), "..", ...parts);
 }
 
-export function ownManifest(): Manifest {
+export function ownManifest(): PackageManifest {
   return JSON.parse(readFileSync(ownPath("package.json"), "utf8"));
 }

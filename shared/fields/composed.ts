@@ -1,4 +1,4 @@
-const LONGEST_RUN = 128;
+const MAX_RUN_LENGTH = 128;
 // The two half-width sound marks of Japanese are letters that NFKC turns into marks.
 const MARKS = /[\p{M}\uff9e\uff9f]{1,129}/gu;
 
@@ -7,6 +7,6 @@ const MARKS = /[\p{M}\uff9e\uff9f]{1,129}/gu;
  * longer run than any writing has is left as it is.
  */
 export function composed(text: string, form: "NFC" | "NFKC" = "NFC"): string {
-  for (const [run] of text.matchAll(MARKS)) if (run.length > LONGEST_RUN) return text;
+  for (const [run] of text.matchAll(MARKS)) if (run.length > MAX_RUN_LENGTH) return text;
   return text.normalize(form);
 }

@@ -13,7 +13,7 @@ export interface DecimalOptions {
   positive?: boolean;
 }
 
-const MOST_CHARACTERS = 200;
+const MAX_CHARACTERS = 200;
 const NOT_DECIMAL = "Must be a decimal number written as text, with a point and no grouping";
 
 /**
@@ -26,7 +26,7 @@ export function decimal(options: DecimalOptions = {}): z.ZodPipe<z.ZodString, z.
   const ceiling = new Exact(`1e${wholeDigits}`);
 
   const read = (text: string): string | { code: string; message: string } => {
-    if (text.length > MOST_CHARACTERS || !DECIMAL_TEXT.test(text))
+    if (text.length > MAX_CHARACTERS || !DECIMAL_TEXT.test(text))
       return { code: "invalid_format", message: NOT_DECIMAL };
     const value = new Exact(text);
     if (places !== undefined && value.decimalPlaces() > places) return tooPrecise(places);

@@ -1,6 +1,6 @@
 import * as z from "zod";
 
-const DEEPEST = 64;
+const MAX_DEPTH = 64;
 const MEDIA_TYPE = "application/json";
 
 /** Whether this is the first end of a `jsonText`, whose second end says what the text must hold. */
@@ -26,7 +26,7 @@ export function jsonText(inner: z.ZodType = z.json()): z.ZodType {
 function read(text: string): { value?: unknown; fault: string | undefined } {
   try {
     const value: unknown = JSON.parse(text);
-    return { value, fault: faultIn(value, DEEPEST) };
+    return { value, fault: faultIn(value, MAX_DEPTH) };
   } catch {
     // The parser's own message quotes the text.
     return { fault: "Must be valid JSON" };
@@ -41,7 +41,7 @@ function faultIn(value: unknown, room: number): string | undefined {
       : undefined;
   }
   if (typeof value !== "object" || value === null) return undefined;
-  if (room === 0) return `Must not be nested more than ${DEEPEST} deep`;
+  if (room === 0) return `Must not be nested more than ${MAX_DEPTH} deep`;
   for (const [key, item] of Object.entries(value)) {
     const fault = faultIn(key, room) ?? faultIn(item, room - 1);
     if (fault) return fault;

@@ -6,12 +6,12 @@ const STRAY_UNDERSCORE = /^_|__|_$/;
 const UUID_DIGITS = /^([\da-f]{8})([\da-f]{4})([\da-f]{4})([\da-f]{4})([\da-f]{12})$/;
 const UUID_GROUPS = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
 /** Pydantic's limit, which keeps a long text from costing much to read. */
-const MOST_DIGITS = 4300;
+const MAX_DIGITS = 4300;
 const TRUE_WORDS = ["true", "t", "yes", "y", "on", "1"];
 const FALSE_WORDS = ["false", "f", "no", "n", "off", "0"];
 
 function integerDigits(text: string): string | undefined {
-  if (text.length > MOST_DIGITS) return undefined;
+  if (text.length > MAX_DIGITS) return undefined;
   return INTEGER.exec(text.trim())?.[1]?.replaceAll("_", "");
 }
 

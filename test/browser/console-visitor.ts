@@ -11,9 +11,10 @@ const PHONE = { width: 375, height: 740 };
 /** A folder that gets a picture of each inspected page, in both themes and at a phone's width. */
 const SCREENSHOTS = process.env.SCREENSHOTS;
 
-const PATIENCE_MS = 20_000;
+const STOP_TIMEOUT_MS = 20_000;
 
-export const eventually = <Value>(read: () => Promise<Value>) => expect.poll(read, { timeout: PATIENCE_MS });
+export const eventually = <Value>(read: () => Promise<Value>) =>
+  expect.poll(read, { timeout: STOP_TIMEOUT_MS });
 
 async function violationsOn(page: Page) {
   if (!(await page.evaluate("'axe' in window"))) await page.evaluate(axe.source);
@@ -30,7 +31,7 @@ async function violationsOn(page: Page) {
 export async function visitor(browser: Browser, refusals: number[] = []) {
   const context = await browser.newContext({ viewport: DESKTOP, reducedMotion: "reduce", locale: "en-GB" });
   const page = await context.newPage();
-  page.setDefaultTimeout(PATIENCE_MS);
+  page.setDefaultTimeout(STOP_TIMEOUT_MS);
   const errors: string[] = [];
   page.on("pageerror", (error) => errors.push(String(error)));
   page.on("console", (message) => {
@@ -108,5 +109,5 @@ export function mailedLink(
       if ([mail.to].flat()[0]?.text === to && link?.includes(kind)) return link;
     }
     return "";
-  }, PATIENCE_MS);
+  }, STOP_TIMEOUT_MS);
 }

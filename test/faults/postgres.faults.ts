@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { createApp, defineModule } from "mortise/server";
 import { afterAll, describe, expect, it, onTestFinished } from "vitest";
-import { MOST_PREPARED } from "../../server/platform/db/prepared-statements.js";
+import { MAX_PREPARED } from "../../server/platform/db/prepared-statements.js";
 import { startPostgres, startTlsPostgres } from "../support/postgres.js";
 import { startPgBouncer } from "./support/daemons.js";
 import { ask, newDatabase, through } from "./support/databases.js";
@@ -28,13 +28,13 @@ describe("prepared statements", () => {
 
   it("are reused, and the least recently used make room", async () => {
     const { rows } = await open(url, { poolSize: 1 });
-    for (let n = 0; n < 2 * MOST_PREPARED; n++) {
+    for (let n = 0; n < 2 * MAX_PREPARED; n++) {
       expect(await rows(sql`select ${sql.lit(n)} as n`)).toEqual([{ n }]);
       await rows(sql`select 'often'`);
     }
     const statements = await rows(kept);
-    expect(statements).toHaveLength(MOST_PREPARED);
-    expect(statements).toContainEqual({ statement: "select 'often'", uses: 2 * MOST_PREPARED });
+    expect(statements).toHaveLength(MAX_PREPARED);
+    expect(statements).toContainEqual({ statement: "select 'often'", uses: 2 * MAX_PREPARED });
     expect(await rows(sql`select 0 as n`)).toEqual([{ n: 0 }]);
   });
 

@@ -2,7 +2,7 @@ import { useQuery } from "@tanstack/react-query";
 import { outsideSchemas } from "mortise/shared";
 import { type ReactNode, useEffect, useState } from "react";
 import { api, client } from "../api.js";
-import { forgetOutsideAnswer, leaveFor, outsideAnswer } from "../sign-in/outside.js";
+import { forgetOutsideAnswer, leaveFor, outsideAnswer } from "../sign-in/oidc.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Card } from "../ui/page.js";
 import { Loaded, Notice } from "../ui/states.js";

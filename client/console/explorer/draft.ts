@@ -34,7 +34,7 @@ export interface Slot {
 }
 
 /** Deeper than this a value is typed as JSON, so a form ends even if its schema does not. */
-const DEEPEST = 8;
+const MAX_DEPTH = 8;
 
 function valuesOf(schema: Schema): unknown[] | undefined {
   if ("const" in schema) return [schema.const];
@@ -52,7 +52,7 @@ function shapeOf(given: Schema, definitions: Definitions, depth: number): Shape 
   const schema = resolve(given, definitions);
   const inner = (name: string, part: Schema, required = true) =>
     slotOf(name, part, required, definitions, depth + 1);
-  if (depth > DEEPEST) return { kind: "json", schema, nullable: false };
+  if (depth > MAX_DEPTH) return { kind: "json", schema, nullable: false };
 
   const union = schema.type ? undefined : (schema.anyOf ?? schema.oneOf);
   if (union) {

@@ -6,7 +6,7 @@ import { Icon } from "../ui/icon.js";
 import { type Draft, partOf, type Shape, type Slot } from "./draft.js";
 
 /** Text that may be longer than this gets several lines. */
-const LONGEST_LINE = 300;
+const MAX_LINE_LENGTH = 300;
 
 interface SchemaFieldProps {
   slot: Slot;
@@ -110,7 +110,7 @@ function Leaf({ slot, shape, path, draft, onChange }: ShapedProps): ReactNode {
   };
   if (schema.format === "password") return <Field {...typed} type="password" />;
   if (shape.kind === "json") return <TextField {...typed} className="code" rows={4} />;
-  return (schema.maxLength ?? 0) > LONGEST_LINE ? <TextField {...typed} rows={1} /> : <Field {...typed} />;
+  return (schema.maxLength ?? 0) > MAX_LINE_LENGTH ? <TextField {...typed} rows={1} /> : <Field {...typed} />;
 }
 
 /** The fields inside an object, a list or a union. */

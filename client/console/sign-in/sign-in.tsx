@@ -9,7 +9,7 @@ import { Form } from "../ui/form.js";
 import { Loading, Notice } from "../ui/states.js";
 import { useAction } from "../ui/toasts.js";
 import { Entrance } from "./entrance.js";
-import { forgetOutsideAnswer, leaveFor, outsideAnswer } from "./outside.js";
+import { forgetOutsideAnswer, leaveFor, outsideAnswer } from "./oidc.js";
 
 /** A way to sign in that can be tried again with a second factor's code. */
 type Attempt = (code?: string) => Promise<unknown>;

@@ -3,8 +3,8 @@ import type { ReactNode } from "react";
 
 const TOKEN = /("(?:[^"\\\n]|\\.)*"?:?|-?\d[\d.e+-]*|true|false|null)/;
 /** Past this, colours would cost more elements than a browser lays out quickly. */
-const LONGEST_COLOURED = 50_000;
-const DEEPEST_HANG = 16;
+const MAX_COLOURED_LENGTH = 50_000;
+const MAX_HANG_DEPTH = 16;
 
 const { rawJSON } = JSON as { rawJSON?(text: string): unknown };
 
@@ -38,7 +38,7 @@ function kindOf(token: string): string {
 
 /** JSON text in colours, even while it is half typed. */
 export function Coloured({ text }: { text: string }): ReactNode {
-  if (text.length > LONGEST_COLOURED) return text;
+  if (text.length > MAX_COLOURED_LENGTH) return text;
   return text.split(TOKEN).map((part, index) =>
     index % 2 === 0 ? (
       part
@@ -52,11 +52,11 @@ export function Coloured({ text }: { text: string }): ReactNode {
 
 /** Indented JSON to read. A line that wraps goes on below its own indentation. */
 export function Json({ text }: { text: string }): ReactNode {
-  if (text.length > LONGEST_COLOURED) return <pre className="json">{text}</pre>;
+  if (text.length > MAX_COLOURED_LENGTH) return <pre className="json">{text}</pre>;
   return (
     <pre className="json">
       {text.split("\n").map((line, index) => {
-        const hanging = `${Math.min(line.search(/\S|$/) + 2, DEEPEST_HANG)}ch`;
+        const hanging = `${Math.min(line.search(/\S|$/) + 2, MAX_HANG_DEPTH)}ch`;
         return (
           <span key={index} className="line" style={{ paddingLeft: hanging, textIndent: `-${hanging}` }}>
             <Coloured text={`${line}\n`} />

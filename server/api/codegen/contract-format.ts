@@ -8,7 +8,7 @@ export const CONTRACT_FORMAT = 1;
 
 export const REF_PREFIX = "#/definitions/";
 
-const DEEPEST = 500;
+const MAX_DEPTH = 500;
 
 const names = z.array(z.string()).readonly();
 const anyScope = z.boolean().optional();
@@ -81,7 +81,7 @@ export function printable(text: string): string {
 /** What would overflow the check of its shape, or be passed over by it. */
 function unreadablePart(value: unknown, depth = 0): string | undefined {
   if (typeof value !== "object" || value === null) return undefined;
-  if (depth > DEEPEST) return `it is nested more than ${DEEPEST} levels deep`;
+  if (depth > MAX_DEPTH) return `it is nested more than ${MAX_DEPTH} levels deep`;
   if (Object.hasOwn(value, "__proto__")) return 'it has a key "__proto__"';
   for (const part of Object.values(value)) {
     const fault = unreadablePart(part, depth + 1);

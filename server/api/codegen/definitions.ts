@@ -4,7 +4,7 @@ import { claimName, sortedBy } from "./names.js";
 export type Side = "input" | "output";
 
 /** A schema that others refer to. It stands in for its `$ref` until all are known and can be named. */
-export class Definition {
+export class SchemaDefinition {
   /** Undefined while it is being converted. */
   body: JsonSchema | undefined;
   label = "";
@@ -29,7 +29,7 @@ export class Definition {
 export function bodyOf(schema: JsonSchema): JsonSchema {
   const seen = new Set<JsonSchema>();
   let found = schema;
-  for (let target: unknown = found.$ref; target instanceof Definition; target = found.$ref) {
+  for (let target: unknown = found.$ref; target instanceof SchemaDefinition; target = found.$ref) {
     if (!target.body || seen.has(target.body)) break;
     found = target.body;
     seen.add(found);
@@ -37,10 +37,10 @@ export function bodyOf(schema: JsonSchema): JsonSchema {
   return found;
 }
 
-type Group = [Definition, ...Definition[]];
+type Group = [SchemaDefinition, ...SchemaDefinition[]];
 
 /** Groups the definitions that say the same. They are split until none differs by what it refers to. */
-function groupEqual(definitions: readonly Definition[]): Group[] {
+function groupEqual(definitions: readonly SchemaDefinition[]): Group[] {
   for (const definition of definitions) definition.label = definition.named ? definition.wantedName : "";
   for (let count = -1; ; ) {
     const groups = new Map<string, Group>();
@@ -60,7 +60,7 @@ function groupEqual(definitions: readonly Definition[]): Group[] {
 
 /** Gives every definition its `$ref`, and returns the bodies by name. */
 export function nameDefinitions(
-  definitions: readonly Definition[],
+  definitions: readonly SchemaDefinition[],
   refPrefix: string,
   reserved: readonly string[],
 ): Record<string, JsonSchema> {

@@ -3,8 +3,8 @@ import { parseJson, stringifyJson } from "../../../shared/extract/json.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { type Contract, checkedContract, printable } from "./contract-format.js";
 
-const LONGEST_WAIT_SECONDS = 30;
-const MOST_MEBIBYTES = 32;
+const FETCH_TIMEOUT_SECONDS = 30;
+const MAX_MEBIBYTES = 32;
 
 function contractIn(bytes: Uint8Array, source: string): Contract {
   let value: unknown;
@@ -29,7 +29,7 @@ export async function readContract(file: string): Promise<Contract> {
 }
 
 async function download(address: string): Promise<Uint8Array> {
-  const response = await fetch(address, { signal: AbortSignal.timeout(LONGEST_WAIT_SECONDS * 1000) });
+  const response = await fetch(address, { signal: AbortSignal.timeout(FETCH_TIMEOUT_SECONDS * 1000) });
   if (!response.ok) {
     await response.body?.cancel();
     const advice = [401, 403].includes(response.status)
@@ -41,8 +41,8 @@ async function download(address: string): Promise<Uint8Array> {
   let size = 0;
   for await (const chunk of response.body ?? []) {
     size += chunk.length;
-    if (size > MOST_MEBIBYTES * 2 ** 20)
-      throw new StartupError(`${address} is larger than ${MOST_MEBIBYTES} MiB.`);
+    if (size > MAX_MEBIBYTES * 2 ** 20)
+      throw new StartupError(`${address} is larger than ${MAX_MEBIBYTES} MiB.`);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
@@ -60,7 +60,7 @@ export async function fetchContract(url: string): Promise<Contract> {
     if (error instanceof StartupError) throw error;
     const reason =
       error.name === "TimeoutError"
-        ? `no answer in ${LONGEST_WAIT_SECONDS} seconds`
+        ? `no answer in ${FETCH_TIMEOUT_SECONDS} seconds`
         : (error.cause?.code ?? (error.cause ?? error).message);
     throw new StartupError(`${address} cannot be reached (${printable(reason)}).`);
   });

@@ -11,14 +11,14 @@ import {
   wrappedBy,
 } from "../../../shared/introspect.js";
 import { intersectionOf, orNull, unionOf } from "./combine.js";
-import { bodyOf, Definition, type Side } from "./definitions.js";
+import { bodyOf, SchemaDefinition, type Side } from "./definitions.js";
 import { isNever, type JsonSchema, propertyOf, typesOf } from "./json-schema.js";
 import { pascalCase } from "./names.js";
 import { withDefault, withMetadata } from "./zod-annotations.js";
 import { itemLimits, leafSchema } from "./zod-leaves.js";
 
 /** A function that makes a new schema for each level has no end, and is cut off at this depth. */
-const DEEPEST = 200;
+const MAX_DEPTH = 200;
 
 /** The schema in a wrapper that says what crosses the wire on this side. */
 function innerOf(schema: Schema, side: Side): Schema | undefined {
@@ -85,11 +85,11 @@ function valuesOf(schema: JsonSchema): unknown[] | undefined {
  * only: it names one side at a time, refuses a name met twice, and drops discriminators.
  */
 export class ZodConverter {
-  readonly definitions: Definition[] = [];
+  readonly definitions: SchemaDefinition[] = [];
   readonly #side: Side;
   readonly #done = new Map<Schema, JsonSchema>();
   /** The schemas being converted, each with its definition once it has turned out to need one. */
-  readonly #open = new Map<Schema, { place: string; definition?: Definition }>();
+  readonly #open = new Map<Schema, { place: string; definition?: SchemaDefinition }>();
   #endless = false;
 
   constructor(side: Side) {
@@ -105,7 +105,7 @@ export class ZodConverter {
       open.definition ??= this.#define(open.place, false);
       return open.definition.reference;
     }
-    this.#endless = this.#open.size >= DEEPEST || (this.#endless && this.#open.size > 2);
+    this.#endless = this.#open.size >= MAX_DEPTH || (this.#endless && this.#open.size > 2);
     if (this.#endless) return {};
 
     const name = z.globalRegistry.get(schema)?.id?.replace(/[^\w.-]/g, "_");
@@ -122,8 +122,8 @@ export class ZodConverter {
     return result;
   }
 
-  #define(name: string, named: boolean, body?: JsonSchema): Definition {
-    const definition = new Definition(this.#side, name, named);
+  #define(name: string, named: boolean, body?: JsonSchema): SchemaDefinition {
+    const definition = new SchemaDefinition(this.#side, name, named);
     definition.body = body;
     this.definitions.push(definition);
     return definition;

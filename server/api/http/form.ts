@@ -13,7 +13,7 @@ import { TextFields } from "./text-fields.js";
 
 export const MULTIPART = "multipart/form-data";
 
-const MOST_TEXT_PARTS = 1000;
+const MAX_TEXT_PARTS = 1000;
 // Room for each part's boundary and headers.
 const BYTES_AROUND_PART = 1024;
 
@@ -38,7 +38,7 @@ export async function receiveForm(
     );
   const sink = scope.runtime.app.fileSink(scope);
   const textLimit = bodyLimitOf(procedure, scope.runtime.settings);
-  const limits = { parts: MOST_TEXT_PARTS, bytes: textLimit };
+  const limits = { parts: MAX_TEXT_PARTS, bytes: textLimit };
   for (const field of fields.values()) {
     limits.parts += field.maxCount;
     limits.bytes += field.maxCount * sink.maxSizeOf(field);

@@ -15,7 +15,7 @@ export interface MultipartLimits {
   parts: number;
 }
 
-const LONGEST_HEADERS = 8192;
+const MAX_HEADER_BYTES = 8192;
 
 const malformed = (): AppError =>
   new AppError(
@@ -36,7 +36,7 @@ async function parserFor(type: string, parts: number): Promise<BusboyInstance> {
       // Text fields come as bytes too: the parser's own reading replaces what is not UTF-8.
       isPartAFile: () => true,
       preservePath: true,
-      limits: { parts, headerSize: LONGEST_HEADERS },
+      limits: { parts, headerSize: MAX_HEADER_BYTES },
     });
   } catch {
     throw malformed();

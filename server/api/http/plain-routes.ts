@@ -1,6 +1,6 @@
 import type { Served } from "../../kernel/call/call-path.js";
 import type { HttpInput, RouteInfo } from "../../kernel/define/app-model.js";
-import { screenInput } from "../../kernel/schema/validation.js";
+import { assertSafeInput } from "../../kernel/schema/validation.js";
 import { bodyLimitOf, readBytes } from "./body.js";
 import { queryOf } from "./query.js";
 import type { Route } from "./router.js";
@@ -29,7 +29,7 @@ export function plainRoute(route: Served<RouteInfo>): Route {
       const read = async (): Promise<HttpInput> => {
         const params = { ...(http.params as Record<string, string>) };
         const query = queryOf(exchange);
-        screenInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
+        assertSafeInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
         return { params, query, body: await readBytes(exchange, bodyLimitOf(route, runtime.settings)) };
       };
       // A handler throws its reply to have its transaction rolled back.

@@ -47,7 +47,7 @@ type SendFile = (
  * Serves the files in folders of the package's `dist`, by their bare names. A file is read and compressed when
  * it is first asked for, so an app that nobody browses pays nothing.
  */
-export function builtFiles(...folders: string[]): Dependency<SendFile> {
+export function packagedStaticFiles(...folders: string[]): Dependency<SendFile> {
   return service(async () => {
     const dist = ownPath("dist");
     // A name from a URL is only ever looked up in this listing.

@@ -28,7 +28,7 @@ function explainListenError(cause: unknown, host: string, port: number): unknown
 }
 
 /** Serves `handler` on Node's HTTP server until `close`, which lets running requests finish first. */
-export async function listen(runtime: Runtime, handler: HttpHandler): Promise<HttpServer> {
+export async function startServer(runtime: Runtime, handler: HttpHandler): Promise<HttpServer> {
   const { settings, log } = runtime;
   const { host, publicUrl, limits } = settings;
   const servers: Server[] = [];

@@ -6,7 +6,7 @@ import type { Context, Procedures } from "../../kernel/define/module.js";
 import { pathPrefixOf } from "../../platform/config/settings.js";
 import { JSON_TYPE } from "../http/body.js";
 import { notServed } from "../http/errors.js";
-import { builtFiles } from "../http/static-files.js";
+import { packagedStaticFiles } from "../http/static-files.js";
 import { endPage } from "../pages/page.js";
 
 const settings = z.object({
@@ -28,7 +28,7 @@ const PAGE_HEADERS = {
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
 };
 
-const pageFiles = builtFiles("docs-page");
+const pageFiles = packagedStaticFiles("docs-page");
 
 // Loaded and written on first use, to keep start-up quick.
 const openApiText = service(async ({ app, publicUrl }) =>
@@ -56,7 +56,7 @@ export const docsModule = {
   routes(p: Procedures<Docs>) {
     const route = (path: `/${string}`, answer: (ctx: Context<Docs>, file: string) => Promise<Response>) =>
       p.optional
-        .meta({ unlisted: true, anyScope: true, givesWay: true })
+        .meta({ unlisted: true, anyScope: true, fallback: true })
         .http("GET", path, ({ ctx, params }) => {
           if (!ctx.settings.docs.public && !ctx.caller) throw refusal(ctx);
           return answer(ctx, params.file ?? "");

@@ -10,7 +10,7 @@ import type { Payload } from "../codegen/json-schemas.js";
 export type Resolve = (schema: JsonSchema) => JsonSchema;
 
 /** The parts of an OpenAPI operation that say what is sent. */
-export interface Request {
+export interface OpenApiRequest {
   parameters: object[];
   requestBody?: object;
 }
@@ -80,7 +80,7 @@ export function requestOf(
   endpoint: Endpoint,
   input: Payload | undefined,
   resolve: Resolve,
-): Request {
+): OpenApiRequest {
   if (!input || !procedure.input) return { parameters: [] };
   const known = fieldsOf(procedure.input)?.known;
   if (!known && endpoint.remainder === "query") {

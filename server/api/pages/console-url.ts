@@ -20,7 +20,7 @@ export function isConsoleOn(settings: object): boolean {
 
 function pathsOf({ app, settings }: Site): string[] {
   if (!isConsoleOn(settings)) return [];
-  return app.routes.some(({ path, meta }) => path === "/" && meta.givesWay) ? ["/", OWN_PATH] : [OWN_PATH];
+  return app.routes.some(({ path, meta }) => path === "/" && meta.fallback) ? ["/", OWN_PATH] : [OWN_PATH];
 }
 
 /** Where to send a user to the console, or undefined if it is off. */

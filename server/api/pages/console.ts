@@ -1,7 +1,7 @@
 import type { AnyModule } from "../../kernel/define/app-model.js";
 import type { Procedures } from "../../kernel/define/module.js";
 import { notServed } from "../http/errors.js";
-import { builtFiles } from "../http/static-files.js";
+import { packagedStaticFiles } from "../http/static-files.js";
 import { consoleSettings, isConsoleOn, OWN_PATH } from "./console-url.js";
 
 const PAGE_HEADERS = {
@@ -20,8 +20,8 @@ const PAGE_HEADERS = {
 /** A file's name holds a hash of its content. */
 const ASSET_HEADERS = { "cache-control": "public, max-age=31536000, immutable" };
 
-const pages = builtFiles("console");
-const assets = builtFiles(`console${OWN_PATH}`);
+const pages = packagedStaticFiles("console");
+const assets = packagedStaticFiles(`console${OWN_PATH}`);
 
 /** The web console. Its pages are told apart by the URL's fragment, so it needs no catch-all route. */
 export const consoleModule = {
@@ -30,7 +30,7 @@ export const consoleModule = {
   routes(p: Procedures) {
     const route = (path: `/${string}`) =>
       p.public
-        .meta({ summary: "The console", unlisted: true, givesWay: path === "/" })
+        .meta({ summary: "The console", unlisted: true, fallback: path === "/" })
         .http("GET", path, async ({ ctx, params: { file } }) => {
           if (!isConsoleOn(ctx.settings)) throw notServed();
           return file === undefined

@@ -73,7 +73,7 @@ function send(http: HttpContext, scope: RequestScope, { body, status, headers }:
 }
 
 /** Whether a batch comes from `httpBatchStreamLink`. */
-export function wantsLines({ headers }: Exchange): boolean {
+export function acceptsJsonl({ headers }: Exchange): boolean {
   return (headers["trpc-accept"] ?? headers.accept)?.includes("application/jsonl") ?? false;
 }
 

@@ -12,7 +12,7 @@ import type { Exchange } from "../http/exchange.js";
 import { MULTIPART, receiveForm } from "../http/form.js";
 import { queryOf } from "../http/query.js";
 import type { Route } from "../http/router.js";
-import { streamBatch, streamSubscription, wantsLines } from "./streams.js";
+import { acceptsJsonl, streamBatch, streamSubscription } from "./streams.js";
 
 interface Answer {
   status: number;
@@ -69,13 +69,13 @@ class TrpcRequest {
     let answers: Answer[] = [];
     if (this.#exchange.method === "GET") {
       const running = this.#calls.map((_, index) => this.#answerCall(index));
-      if (wantsLines(this.#exchange)) return streamBatch(this.#http, this.#scope, running);
+      if (acceptsJsonl(this.#exchange)) return streamBatch(this.#http, this.#scope, running);
       answers = await Promise.all(running);
     } else {
       // In order, so that a batch holds one connection at most and a call sees what those before it wrote.
       for (const index of this.#calls.keys()) answers.push(await this.#answerCall(index));
       // Only now, since a mutation may set a cookie.
-      if (wantsLines(this.#exchange)) return streamBatch(this.#http, this.#scope, answers);
+      if (acceptsJsonl(this.#exchange)) return streamBatch(this.#http, this.#scope, answers);
     }
     const status = answers.reduce(
       (shared, answer) => (shared === answer.status ? shared : 207),

@@ -4,7 +4,7 @@ import { audit } from "../../features/audit/audit.js";
 import type { UserRecord } from "../../kernel/identity/user.js";
 import { newId } from "../../platform/db/ids.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
-import { sharedReads } from "../store/batched-reads.js";
+import { batchedReads } from "../store/batched-reads.js";
 import type { AuthContext } from "../store/context.js";
 import { isStale, noteUse } from "../store/last-use.js";
 import { type ApiKeyRecord, type AuthDb, JOINED_USER_COLUMNS } from "../store/tables.js";
@@ -24,7 +24,7 @@ export const KEY_COLUMNS = [
 ] as const;
 
 const PREFIX_LENGTH = KEY_MARK.length + 6;
-const MOST_KEYS = 100;
+const MAX_KEYS = 100;
 
 interface NewKey {
   name: string;
@@ -48,8 +48,7 @@ export async function createKey(
 
   await holdCaller(ctx);
   const held = await ctx.db.selectFrom("auth_api_keys").select("id").where("userId", "=", owner.id).execute();
-  if (held.length >= MOST_KEYS)
-    throw new AppError("conflict", `You have ${MOST_KEYS} keys. Revoke one first.`);
+  if (held.length >= MAX_KEYS) throw new AppError("conflict", `You have ${MAX_KEYS} keys. Revoke one first.`);
 
   const key = KEY_MARK + newSecret();
   const stored = { keyHash: hashSecret(key), prefix: key.slice(0, PREFIX_LENGTH) };
@@ -62,7 +61,7 @@ export async function createKey(
   return { ...created, key };
 }
 
-const readKey = sharedReads("key.keyHash", (db, matches) =>
+const readKey = batchedReads("key.keyHash", (db, matches) =>
   db
     .selectFrom("auth_api_keys as key")
     .innerJoin("users", "users.id", "key.userId")

@@ -4,7 +4,7 @@ import { consoleUrl } from "../../api/pages/console-url.js";
 import type { AnyModule, AppContext } from "../../kernel/define/app-model.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { linkForm } from "../recovery/link-form.js";
-import { admitSignIn, startCookieSession } from "../sign-in/sign-in.js";
+import { authorizeSignIn, startCookieSession } from "../sign-in/sign-in.js";
 import type { AuthProcedures } from "../store/context.js";
 import type { AuthTables } from "../store/tables.js";
 import { createFirstAdmin } from "./from-settings.js";
@@ -27,7 +27,7 @@ export const firstAdminModule = {
       async act(ctx, input) {
         const { id } = await useFirstAdminLink(ctx, input);
         if (!consoleUrl(ctx)) return;
-        await admitSignIn(ctx, id, { method: "first_admin_link" });
+        await authorizeSignIn(ctx, id, { method: "first_admin_link" });
         await startCookieSession(ctx, id);
       },
       done: "Your admin account is ready.",

@@ -1,7 +1,7 @@
 // A sign-in ends with two secrets: the verifier, which only its starter has, and the ticket, which only the
 // browser that came back from the provider has. That ties it to one browser with no cookie, so on any site.
 import type { z } from "zod";
-import type { outsideSchemas } from "../../../shared/api/outside.js";
+import type { outsideSchemas } from "../../../shared/api/oidc.js";
 import { AppError } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
 import { consoleUrls } from "../../api/pages/console-url.js";
@@ -11,10 +11,10 @@ import type { ScheduledJob } from "../../kernel/define/job.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { after } from "../../platform/time.js";
 import type { AuthContext } from "../store/context.js";
-import { outsideErrors } from "./errors.js";
+import { oidcErrors } from "./errors.js";
 import { type Checks, providers } from "./providers.js";
-import type { OutsideSettings } from "./settings.js";
-import { outsideDb, type Profile } from "./tables.js";
+import type { OidcSettings } from "./settings.js";
+import { oidcDb, type Profile } from "./tables.js";
 
 const STATE_SECONDS = 600;
 /** Long enough to fetch a second factor's code. */
@@ -46,7 +46,7 @@ export async function startFlow(
   const provider = (await ctx.use(providers)).get(input.provider);
   if (!provider)
     throw new AppError("not_found", "There is no such provider. auth.outside.providers lists them.");
-  const { returnUrls } = (ctx.settings as typeof ctx.settings & OutsideSettings).outside;
+  const { returnUrls } = (ctx.settings as typeof ctx.settings & OidcSettings).outside;
   const returnTo = [...returnUrls, ...consoleUrls(ctx)].find(
     (listed) => listed === (input.returnTo ?? listed),
   );
@@ -56,7 +56,7 @@ export async function startFlow(
     ]);
   const [state, verifier] = [newSecret(), newSecret()];
   const url = await provider.authorizationUrl(checksOf(ctx, provider.name, state));
-  await outsideDb(ctx.db)
+  await oidcDb(ctx.db)
     .insertInto("auth_outside_flows")
     .values({
       verifierHash: hashSecret(verifier),
@@ -75,7 +75,7 @@ export async function receiveAnswer(
   name: string,
   answer: URLSearchParams,
 ): Promise<Response> {
-  const flows = outsideDb(ctx.directDb).updateTable("auth_outside_flows");
+  const flows = oidcDb(ctx.directDb).updateTable("auth_outside_flows");
   const state = answer.get("state") ?? "";
   const flow = await flows
     .set({ stateHash: null })
@@ -104,7 +104,7 @@ export async function receiveAnswer(
 
 /** Who came back from the provider. The ticket is not used up, and no transaction is opened. */
 export async function readTicket(ctx: AuthContext, { ticket, verifier }: Proof): Promise<Arrival> {
-  const flow = await outsideDb(ctx.directDb)
+  const flow = await oidcDb(ctx.directDb)
     .selectFrom("auth_outside_flows")
     .select(["provider", "profile"])
     .where("verifierHash", "=", hashSecret(verifier))
@@ -117,7 +117,7 @@ export async function readTicket(ctx: AuthContext, { ticket, verifier }: Proof):
 
 /** Of two racing uses of a ticket, one fails. */
 export async function spendTicket(ctx: AuthContext, { verifier }: Proof): Promise<void> {
-  const spent = await outsideDb(ctx.db)
+  const spent = await oidcDb(ctx.db)
     .deleteFrom("auth_outside_flows")
     .where("verifierHash", "=", hashSecret(verifier))
     .executeTakeFirst();
@@ -125,12 +125,12 @@ export async function spendTicket(ctx: AuthContext, { verifier }: Proof): Promis
 }
 
 export function invalidTicket(): AppError {
-  return new AppError(outsideErrors.invalid_ticket, START_AGAIN);
+  return new AppError(oidcErrors.invalid_ticket, START_AGAIN);
 }
 
 export const sweepFlows: ScheduledJob = scheduledJob({
   name: "mortise:outside.sweep",
   every: 3600,
   run: ({ db, now }: AuthContext) =>
-    outsideDb(db).deleteFrom("auth_outside_flows").where("expiresAt", "<", now()).execute(),
+    oidcDb(db).deleteFrom("auth_outside_flows").where("expiresAt", "<", now()).execute(),
 });

@@ -1,27 +1,27 @@
 import type { z } from "zod";
-import type { outsideSchemas } from "../../../shared/api/outside.js";
+import type { outsideSchemas } from "../../../shared/api/oidc.js";
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
 import type { UserRecord } from "../../kernel/identity/user.js";
 import { passwordHashOf } from "../passwords/passwords.js";
 import type { AuthContext } from "../store/context.js";
 import type { AuthDb } from "../store/tables.js";
-import { outsideErrors } from "./errors.js";
+import { oidcErrors } from "./errors.js";
 import type { Arrival } from "./flows.js";
 import { providers } from "./providers.js";
-import { outsideDb, type Profile } from "./tables.js";
+import { oidcDb, type Profile } from "./tables.js";
 
 type Identity = z.input<typeof outsideSchemas.identity> & { issuer: string };
 
 const COLUMNS = ["id", "provider", "issuer", "email", "createdAt"] as const;
 
 export function listIdentities(db: AuthDb, userId: string): Promise<Identity[]> {
-  const own = outsideDb(db).selectFrom("auth_identities").select(COLUMNS).where("userId", "=", userId);
+  const own = oidcDb(db).selectFrom("auth_identities").select(COLUMNS).where("userId", "=", userId);
   return own.orderBy("createdAt").orderBy("id").execute();
 }
 
 export async function ownerOf(db: AuthDb, { issuer, subject }: Profile): Promise<string | undefined> {
-  const identity = await outsideDb(db)
+  const identity = await oidcDb(db)
     .selectFrom("auth_identities")
     .select("userId")
     .where("issuer", "=", issuer)
@@ -32,7 +32,7 @@ export async function ownerOf(db: AuthDb, { issuer, subject }: Profile): Promise
 
 export async function linkIdentity(ctx: AuthContext, userId: string, arrival: Arrival): Promise<Identity> {
   const { provider, issuer, subject, email, emailVerified } = arrival;
-  const identity = await outsideDb(ctx.db)
+  const identity = await oidcDb(ctx.db)
     .insertInto("auth_identities")
     .values({ userId, provider, issuer, subject, email, emailVerified })
     .onConflict((conflict) => conflict.doNothing())
@@ -45,7 +45,7 @@ export async function linkIdentity(ctx: AuthContext, userId: string, arrival: Ar
 
 /** Call it with the user's row locked, so that two unlinks cannot each leave the other's identity as the last. */
 export async function unlinkIdentity(ctx: AuthContext, userId: string, id: string): Promise<void> {
-  const removed = await outsideDb(ctx.db)
+  const removed = await oidcDb(ctx.db)
     .deleteFrom("auth_identities")
     .where("id", "=", id)
     .where("userId", "=", userId)
@@ -56,14 +56,14 @@ export async function unlinkIdentity(ctx: AuthContext, userId: string, id: strin
   const hasAnother = (await listIdentities(ctx.db, userId)).some(({ issuer }) => issuers.includes(issuer));
   if (!hasAnother && !(await passwordHashOf(ctx.db, userId))) {
     const detail = "This is your last way to sign in. Set a password or link another provider first.";
-    throw new AppError(outsideErrors.last_sign_in_method, detail);
+    throw new AppError(oidcErrors.last_sign_in_method, detail);
   }
   await audit(ctx, "identity.unlinked", { details: removed });
 }
 
 /** Unlinks each identity that is not known to belong to the owner of the user's mailbox. */
 export async function unlinkUnproven(ctx: AuthContext, { id: userId, email }: UserRecord): Promise<void> {
-  const unproven = outsideDb(ctx.db)
+  const unproven = oidcDb(ctx.db)
     .deleteFrom("auth_identities")
     .where("userId", "=", userId)
     .where((eb) => eb("emailVerified", "=", false).or("email", "is distinct from", email));

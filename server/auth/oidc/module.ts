@@ -1,21 +1,21 @@
 import { z } from "zod";
 import { accountSchemas } from "../../../shared/api/accounts.js";
-import { outsideSchemas as schemas } from "../../../shared/api/outside.js";
+import { outsideSchemas as schemas } from "../../../shared/api/oidc.js";
 import type { AnyModule } from "../../kernel/define/app-model.js";
 import type { Roles } from "../../kernel/identity/roles.js";
 import { startCookieSession } from "../sign-in/sign-in.js";
 import type { AuthProcedures } from "../store/context.js";
-import { authErrors, CONFIRM_ERRORS, SIGN_IN_ERRORS } from "../store/errors.js";
+import { authErrors, REAUTHENTICATION_ERRORS, SIGN_IN_ERRORS } from "../store/errors.js";
 import { userSchema } from "../store/user-schema.js";
 import { startTokenSession } from "../tokens/token-pairs.js";
-import { confirmIdentity } from "../users/reauthenticate.js";
-import { outsideErrors as errors } from "./errors.js";
+import { reauthenticate } from "../users/reauthenticate.js";
+import { oidcErrors as errors } from "./errors.js";
 import { readTicket, receiveAnswer, spendTicket, startFlow, sweepFlows } from "./flows.js";
 import { linkIdentity, listIdentities, unlinkIdentity } from "./identities.js";
 import { providers } from "./providers.js";
-import { outsideSettings } from "./settings.js";
-import { admitTicket } from "./sign-in.js";
-import { outsideMigrations } from "./tables.js";
+import { oidcSettings } from "./settings.js";
+import { authorizeTicket } from "./sign-in.js";
+import { oidcMigrations } from "./tables.js";
 
 function signInRouter(p: AuthProcedures, roles: Roles) {
   const finishing = p.public
@@ -53,7 +53,7 @@ function signInRouter(p: AuthProcedures, roles: Roles) {
       })
       .output(userSchema(roles))
       .mutation(async ({ ctx, input }) => {
-        const user = await admitTicket(ctx, input);
+        const user = await authorizeTicket(ctx, input);
         await startCookieSession(ctx, user.id);
         return user;
       }),
@@ -64,7 +64,7 @@ function signInRouter(p: AuthProcedures, roles: Roles) {
         route: { method: "POST", path: "/auth/outside/token" },
       })
       .output(accountSchemas.tokens)
-      .mutation(async ({ ctx, input }) => startTokenSession(ctx, (await admitTicket(ctx, input)).id)),
+      .mutation(async ({ ctx, input }) => startTokenSession(ctx, (await authorizeTicket(ctx, input)).id)),
   };
 }
 
@@ -80,12 +80,12 @@ function identitiesRouter(p: AuthProcedures) {
         summary: "Link an outside identity",
         route: { method: "POST", path: "/account/identities", status: 201 },
       })
-      .errors(...CONFIRM_ERRORS, errors.invalid_ticket)
+      .errors(...REAUTHENTICATION_ERRORS, errors.invalid_ticket)
       .input(schemas.link)
       .output(schemas.identity)
       .mutation(async ({ ctx, input }) => {
         const arrival = await readTicket(ctx, input);
-        await confirmIdentity(ctx, { path: "password", password: input.password });
+        await reauthenticate(ctx, { path: "password", password: input.password });
         await spendTicket(ctx, input);
         return linkIdentity(ctx, ctx.caller.user.id, arrival);
       }),
@@ -95,22 +95,22 @@ function identitiesRouter(p: AuthProcedures) {
         summary: "Unlink an identity",
         route: { method: "POST", path: "/account/identities/{id}/unlink" },
       })
-      .errors(...CONFIRM_ERRORS, errors.last_sign_in_method)
+      .errors(...REAUTHENTICATION_ERRORS, errors.last_sign_in_method)
       .input(schemas.unlink)
       .output(z.void())
       .mutation(async ({ ctx, input }) => {
-        await confirmIdentity(ctx, { path: "password", password: input.password });
+        await reauthenticate(ctx, { path: "password", password: input.password });
         await unlinkIdentity(ctx, ctx.caller.user.id, input.id);
       }),
   };
 }
 
 /** Signing in through OpenID Connect providers and GitHub. */
-export function outsideModule(roles: Roles) {
+export function oidcModule(roles: Roles) {
   return {
     name: "mortise:outside",
-    migrations: outsideMigrations,
-    settings: outsideSettings,
+    migrations: oidcMigrations,
+    settings: oidcSettings,
     errors,
     jobs: [sweepFlows],
     router: (p: AuthProcedures) => ({

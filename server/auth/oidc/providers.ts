@@ -5,8 +5,8 @@ import { AppError } from "../../../shared/errors.js";
 import type { AppContext } from "../../kernel/define/app-model.js";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
-import { outsideErrors } from "./errors.js";
-import { type OutsideSettings, PRESETS, type ProviderSettings } from "./settings.js";
+import { oidcErrors } from "./errors.js";
+import { type OidcSettings, PRESETS, type ProviderSettings } from "./settings.js";
 import type { Profile } from "./tables.js";
 
 const TIMEOUT_SECONDS = 10;
@@ -118,7 +118,7 @@ export class Provider {
     if (this.#known && Date.now() < this.#known.until) return this.#known.config;
     const config = await this.#configure().catch((cause: unknown) => {
       const detail = `${this.label} cannot be reached. Try again later.`;
-      throw new AppError(outsideErrors.provider_unavailable, detail, { cause });
+      throw new AppError(oidcErrors.provider_unavailable, detail, { cause });
     });
     this.#known = { config, until: Date.now() + DISCOVERY_LIFE_MS };
     return config;
@@ -152,6 +152,6 @@ export class Provider {
 }
 
 export const providers: Dependency<ReadonlyMap<string, Provider>> = service(
-  ({ settings }: AppContext<object, OutsideSettings>) =>
+  ({ settings }: AppContext<object, OidcSettings>) =>
     new Map(Object.entries(settings.oidc).map(([name, given]) => [name, new Provider(name, given)])),
 );

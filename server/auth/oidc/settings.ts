@@ -38,7 +38,7 @@ const provider = z.object({
     .describe("Whether to believe the provider when it says that an email is verified."),
 });
 
-export const outsideSettings = z
+export const oidcSettings = z
   .object({
     oidc: z.record(z.string(), provider).default({}),
     outside: z.object({
@@ -62,5 +62,5 @@ export const outsideSettings = z
       );
   });
 
-export type OutsideSettings = z.output<typeof outsideSettings>;
+export type OidcSettings = z.output<typeof oidcSettings>;
 export type ProviderSettings = z.output<typeof provider>;

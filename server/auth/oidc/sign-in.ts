@@ -1,17 +1,17 @@
 import { AppError } from "../../../shared/errors.js";
 import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
 import type { UserRecord } from "../../kernel/identity/user.js";
-import { admitSignIn } from "../sign-in/sign-in.js";
+import { authorizeSignIn } from "../sign-in/sign-in.js";
 import type { AuthContext } from "../store/context.js";
 import { authErrors } from "../store/errors.js";
 import { createUser, findByIdentifier } from "../users/users.js";
-import { outsideErrors } from "./errors.js";
+import { oidcErrors } from "./errors.js";
 import { type Arrival, invalidTicket, type Proof, readTicket, spendTicket } from "./flows.js";
 import { linkIdentity, ownerOf } from "./identities.js";
 
 function linkRequired(reason: string): AppError {
   return new AppError(
-    outsideErrors.link_required,
+    oidcErrors.link_required,
     `${reason} Sign in or register another way, then link this provider.`,
   );
 }
@@ -32,14 +32,17 @@ async function accountFor(ctx: AuthContext, { email, emailVerified, name }: Arri
 }
 
 /** The user that a ticket proves. A refusal leaves the ticket good, so it can be sent again with a code. */
-export async function admitTicket(
+export async function authorizeTicket(
   ctx: AuthContext,
   proof: Proof & { code?: string | undefined },
 ): Promise<UserRecord> {
   const arrival = await readTicket(ctx, proof);
   const ownerId = await ownerOf(ctx.directDb, arrival);
   const userId = ownerId ?? (await accountFor(ctx, arrival));
-  const user = await admitSignIn(ctx, userId, { method: `outside:${arrival.provider}`, code: proof.code });
+  const user = await authorizeSignIn(ctx, userId, {
+    method: `outside:${arrival.provider}`,
+    code: proof.code,
+  });
   await spendTicket(ctx, proof);
   // The account was chosen before its row was locked, so what chose it is checked again.
   const stillTheirs = ownerId ? (await ownerOf(ctx.db, arrival)) === ownerId : user.email === arrival.email;

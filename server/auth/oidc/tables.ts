@@ -11,7 +11,7 @@ export interface Profile {
   name: string | null;
 }
 
-interface OutsideTables {
+interface OidcTables {
   auth_identities: {
     id: Generated<string>;
     userId: string;
@@ -37,11 +37,11 @@ interface OutsideTables {
 }
 
 /** The same handle, with this feature's tables. */
-export function outsideDb(db: AuthDb): Kysely<OutsideTables> {
-  return db as unknown as Kysely<OutsideTables>;
+export function oidcDb(db: AuthDb): Kysely<OidcTables> {
+  return db as unknown as Kysely<OidcTables>;
 }
 
-export const outsideMigrations: Migrations = {
+export const oidcMigrations: Migrations = {
   "0001_identities": {
     async up(db) {
       await sql`

@@ -5,9 +5,9 @@ import { audit } from "../../features/audit/audit.js";
 import { enqueue } from "../../features/jobs/enqueue.js";
 import { DEFAULT_ROLE, type Roles } from "../../kernel/identity/roles.js";
 import type { AuthProcedures } from "../store/context.js";
-import { CONFIRM_ERRORS } from "../store/errors.js";
+import { REAUTHENTICATION_ERRORS } from "../store/errors.js";
 import { userSchema } from "../store/user-schema.js";
-import { confirmIdentity } from "../users/reauthenticate.js";
+import { reauthenticate } from "../users/reauthenticate.js";
 import { recoveryErrors } from "./context.js";
 import {
   acceptInvitation,
@@ -74,11 +74,11 @@ export function recoveryRouter(p: AuthProcedures, roles: Roles) {
           route: { method: "POST", path: "/account/email" },
           rateLimit: { max: 10, seconds: 3600, by: "user" },
         })
-        .errors(...CONFIRM_ERRORS)
+        .errors(...REAUTHENTICATION_ERRORS)
         .input(schemas.changeEmail)
         .output(z.void())
         .mutation(async ({ ctx, input }) => {
-          await confirmIdentity(ctx, { path: "currentPassword", password: input.currentPassword });
+          await reauthenticate(ctx, { path: "currentPassword", password: input.currentPassword });
           await askEmailChange(ctx, ctx.caller.user, input.newEmail);
         }),
     },

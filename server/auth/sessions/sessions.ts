@@ -4,12 +4,12 @@ import { type Adapter, type DatabaseSession, Lucia, TimeSpan } from "lucia";
 import type { UserRecord } from "../../kernel/identity/user.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
-import { sharedReads } from "../store/batched-reads.js";
+import { batchedReads } from "../store/batched-reads.js";
 import type { AuthContext, Clocked } from "../store/context.js";
 import { isStale, noteUse } from "../store/last-use.js";
 import { type AuthDb, JOINED_USER_COLUMNS, type SessionsTable } from "../store/tables.js";
 
-const LONGEST_USER_AGENT = 300;
+const MAX_USER_AGENT_LENGTH = 300;
 
 type SessionRow = Selectable<SessionsTable>;
 type SessionAttributes = Pick<
@@ -27,7 +27,7 @@ export interface Session extends Omit<SessionAttributes, "userAgent" | "ip"> {
 
 type Found = Omit<Session, "renewed">;
 
-const readSession = sharedReads("session.secretHash", (db, matches) =>
+const readSession = batchedReads("session.secretHash", (db, matches) =>
   db
     .selectFrom("auth_sessions as session")
     .innerJoin("users", "users.id", "session.userId")
@@ -108,7 +108,7 @@ export async function createSession(
   { kind, scopes }: Pick<SessionRow, "kind" | "scopes">,
 ): Promise<string> {
   const secret = newSecret();
-  const userAgent = request.headers["user-agent"]?.slice(0, LONGEST_USER_AGENT) ?? null;
+  const userAgent = request.headers["user-agent"]?.slice(0, MAX_USER_AGENT_LENGTH) ?? null;
   const createdAt = now();
   const attributes: SessionAttributes = {
     kind,

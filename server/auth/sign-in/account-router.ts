@@ -4,8 +4,8 @@ import { audit } from "../../features/audit/audit.js";
 import { hashNewPassword, setPasswordHash } from "../passwords/passwords.js";
 import { endOtherSessions } from "../sessions/sessions.js";
 import type { AuthProcedures } from "../store/context.js";
-import { CONFIRM_ERRORS } from "../store/errors.js";
-import { confirmIdentity } from "../users/reauthenticate.js";
+import { REAUTHENTICATION_ERRORS } from "../store/errors.js";
+import { reauthenticate } from "../users/reauthenticate.js";
 import { deleteUser, updateProfile } from "../users/users.js";
 import { clearSessionCookie } from "./sign-in.js";
 
@@ -28,7 +28,7 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
         summary: "Change the password and end every other session",
         route: { method: "POST", path: "/account/password" },
       })
-      .errors(...CONFIRM_ERRORS)
+      .errors(...REAUTHENTICATION_ERRORS)
       .input(schemas.changePassword)
       .output(z.void())
       .mutation(async ({ ctx, input }) => {
@@ -37,7 +37,7 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
           sessionId,
         } = ctx.caller;
         const given = { path: "currentPassword", password: input.currentPassword };
-        const hash = await confirmIdentity(ctx, given, () =>
+        const hash = await reauthenticate(ctx, given, () =>
           hashNewPassword(ctx, input.newPassword, "newPassword"),
         );
         await setPasswordHash(ctx.db, id, hash);
@@ -51,11 +51,11 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
         summary: "Delete the account and all that it owns",
         route: { method: "POST", path: "/account/delete" },
       })
-      .errors(...CONFIRM_ERRORS)
+      .errors(...REAUTHENTICATION_ERRORS)
       .input(schemas.delete)
       .output(z.void())
       .mutation(async ({ ctx, input }) => {
-        await confirmIdentity(ctx, { path: "password", password: input.password });
+        await reauthenticate(ctx, { path: "password", password: input.password });
         await deleteUser(ctx, ctx.caller.user);
         clearSessionCookie(ctx);
       }),

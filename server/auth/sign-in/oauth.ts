@@ -7,7 +7,7 @@ import { refuseForeignForm } from "../../api/http/csrf.js";
 import { parseUrlEncoded } from "../../api/http/query.js";
 import type { HttpRoute } from "../../kernel/define/app-model.js";
 import type { ProcedureMeta } from "../../kernel/define/meta.js";
-import { screenInput } from "../../kernel/schema/validation.js";
+import { assertSafeInput } from "../../kernel/schema/validation.js";
 import { KEY_MARK } from "../api-keys/keys.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
 import { refreshTokens, startTokenSession, type TokenPair } from "../tokens/token-pairs.js";
@@ -42,7 +42,7 @@ function readForm(ctx: AuthContext, body: Buffer): Form {
   const entries = [...parseUrlEncoded(decodeText(body), "The form")].filter(([, value]) => value !== "");
   const form = new Map(entries);
   if (form.size < entries.length) throw refusal("invalid_request", "A parameter is given more than once.");
-  screenInput(Object.fromEntries(form), Number.POSITIVE_INFINITY);
+  assertSafeInput(Object.fromEntries(form), Number.POSITIVE_INFINITY);
   return form;
 }
 

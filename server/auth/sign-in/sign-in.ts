@@ -38,7 +38,7 @@ async function refuseSignIn(
  * Every way of signing in passes here before it starts a session: the user must be active, verified if that is
  * required, and give a code if they have a second factor. With a code, call it with no transaction open.
  */
-export async function admitSignIn(ctx: AuthContext, userId: string, proof: Proof): Promise<UserRecord> {
+export async function authorizeSignIn(ctx: AuthContext, userId: string, proof: Proof): Promise<UserRecord> {
   const { method, code, passwordHash } = proof;
   const refuse = (reason: string, error: AppError): Promise<never> =>
     refuseSignIn(ctx, userId, { method, reason }, error);
@@ -86,7 +86,7 @@ export async function checkCredentials(
   const hash = found?.active ? found.hash : undefined;
   const matches = await tryPassword(ctx, { userId: found?.id, identifier: folded, hash }, password);
   const passwordHash = matches && found && hash && (await upgradeHash(ctx, found.id, hash, password));
-  if (found && passwordHash) return admitSignIn(ctx, found.id, { method, code, passwordHash });
+  if (found && passwordHash) return authorizeSignIn(ctx, found.id, { method, code, passwordHash });
   const reason = !found ? "unknown_user" : found.active ? "wrong_password" : "inactive";
   return refuseSignIn(ctx, found?.id ?? null, { method, reason }, invalidCredentials());
 }

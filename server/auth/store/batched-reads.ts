@@ -7,7 +7,7 @@ type Read<Row> = (db: AuthDb, matches: Expression<SqlBool>) => Promise<Row[]>;
  * Reads credentials by the hash in `column`, with one query for all that are asked for in a turn of the event
  * loop. The query starts after each of them was asked for, so it sees every revocation made before that.
  */
-export function sharedReads<Row extends { hash: string }>(
+export function batchedReads<Row extends { hash: string }>(
   column: string,
   read: Read<Row>,
 ): (db: AuthDb, hash: string) => Promise<Row | undefined> {

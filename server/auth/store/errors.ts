@@ -8,8 +8,8 @@ export const authErrors = defineErrors({
   recent_sign_in_required: { status: 403, title: "Recent sign-in required" },
 });
 
-/** What `admitSignIn` may throw beyond the core's codes. */
+/** What `authorizeSignIn` may throw beyond the core's codes. */
 export const SIGN_IN_ERRORS = [authErrors.second_factor_required, authErrors.email_not_verified] as const;
 
-/** What `confirmIdentity` may throw beyond the core's codes. */
-export const CONFIRM_ERRORS = [authErrors.recent_sign_in_required] as const;
+/** What `reauthenticate` may throw beyond the core's codes. */
+export const REAUTHENTICATION_ERRORS = [authErrors.recent_sign_in_required] as const;

@@ -10,7 +10,7 @@ import { ALGORITHM, KeyRing } from "./signing-keys.js";
 
 /** RFC 9068's type for an access token, so that no other JWT of ours can pass for one. */
 const TYPE = "at+jwt";
-const MOST_REMEMBERED = 10_000;
+const MAX_REMEMBERED = 10_000;
 // The last character of a signature has four spare bits. Only the spelling with zeros there is ours.
 const SHAPE = /^[\w-]+\.[\w-]+\.[\w-]{85}[AQgw]$/;
 
@@ -93,7 +93,7 @@ class AccessTokens {
     });
 
     const [oldest] = this.#verified.keys();
-    if (oldest && this.#verified.size >= MOST_REMEMBERED) this.#verified.delete(oldest);
+    if (oldest && this.#verified.size >= MAX_REMEMBERED) this.#verified.delete(oldest);
     const claims = { sid: payload.sid, exp: payload.exp };
     this.#verified.set(token, claims);
     return claims;

@@ -4,8 +4,8 @@ import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
 import { endOtherSessions } from "../sessions/sessions.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
-import { authErrors, CONFIRM_ERRORS } from "../store/errors.js";
-import { confirmIdentity, holdCaller } from "../users/reauthenticate.js";
+import { authErrors, REAUTHENTICATION_ERRORS } from "../store/errors.js";
+import { holdCaller, reauthenticate } from "../users/reauthenticate.js";
 import {
   hasSecondFactor,
   removeSecondFactor,
@@ -27,7 +27,7 @@ async function confirmBoth(
 ): Promise<void> {
   if (!(await hasSecondFactor(ctx.directDb, userId)))
     throw new AppError("conflict", "No second factor is on. Enrol one first.");
-  const spend = await confirmIdentity(ctx, { path: "password", password }, () =>
+  const spend = await reauthenticate(ctx, { path: "password", password }, () =>
     reserveCode(ctx, userId, code),
   );
   if (!(await spend())) throw wrongCode();
@@ -35,7 +35,7 @@ async function confirmBoth(
 
 /** `account.secondFactor.*`: the caller's authenticator and recovery codes. */
 export function secondFactorRouter(p: AuthProcedures) {
-  const changing = p.signedIn.errors(...CONFIRM_ERRORS, authErrors.wrong_code).input(schemas.change);
+  const changing = p.signedIn.errors(...REAUTHENTICATION_ERRORS, authErrors.wrong_code).input(schemas.change);
   return {
     status: p.signedIn
       .meta({
@@ -58,11 +58,11 @@ export function secondFactorRouter(p: AuthProcedures) {
         route: { method: "POST", path: "/account/second-factor/enrol" },
         givesSecrets: true,
       })
-      .errors(...CONFIRM_ERRORS)
+      .errors(...REAUTHENTICATION_ERRORS)
       .input(schemas.enrol)
       .output(schemas.enrolment)
       .mutation(async ({ ctx, input }) => {
-        await confirmIdentity(ctx, { path: "password", password: input.password });
+        await reauthenticate(ctx, { path: "password", password: input.password });
         return startEnrolment(ctx, ctx.caller.user);
       }),
 

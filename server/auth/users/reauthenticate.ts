@@ -39,7 +39,7 @@ function wrongPassword(path: string): AppError {
  * Confirms a sensitive change by the caller's password or, if they have none, by a recent sign-in. Call it with no
  * transaction open. `meanwhile` is further slow work; the transaction opens after it, with the user's row locked.
  */
-export async function confirmIdentity<T>(
+export async function reauthenticate<T>(
   ctx: AuthContext,
   { path, password }: { path: string; password?: string | undefined },
   meanwhile?: () => Promise<T>,

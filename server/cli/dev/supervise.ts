@@ -6,7 +6,7 @@ import { StartupError } from "../../platform/startup-error.js";
 import { type Watched, watchSources } from "./watch.js";
 
 // A request that hangs must not hold up the next edit.
-const PATIENCE_MS = 5000;
+const STOP_TIMEOUT_MS = 5000;
 // If this process is killed outright, the server must not stay behind with the port and the database.
 const FOLLOWS_PARENT = 'data:text/javascript,process.on("disconnect",()=>process.kill(process.pid))';
 
@@ -42,7 +42,7 @@ export function develop(app: string | undefined): void {
   async function stop(): Promise<void> {
     const child = server;
     if (!child) return;
-    const timer = setTimeout(() => child.kill("SIGKILL"), PATIENCE_MS);
+    const timer = setTimeout(() => child.kill("SIGKILL"), STOP_TIMEOUT_MS);
     child.kill();
     await once(child, "exit");
     clearTimeout(timer);

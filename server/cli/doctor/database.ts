@@ -13,7 +13,7 @@ import { fullName, migrationStatus } from "../../platform/db/migrate.js";
 import { openEngine } from "../../platform/db/open.js";
 import { type Finding, those } from "./finding.js";
 
-const MOST_SKEW_SECONDS = 5;
+const MAX_SKEW_SECONDS = 5;
 
 async function oneRow<Row>(db: AnyDb, query: RawBuilder<unknown>): Promise<Row> {
   return (await query.execute(db)).rows[0] as Row;
@@ -50,7 +50,7 @@ async function checkServer(db: AnyDb, { workers, database }: CoreSettings): Prom
       "PostgreSQL has autovacuum off, so the tables of sessions, jobs and events only grow.",
     ],
     [
-      skew > MOST_SKEW_SECONDS,
+      skew > MAX_SKEW_SECONDS,
       "unsafe",
       `The clocks of this machine and the database are ${skew} seconds apart.`,
     ],

@@ -7,7 +7,7 @@ import type { CoreSettings } from "../../platform/config/settings.js";
 import { loadApp } from "../load-app.js";
 import { checkDatabase } from "./database.js";
 import { type Finding, type Level, those } from "./finding.js";
-import { checkSettings } from "./settings.js";
+import { diagnoseSettings } from "./settings.js";
 
 const LEVELS: readonly Level[] = ["ok", "note", "unsafe", "error"];
 
@@ -40,7 +40,7 @@ export async function examine(options: { app?: string; strict?: boolean }): Prom
         "Every user of this machine can open .env. Run: chmod 600 .env",
       ],
     ]),
-    ...checkSettings(settings),
+    ...diagnoseSettings(settings),
     ...(await checkDatabase(app, settings)),
   ];
   const at = (wanted: Level): Finding[] => findings.filter(([level]) => level === wanted);

@@ -28,7 +28,7 @@ function tlsFindings(name: string, address: string | undefined): Finding[] {
 }
 
 /** What is wrong with settings that are valid. No finding holds a secret's value. */
-export function checkSettings(settings: CoreSettings & MailSettings): Finding[] {
+export function diagnoseSettings(settings: CoreSettings & MailSettings): Finding[] {
   const { publicUrl, trustProxy, auth } = settings;
   const key = settings.secretKey?.reveal();
   const isHttps = publicUrl?.startsWith("https:");

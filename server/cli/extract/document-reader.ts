@@ -2,7 +2,7 @@ import { Decoder, UnreadableBytes } from "../../../shared/extract/decoder.js";
 import { widthAt } from "../../../shared/jq/values/code-points.js";
 import { type Json, typeName } from "../../../shared/jq/values/json.js";
 import { JsonParser, Malformed, parseQuickly } from "../../../shared/jq/values/json-parser.js";
-import { Wreckage } from "./malformed.js";
+import { MalformedDocument } from "./malformed.js";
 import { findEnd, TextWindow } from "./text-window.js";
 
 /** `line` is where the document starts. `item` counts the items of a top-level array, from 1. */
@@ -29,7 +29,7 @@ export class DocumentReader {
   readonly #window = new TextWindow();
   #expecting: Expecting = "document";
   #item: number | undefined;
-  #wreckage: Wreckage | undefined;
+  #malformed: MalformedDocument | undefined;
   #wantedLength = 0;
   #lastLineTried = 0;
 
@@ -71,8 +71,8 @@ export class DocumentReader {
   /** Reads one thing, or gives false if more text is needed. */
   #step(): boolean {
     const window = this.#window;
-    if (this.#wreckage && !this.#wreckage.skip()) return false;
-    this.#wreckage = undefined;
+    if (this.#malformed && !this.#malformed.skip()) return false;
+    this.#malformed = undefined;
     const next = window.skipSpace();
     if (next === undefined) return false;
 
@@ -163,8 +163,8 @@ export class DocumentReader {
       return false;
     }
     if (!canResume) {
-      this.#wreckage = new Wreckage(window, fault.offset);
-      const isCutShort = lineEnd !== -1 && fault.offset > lineEnd && !this.#wreckage.spansLines;
+      this.#malformed = new MalformedDocument(window, fault.offset);
+      const isCutShort = lineEnd !== -1 && fault.offset > lineEnd && !this.#malformed.spansLines;
       if (isCutShort) message = this.#explain("Invalid JSON: The line ends before the value does", lineEnd);
     }
     this.sink.problem(message, window.line, this.#item);

@@ -10,7 +10,7 @@ const CLOSES_DOCUMENT = /^[}\]]\s*(?:[{[]|$)/;
  * would swallow all the records after it. So layout decides: the document takes its own line, and the
  * lines after it that are indented under it or could not start a document.
  */
-export class Wreckage {
+export class MalformedDocument {
   /** The document is laid out over several lines. */
   spansLines: boolean;
   readonly #indent: number;

@@ -1,13 +1,13 @@
 import { cp, mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
-import { type Manifest, ownManifest, ownPath } from "../../platform/package.js";
+import { ownManifest, ownPath, type PackageManifest } from "../../platform/package.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { dependencyOn } from "./source.js";
 
 // What `git init` or a file manager leaves in a folder that its owner would call empty.
 const HARMLESS = new Set([".git", ".DS_Store", "Thumbs.db", ".idea", ".vscode"]);
 
-function manifestOf(folder: string, mortise: string, own: Manifest): object {
+function manifestOf(folder: string, mortise: string, own: PackageManifest): object {
   const versions = { ...own.dependencies, ...own.devDependencies };
   // npm takes only ASCII.
   const words = basename(folder)

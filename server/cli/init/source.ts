@@ -5,12 +5,12 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { type Manifest, ownPath } from "../../platform/package.js";
+import { ownPath, type PackageManifest } from "../../platform/package.js";
 import { StartupError } from "../../platform/startup-error.js";
 
 /** Packs a built copy of Mortise into `project`. A link to it instead would load zod and Kysely twice. */
 async function vendor(folder: string, project: string): Promise<string> {
-  const manifest: Manifest | undefined = await readFile(join(folder, "package.json"), "utf8")
+  const manifest: PackageManifest | undefined = await readFile(join(folder, "package.json"), "utf8")
     .then(JSON.parse)
     .catch(() => undefined);
   if (manifest?.name !== "mortise" || !existsSync(join(folder, "dist")))

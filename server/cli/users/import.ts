@@ -8,9 +8,9 @@ import { StartupError } from "../../platform/startup-error.js";
 import { loadApp } from "../load-app.js";
 import { checkRows, type Fault, type ImportedUser } from "./check-rows.js";
 import { explain, mutate } from "./mutate.js";
-import { readRows } from "./read-rows.js";
+import { readUserRows } from "./read-rows.js";
 
-const MOST_FAULTS_SHOWN = 100;
+const MAX_FAULTS_SHOWN = 100;
 
 const UNIQUE = [
   { field: "email", column: "email", keyOf: (user: ImportedUser) => user.email },
@@ -25,10 +25,8 @@ function refusal(faults: readonly Fault[]): StartupError {
   const lines = faults
     .toSorted((a, b) => a.line - b.line)
     .map(({ line, message }) => `Line ${line}: ${message}`);
-  const more = lines.length > MOST_FAULTS_SHOWN ? [`And ${lines.length - MOST_FAULTS_SHOWN} more.`] : [];
-  return new StartupError(
-    [...lines.slice(0, MOST_FAULTS_SHOWN), ...more, "Nothing was imported."].join("\n"),
-  );
+  const more = lines.length > MAX_FAULTS_SHOWN ? [`And ${lines.length - MAX_FAULTS_SHOWN} more.`] : [];
+  return new StartupError([...lines.slice(0, MAX_FAULTS_SHOWN), ...more, "Nothing was imported."].join("\n"));
 }
 
 /** Emails and usernames that an account or an earlier row has already. */
@@ -72,7 +70,7 @@ export async function importFile(
   const bytes = await readFile(file).catch(({ code }: NodeJS.ErrnoException) => {
     throw new StartupError(`Cannot read ${file} (${code}).`);
   });
-  const rows = readRows(bytes, options.encoding);
+  const rows = readUserRows(bytes, options.encoding);
   if (rows.length === 0) throw new StartupError(`${file} holds no users.`);
   const app = await loadApp(options.app);
   const { users, faults, ignored } = checkRows(rows, app.roles.names);

@@ -98,7 +98,7 @@ function csvRows(text: string): Row[] {
 }
 
 /** The records of a CSV or JSON Lines file, told apart by content. Empty rows are left out. */
-export function readRows(bytes: Buffer, encoding?: string): Row[] {
+export function readUserRows(bytes: Buffer, encoding?: string): Row[] {
   const text = decode(bytes, encoding);
   return /^\s*[{[]|\n\{"/.test(text) ? jsonRows(text) : csvRows(text);
 }

@@ -6,7 +6,7 @@ import { eventHub } from "./hub.js";
 import type { EventsDb } from "./tables.js";
 
 const LARGEST_PAYLOAD = 65_536;
-const LONGEST_CHANNEL = 200;
+const MAX_CHANNEL_LENGTH = 200;
 
 /** An event is an object with a `type`, by which a client tells it from the stream's own signals. */
 export type EventPayload = z.ZodType<{ type: string }, { type: string }>;
@@ -26,8 +26,10 @@ export function event<Payload extends EventPayload>(definition: AppEvent<Payload
 }
 
 export function topicOf({ name }: AppEvent, channel: string): string {
-  if (typeof channel === "string" && channel.length <= LONGEST_CHANNEL) return `${name}/${channel}`;
-  throw new Error(`A channel of the event "${name}" must be text of at most ${LONGEST_CHANNEL} characters.`);
+  if (typeof channel === "string" && channel.length <= MAX_CHANNEL_LENGTH) return `${name}/${channel}`;
+  throw new Error(
+    `A channel of the event "${name}" must be text of at most ${MAX_CHANNEL_LENGTH} characters.`,
+  );
 }
 
 /** Turns a stored payload back into what was published, with a `timestamp()` a `Date` again. */

@@ -8,7 +8,7 @@ import { eventHub, type Listener } from "./hub.js";
 import { keepsAllAfter, type LoggedEvent, PAGE, readPage } from "./log.js";
 import type { EventsDb } from "./tables.js";
 
-const MOST_WAITING = 100;
+const MAX_WAITING = 100;
 
 /** One stream's new events. Once it is full it takes no more, and the stream reads those from the log. */
 class Inbox implements Listener {
@@ -19,7 +19,7 @@ class Inbox implements Listener {
   readonly wake = (): void => this.#wake?.();
 
   take(event: LoggedEvent): void {
-    if (this.waiting.length >= MOST_WAITING) this.behind = true;
+    if (this.waiting.length >= MAX_WAITING) this.behind = true;
     if (!this.behind) this.waiting.push(event);
     this.wake();
   }

@@ -11,11 +11,11 @@ import { type JobRow, type JobTables, PAYLOAD_PURPOSE } from "./table.js";
 export type WorkerContext = AppContext<JobTables, CoreSettings & JobSettings>;
 
 const FIRST_DELAY = 5;
-const LONGEST_DELAY = 3600;
+const MAX_DELAY = 3600;
 
 /** Doubles each time. Up to a quarter comes off at random, so jobs that failed together come back apart. */
 function backOff(attempts: number): number {
-  return Math.min(FIRST_DELAY * 2 ** (attempts - 1), LONGEST_DELAY) * (1 - Math.random() / 4);
+  return Math.min(FIRST_DELAY * 2 ** (attempts - 1), MAX_DELAY) * (1 - Math.random() / 4);
 }
 
 function rejectOnAbort(signal: AbortSignal): Promise<never> {
@@ -56,7 +56,7 @@ async function recordFailure(app: WorkerContext, job: AnyJob, row: JobRow, err: 
     await updateClaimed(app.db, row, { lease: null, failedAt: app.now() });
     return;
   }
-  const delay = Math.min(backOff(row.attempts), "every" in job ? job.every : LONGEST_DELAY);
+  const delay = Math.min(backOff(row.attempts), "every" in job ? job.every : MAX_DELAY);
   app.log.warn(facts, "A job failed and will be tried again");
   await updateClaimed(app.db, row, { lease: null, runAt: after(app.now(), delay) });
 }

@@ -5,7 +5,7 @@ import { attempt, type WorkerContext } from "./attempt.js";
 import { claim, nextDue, type Reach } from "./queries.js";
 
 /** Keeps the loop from spinning on a job that is due while another instance has its row locked. */
-const SHORTEST_SLEEP_MS = 50;
+const MIN_SLEEP_MS = 50;
 
 /** Runs this instance's share of the jobs. */
 export class Worker {
@@ -74,7 +74,7 @@ export class Worker {
         this.#app.log.warn({ err }, "Looking for jobs failed");
         return poll;
       });
-      const timer = setTimeout(() => this.wake(), Math.max(SHORTEST_SLEEP_MS, Math.min(wait, poll)));
+      const timer = setTimeout(() => this.wake(), Math.max(MIN_SLEEP_MS, Math.min(wait, poll)));
       await woken;
       clearTimeout(timer);
     }

@@ -1,6 +1,6 @@
 import type { Engine, PoolState } from "../../platform/db/engine.js";
 import type { Family, Sample } from "./exposition.js";
-import { BUCKETS, type Recorder, type Tally } from "./recorder.js";
+import { BUCKETS, type CallCounts, type Recorder } from "./recorder.js";
 
 const family =
   (type: Family["type"]) =>
@@ -12,14 +12,14 @@ const family =
   });
 const [counter, gauge, histogram] = [family("counter"), family("gauge"), family("histogram")];
 
-function outcomes([procedure, { succeeded, failed }]: [string, Tally]): Sample[] {
+function outcomes([procedure, { succeeded, failed }]: [string, CallCounts]): Sample[] {
   return [["ok", succeeded] as const, ...failed].map(([code, value]) => ({
     labels: { procedure, code },
     value,
   }));
 }
 
-function durations([procedure, { buckets, milliseconds }]: [string, Tally]): Sample[] {
+function durations([procedure, { buckets, milliseconds }]: [string, CallCounts]): Sample[] {
   let count = 0;
   const cumulative = buckets.map((calls, index) => {
     const end = BUCKETS[index];

@@ -50,7 +50,7 @@ const reports = service(async function* (app) {
   loop?.stop();
 });
 
-function admitScraper({ metrics: { token } }: Settings, authorization = ""): void {
+function authorizeScraper({ metrics: { token } }: Settings, authorization = ""): void {
   if (!token) throw new AppError("not_found", "Metrics are closed. Set METRICS__TOKEN to open them.");
   const digest = (text: string): Buffer => Buffer.from(hashSecret(text));
   const given = /^bearer +(.*)$/i.exec(authorization)?.[1] ?? "";
@@ -89,9 +89,9 @@ export const metricsModule = {
   }),
   routes: (p: Procedures) => [
     p.public
-      .meta({ summary: "Metrics for Prometheus, behind METRICS__TOKEN", unguarded: true, givesWay: true })
+      .meta({ summary: "Metrics for Prometheus, behind METRICS__TOKEN", unguarded: true, fallback: true })
       .http("GET", "/metrics", async ({ ctx }) => {
-        admitScraper(ctx.settings, ctx.request.headers.authorization);
+        authorizeScraper(ctx.settings, ctx.request.headers.authorization);
         const sources = (await (await ctx.use(reports))()).map(({ worker, report }) => ({
           labels: Object.fromEntries(worker === undefined ? [] : [["worker", worker]]),
           families: report.families,

@@ -9,7 +9,7 @@ import { Minutes } from "./minutes.js";
 export const BUCKETS: readonly number[] = [1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000];
 
 /** The calls of one procedure, or of one plain route's path, since the start. */
-export interface Tally {
+export interface CallCounts {
   succeeded: number;
   /** By error code. */
   failed: Map<string, number>;
@@ -20,7 +20,7 @@ export interface Tally {
 /** Counts this process's calls. Only declared names become keys, so no request can make it grow. */
 export class Recorder {
   readonly startedAt: Date;
-  readonly tallies = new Map<string, Tally>();
+  readonly tallies = new Map<string, CallCounts>();
   readonly minutes = new Minutes();
   shed = 0;
   readonly #now: () => Date;
@@ -42,12 +42,12 @@ export class Recorder {
   }
 
   /** A request was refused for overload, before it was read. */
-  turnedAway(): void {
+  countShed(): void {
     this.shed += 1;
     this.minutes.add(this.#now(), 503);
   }
 
-  #count({ path, meta }: Operation, started: number, status: number): Tally {
+  #count({ path, meta }: Operation, started: number, status: number): CallCounts {
     const milliseconds = performance.now() - started;
     let tally = this.tallies.get(path);
     if (!tally) {

@@ -2,8 +2,8 @@ import type { Context } from "../../kernel/define/module.js";
 import type { InternalModule } from "../../kernel/define/stages.js";
 import { scheduledJob } from "../jobs/job.js";
 import { removeAfterCommit } from "./kept.js";
-import { sweepLoose } from "./orphans.js";
-import { Intake } from "./receiver.js";
+import { sweepOrphans } from "./orphans.js";
+import { UploadReceiver } from "./receiver.js";
 import { uploadSettings } from "./settings.js";
 import { storageService } from "./storage-service.js";
 import { uploadMigrations } from "./table.js";
@@ -11,7 +11,8 @@ import { uploadMigrations } from "./table.js";
 const sweep = scheduledJob({
   name: "mortise:uploads.sweep",
   every: 900,
-  run: async (ctx, { signal }) => sweepLoose(ctx.directDb, await ctx.use(storageService), ctx.now(), signal),
+  run: async (ctx, { signal }) =>
+    sweepOrphans(ctx.directDb, await ctx.use(storageService), ctx.now(), signal),
 });
 
 /** What lets any procedure take files. */
@@ -20,6 +21,6 @@ export const uploadsModule = {
   migrations: uploadMigrations,
   settings: uploadSettings,
   jobs: [sweep],
-  fileSink: (scope) => new Intake(scope),
+  fileSink: (scope) => new UploadReceiver(scope),
   hooks: { userDeleting: (ctx: Context) => removeAfterCommit(ctx) },
 } satisfies InternalModule;

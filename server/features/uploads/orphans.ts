@@ -23,7 +23,7 @@ const notHeld = sql<boolean>`not exists (
 )`;
 
 /** Removes bytes and then their rows, so that a crash between the two leaves work for the sweep, not bytes. */
-export async function removeLoose(
+export async function removeOrphans(
   db: UploadsDb,
   storage: UploadStorage,
   ids: readonly string[],
@@ -43,7 +43,7 @@ export async function removeReleased(
   let released = db.selectFrom("mortise_loose_uploads").select("id").where("heldUntil", "is", null);
   if (among) released = released.where(sql<boolean>`id = any(${among}::uuid[])`);
   const rows = await released.where(notHeld).limit(BATCH).execute();
-  await removeLoose(
+  await removeOrphans(
     db,
     storage,
     rows.map(({ id }) => id),
@@ -52,7 +52,7 @@ export async function removeReleased(
 }
 
 /** Removes the bytes of deleted files, and of uploads whose request never ended. */
-export async function sweepLoose(
+export async function sweepOrphans(
   db: UploadsDb,
   storage: UploadStorage,
   now: Date,

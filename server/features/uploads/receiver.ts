@@ -8,13 +8,13 @@ import type { CoreSettings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
 import type { UploadStorage } from "../../platform/storage/storage.js";
 import { isAmong, mediaTypeFrom, TextCheck } from "./media-type.js";
-import { removeLoose, removeReleased } from "./orphans.js";
+import { removeOrphans, removeReleased } from "./orphans.js";
 import { ReceivedFile, readStored } from "./received-file.js";
 import type { UploadSettings } from "./settings.js";
 import { storageService } from "./storage-service.js";
 import type { UploadsDb } from "./table.js";
 
-const LONGEST_NAME = 255;
+const MAX_NAME_LENGTH = 255;
 // How long a handler has to keep a file, after the time that its request may take to arrive.
 const HANDLER_SECONDS = 3600;
 // The last is Postgres's disk_full: the embedded database is on the same disk.
@@ -26,9 +26,9 @@ function cleanName(given: string, path: string): string {
     .slice(Math.max(given.lastIndexOf("/"), given.lastIndexOf("\\")) + 1)
     .replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, "")
     .toWellFormed();
-  if ([...name].length > LONGEST_NAME)
+  if ([...name].length > MAX_NAME_LENGTH)
     throw invalidInput([
-      { path, code: "too_big", message: `The name must be at most ${LONGEST_NAME} characters` },
+      { path, code: "too_big", message: `The name must be at most ${MAX_NAME_LENGTH} characters` },
     ]);
   return /^[\s.]*$/.test(name) ? "file" : name;
 }
@@ -38,7 +38,7 @@ function refusal(kind: ErrorCode, path: string, code: string, message: string): 
 }
 
 /** Takes the files of one call into storage, and removes those that are not kept when its request ends. */
-export class Intake implements FileSink {
+export class UploadReceiver implements FileSink {
   readonly #scope: Scope;
   readonly #db: UploadsDb;
   readonly #settings: CoreSettings & UploadSettings;
@@ -140,7 +140,7 @@ export class Intake implements FileSink {
       if (this.#files.size === 0) return;
       const storage = await this.#storage();
       // These go without asking the database, which may be down, or waiting for the room that they take.
-      await removeLoose(this.#db, storage, ids(false));
+      await removeOrphans(this.#db, storage, ids(false));
       if (ids(true).length === 0) return;
       const rolledBack = await this.#db
         .updateTable("mortise_loose_uploads")

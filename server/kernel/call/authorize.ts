@@ -20,7 +20,11 @@ export function nobodyIfRefused(error: unknown): null {
 }
 
 /** Applies a procedure's access rule, and gives its caller. A public one learns the caller only for its guards. */
-export async function admit(scope: Scope, operation: Operation, hasGuards: boolean): Promise<Caller | null> {
+export async function authorize(
+  scope: Scope,
+  operation: Operation,
+  hasGuards: boolean,
+): Promise<Caller | null> {
   const { access, meta } = operation;
   if (access.kind === "public" && !hasGuards) return null;
 

@@ -1,9 +1,9 @@
-import { explainUnfitValue } from "../../platform/db/errors.js";
+import { outOfRangeError } from "../../platform/db/errors.js";
 import { explainViolation, isViolation } from "../../platform/db/violations.js";
 import type { AnyCallContext, Definition, Operation } from "../define/app-model.js";
 import type { AttemptHooks, AuthorizedCall, Stages, Steps } from "../define/stages.js";
-import { screenInput } from "../schema/validation.js";
-import { admit } from "./authorize.js";
+import { assertSafeInput } from "../schema/validation.js";
+import { authorize } from "./authorize.js";
 import { deprecationHeaders } from "./deprecation.js";
 import type { RequestScope } from "./request-scope.js";
 import { resolverOf } from "./resolver.js";
@@ -70,7 +70,7 @@ async function blameInput(
     log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
     return explainViolation(runtime.database.db, runtime.app.modules, error, input);
   }
-  const outOfRange = input === undefined ? undefined : explainUnfitValue(error);
+  const outOfRange = input === undefined ? undefined : outOfRangeError(error);
   if (outOfRange) log.warn({ err: error, path }, "A value did not fit its column");
   return outOfRange ?? error;
 }
@@ -97,11 +97,11 @@ export function callPath(operation: Operation, definition: Definition, stages: r
     try {
       if (headers.length > 0) scope.replyHeaders.push(...headers);
       for (const step of beforeAccess) await step(scope);
-      const caller = await admit(scope, operation, guards.length > 0);
+      const caller = await authorize(scope, operation, guards.length > 0);
       // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
       // open, so a slow client holds no connection.
       input = await readInput();
-      if (output) screenInput(input, scope.runtime.settings.limits.nesting, operation.meta.body?.anyText);
+      if (output) assertSafeInput(input, scope.runtime.settings.limits.nesting, operation.meta.body?.anyText);
       return await transact({ scope, caller, input }, []);
     } catch (error) {
       for (const step of onError) await step(scope, error);

@@ -6,7 +6,7 @@ import type { AppRuntime } from "../define/scope.js";
 import { currentRuntime } from "../define/scope.js";
 import type { Authentication } from "./request-scope.js";
 
-const MOST_FAILED_CHECKS = 3;
+const MAX_FAILED_CHECKS = 3;
 
 /** Ends a stream that has done nothing wrong. Clients take its status as the sign to resume. */
 export class Reconnect extends AppError {
@@ -20,7 +20,7 @@ export interface OpenStream {
   readonly holder: string;
   readonly authentication: Authentication | undefined;
   /** Applies the access rule anew, and rejects as a new request would be refused. */
-  admitAgain(): Promise<unknown>;
+  authorizeAgain(): Promise<unknown>;
   end(reason: unknown): void;
 }
 
@@ -102,11 +102,13 @@ class OpenStreams {
         if (!stream.authentication || valid.has(stream.authentication.identity) || !this.#streams.has(stream))
           continue;
         // Even where the rule still lets the caller in, the guards and the handler saw the old role.
-        stream.end(await stream.admitAgain().then(() => new Reconnect("The caller has changed."), asItIs));
+        stream.end(
+          await stream.authorizeAgain().then(() => new Reconnect("The caller has changed."), asItIs),
+        );
       }
     } catch (err) {
       this.#app.log.warn({ err }, "The credentials of open streams could not be checked");
-      if (++this.#failedChecks < MOST_FAILED_CHECKS) return;
+      if (++this.#failedChecks < MAX_FAILED_CHECKS) return;
       for (const stream of streams) {
         if (stream.authentication) stream.end(new Reconnect("The stream's credentials cannot be checked."));
       }

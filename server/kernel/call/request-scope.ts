@@ -4,13 +4,13 @@ import type { Logger } from "pino";
 import { type AnyDb, type Database, handleOn } from "../../platform/db/database.js";
 import { isRetryable } from "../../platform/db/errors.js";
 import { LazyTransaction } from "../../platform/db/lazy-transaction.js";
-import { MOST_ATTEMPTS, pauseAfter } from "../../platform/db/transaction.js";
+import { MAX_ATTEMPTS, pauseAfter } from "../../platform/db/transaction.js";
 import type { AnyCallContext, AppDescription } from "../define/app-model.js";
 import type { Authenticator, Identity } from "../define/authenticator.js";
 import type { Override } from "../define/dependencies.js";
 import type { Dependency } from "../define/dependency.js";
 import type { FileSink } from "../define/file-sink.js";
-import type { Header, RequestInfo } from "../define/request.js";
+import type { CallRequest, Header } from "../define/request.js";
 import type { AppRuntime, Scope } from "../define/scope.js";
 import type { Caller } from "../identity/caller.js";
 import { CallEffects } from "./call-effects.js";
@@ -44,7 +44,7 @@ const ANONYMOUS = Promise.resolve(null);
 /** What the calls of one request share: its caller, its dependencies and the headers of its reply. */
 export class RequestScope implements Scope {
   readonly runtime: CallRuntime;
-  readonly request: RequestInfo;
+  readonly request: CallRequest;
   readonly log: Logger;
   readonly replyHeaders: Header[] = [];
   readonly actingUserId: string | undefined;
@@ -56,7 +56,7 @@ export class RequestScope implements Scope {
   /** The call that began last. Mutations run one at a time, so for them it is the one running. */
   #current: { ctx: AnyCallContext; database: Database; transaction: LazyTransaction | undefined } | undefined;
 
-  constructor(runtime: CallRuntime, request: RequestInfo, log: Logger, actingUserId?: string) {
+  constructor(runtime: CallRuntime, request: CallRequest, log: Logger, actingUserId?: string) {
     this.runtime = runtime;
     this.request = request;
     this.log = log;
@@ -102,7 +102,7 @@ export class RequestScope implements Scope {
   ): Promise<T> {
     try {
       for (let attempt = 1; ; attempt++) {
-        const mayRetry = attempt < MOST_ATTEMPTS;
+        const mayRetry = attempt < MAX_ATTEMPTS;
         const transaction = new LazyTransaction(database, isolation);
         try {
           return await database.engine.track(() =>
@@ -136,7 +136,7 @@ export class RequestScope implements Scope {
 
   #authenticate(): Promise<Caller | null> {
     for (const authenticator of this.runtime.app.authenticators) {
-      const claimed = authenticator.identify(this);
+      const claimed = authenticator.authenticate(this);
       if (!claimed) continue;
       return claimed.then((identity) => {
         this.#authentication = identity ? { authenticator, identity } : undefined;
@@ -171,7 +171,7 @@ export class RequestScope implements Scope {
       reply: effects,
       use: (wanted) => this.#use(wanted, caller),
       afterCommit(later) {
-        const isUndone = transaction?.watchParts();
+        const isUndone = transaction?.watchSavepoints();
         effects.afterCommit(() => isUndone?.() || later());
       },
       evenOnFailure: (write) => effects.evenOnFailure(write),

@@ -7,7 +7,7 @@ import { StartupError } from "../../platform/startup-error.js";
 import type { AnyCallContext, Definition, ProcedureInfo } from "../define/app-model.js";
 import type { StreamContext } from "../define/request.js";
 import { outputParser } from "../schema/validation.js";
-import { admit } from "./authorize.js";
+import { authorize } from "./authorize.js";
 import type { Served } from "./call-path.js";
 import { reportFailure } from "./errors.js";
 import { type OpenStream, openStreams, Reconnect } from "./open-streams.js";
@@ -25,7 +25,7 @@ const NO_ID = "start";
 type Values = AsyncIterable<unknown>;
 
 /** What the call path gives for a subscription: its handler, not yet started. */
-type Admitted = (stream: StreamContext) => { ctx: AnyCallContext; values(): Values | Promise<Values> };
+type Authorized = (stream: StreamContext) => { ctx: AnyCallContext; values(): Values | Promise<Values> };
 
 /** A subscription as the call path runs it, like a query. Its output is checked later, message by message. */
 export function deferred(path: string, { handler, ...definition }: Definition): Definition {
@@ -37,7 +37,7 @@ export function deferred(path: string, { handler, ...definition }: Definition): 
     ...definition,
     output: z.unknown(),
     handler:
-      ({ ctx, input }): Admitted =>
+      ({ ctx, input }): Authorized =>
       (stream) => ({ ctx, values: () => handler({ ctx: { ...ctx, ...stream }, input }) as Values }),
   };
 }
@@ -82,22 +82,23 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
   ): Promise<Subscription> {
     const { runtime, request, log, actingUserId } = scope;
     let lastEventId = resumeFrom;
-    const admitted = (await procedure.call(scope, async () => {
+    const authorized = (await procedure.call(scope, async () => {
       const sent = withoutResumePoint(readInput());
       lastEventId ??= sent.lastEventId;
       return sent.input;
-    })) as Admitted;
+    })) as Authorized;
     // It is sent back in the stream, where a line break would begin another field.
     if (lastEventId === NO_ID || /[\0\r\n]/.test(lastEventId ?? "")) lastEventId = undefined;
 
     const subscription = new Subscription(scope, procedure);
     const { signal } = subscription;
-    const { ctx, values } = admitted({ signal, lastEventId });
+    const { ctx, values } = authorized({ signal, lastEventId });
     const streams = await runtime.services.use(openStreams);
     const stream: OpenStream = {
       holder: ctx.caller?.user.id ?? addressGroup(request.ip),
       authentication: ctx.caller ? scope.authentication : undefined,
-      admitAgain: () => admit(new RequestScope(runtime, request, log, actingUserId), procedure, false),
+      authorizeAgain: () =>
+        authorize(new RequestScope(runtime, request, log, actingUserId), procedure, false),
       end: (reason) => subscription.#end(reason),
     };
     streams.add(stream);

@@ -20,7 +20,7 @@ import type { UserRecord } from "../identity/user.js";
 import type { Dependency } from "./dependency.js";
 import type { AnyJob } from "./job.js";
 import type { ProcedureMeta } from "./meta.js";
-import type { ReplyHeaders, RequestInfo } from "./request.js";
+import type { CallRequest, ReplyHeaders } from "./request.js";
 import type { Endpoint, HttpMethod } from "./route.js";
 
 /** What an app is made of, as data. It needs no server and no database. */
@@ -78,7 +78,7 @@ export interface CallContext<
    */
   readonly replicaDb: Kysely<Tables>;
   readonly caller: Caller<Role, Permission> | null;
-  readonly request: RequestInfo;
+  readonly request: CallRequest;
   readonly reply: ReplyHeaders;
   /** Runs `work` once the call has succeeded and committed, before the reply. A failure of it is only logged. */
   afterCommit(work: () => unknown): void;

@@ -7,13 +7,13 @@ export interface Identity<Credential = unknown> {
   readonly credential: Credential;
 }
 
-/** A way to identify callers. The first that claims a request decides, in the order of the modules. */
+/** A way to authenticate callers. The first that claims a request decides, in the order of the modules. */
 export interface Authenticator<Credential = unknown> {
   /**
    * Returns undefined if the request holds no credential of this kind. Otherwise it has claimed the request: a
    * bad credential rejects, and null means anonymous. Neither falls through to the next authenticator.
    */
-  identify(scope: Scope): Promise<Identity<Credential> | null> | undefined;
+  authenticate(scope: Scope): Promise<Identity<Credential> | null> | undefined;
   /** Checks the callers of all open streams at once, and returns those that are still as they were. */
   revalidate(
     runtime: AppRuntime,

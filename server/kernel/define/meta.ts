@@ -53,5 +53,5 @@ export interface ProcedureMeta<Settings = never> {
   /** The app's own guards pass over it, as they must for a health check. */
   unguarded?: boolean;
   /** @internal This plain route of the core is left out if the app serves its path too. */
-  givesWay?: boolean;
+  fallback?: boolean;
 }

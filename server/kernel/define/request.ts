@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { SerializeOptions } from "cookie";
 
-export interface RequestInfo {
+export interface CallRequest {
   /** Also in `X-Request-Id`, in every problem and on every log line. */
   readonly id: string;
   /** The client's address, or null for a call in this process. */

@@ -6,7 +6,7 @@ import type { Caller } from "../identity/caller.js";
 import type { AnyCallContext, AppDescription } from "./app-model.js";
 import { service } from "./dependencies.js";
 import type { Dependency } from "./dependency.js";
-import type { Header, RequestInfo } from "./request.js";
+import type { CallRequest, Header } from "./request.js";
 
 /** What all requests of an open app share. */
 export interface AppRuntime {
@@ -28,7 +28,7 @@ export const currentRuntime: Dependency<AppRuntime> = service(() => {
 /** A request, as stages, authenticators and file sinks see it. */
 export interface Scope {
   readonly runtime: AppRuntime;
-  readonly request: RequestInfo;
+  readonly request: CallRequest;
   readonly log: Logger;
   /** For the transport to send, however the call ends. */
   readonly replyHeaders: Header[];

@@ -1,7 +1,7 @@
 import { definitionOf, isSchemaOrCheck, type Schema, wrappedBy } from "../../../shared/introspect.js";
 
 // A recursive schema may make new schemas for ever as it is read.
-const DEEPEST_SEARCH = 12;
+const MAX_SEARCH_DEPTH = 12;
 
 /** The first schema in or under `roots` that is `wanted`. `view` chooses what stands for each, such as a pipe's end. */
 export function findSchema(
@@ -11,7 +11,7 @@ export function findSchema(
 ): Schema | undefined {
   const seen = new Set<unknown>();
   let level: unknown[] = [...roots];
-  for (let depth = 0; depth <= DEEPEST_SEARCH; depth++) {
+  for (let depth = 0; depth <= MAX_SEARCH_DEPTH; depth++) {
     const next: unknown[] = [];
     for (const part of level.flat()) {
       if (!isSchemaOrCheck(part) || seen.has(part)) continue;

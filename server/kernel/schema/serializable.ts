@@ -10,7 +10,7 @@ export function asSent(output: Schema): Schema {
 }
 
 /** Stops start-up for an output that JSON cannot carry, which would otherwise fail only after the commit. */
-export function refuseUnsendable(path: string, output: Schema): void {
+export function assertSerializable(path: string, output: Schema): void {
   const found = findSchema([output], (part) => /^(bigint|map|set)$/.test(definitionOf(part).type), asSent);
   if (found) {
     throw new StartupError(

@@ -80,7 +80,7 @@ function refuseText(text: string, path: readonly PropertyKey[]): void {
 }
 
 /** Refuses what no schema should see: nesting past `deepest`, and text that the database cannot store. */
-export function screenInput(
+export function assertSafeInput(
   input: unknown,
   deepest: number,
   anyText = false,
@@ -94,7 +94,7 @@ export function screenInput(
   for (const key of keys) {
     if (typeof key === "string" && !anyText) refuseText(key, path);
     path.push(key);
-    screenInput(Reflect.get(input, key), deepest, anyText, path);
+    assertSafeInput(Reflect.get(input, key), deepest, anyText, path);
     path.pop();
   }
 }

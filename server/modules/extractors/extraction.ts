@@ -1,10 +1,10 @@
 import { type FieldError, invalidInput } from "../../../shared/index.js";
 import { AppError } from "../../index.js";
 import { type Ctx, errors } from "./declaration.js";
-import type { Job, Limit } from "./job.js";
+import type { ExceededLimit, Job } from "./job.js";
 import { pool } from "./pool.js";
 
-function describeLimit(limit: Limit, { time, memory, output }: Ctx["settings"]["extract"]): string {
+function describeLimit(limit: ExceededLimit, { time, memory, output }: Ctx["settings"]["extract"]): string {
   return {
     time: `The extraction ran for more than ${time} s. Look for an endless loop or a slow pattern.`,
     memory: `The extraction needed more than ${memory} MB of memory.`,

@@ -14,13 +14,13 @@ export interface Job {
   document?: { value: unknown } | { bytes: Uint8Array; maxDepth: number };
 }
 
-export type Limit = "time" | "memory" | "output";
+export type ExceededLimit = "time" | "memory" | "output";
 
 /** `json` is the record as text. */
-export type Outcome = { json: string } | { errors: FieldError[] } | { limit: Limit };
+export type Outcome = { json: string } | { errors: FieldError[] } | { limit: ExceededLimit };
 
-const MOST_ERRORS = 100;
-const LONGEST_TEXT = 1000;
+const MAX_ERRORS = 100;
+const MAX_TEXT_LENGTH = 1000;
 
 /** The paths of integers past 2^53. A caller's JSON reader would round them, so no reply may hold one. */
 function* largeIntegersIn(value: unknown, path: string[] = []): Generator<string> {
@@ -32,11 +32,11 @@ function* largeIntegersIn(value: unknown, path: string[] = []): Generator<string
 function failed(errors: FieldError[]): Outcome {
   const short = ({ path, message, expression, ...rest }: FieldError): FieldError => ({
     ...rest,
-    path: path.slice(0, LONGEST_TEXT),
-    message: message.slice(0, LONGEST_TEXT),
-    expression: expression?.slice(0, LONGEST_TEXT),
+    path: path.slice(0, MAX_TEXT_LENGTH),
+    message: message.slice(0, MAX_TEXT_LENGTH),
+    expression: expression?.slice(0, MAX_TEXT_LENGTH),
   });
-  return { errors: errors.slice(0, MOST_ERRORS).map(short) };
+  return { errors: errors.slice(0, MAX_ERRORS).map(short) };
 }
 
 function refuseLargeIntegers(value: unknown, advice: string, path?: string[]): Outcome | undefined {

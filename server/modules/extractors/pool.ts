@@ -7,13 +7,13 @@ import type { Job, Outcome } from "./job.js";
 
 type Limits = Ctx["settings"]["extract"];
 
-const MOST_WAITING = 32;
+const MAX_WAITING = 32;
 const START_MS = 30_000;
 // A worker stops its own job at the time limit. This much later, the pool stops the worker.
 const GRACE_MS = 400;
 
 /** What a worker says next, or how it failed to. */
-function nextFrom(child: ChildProcess, patience: number): Promise<Outcome | "ready"> {
+function nextFrom(child: ChildProcess, timeout: number): Promise<Outcome | "ready"> {
   return new Promise((resolve, reject) => {
     const settle = (result: Outcome | "ready" | Error): void => {
       clearTimeout(timer);
@@ -24,7 +24,7 @@ function nextFrom(child: ChildProcess, patience: number): Promise<Outcome | "rea
     // V8 aborts when its heap is full, and the system kills. A status of 1 is an exception, and so our own fault.
     const onExit = (status: number | null): void =>
       settle(status === 1 ? new Error("An extraction worker failed.") : { limit: "memory" });
-    const timer = setTimeout(() => settle({ limit: "time" }), patience);
+    const timer = setTimeout(() => settle({ limit: "time" }), timeout);
     child.on("message", settle).on("exit", onExit).on("error", settle);
   });
 }
@@ -75,7 +75,7 @@ class Pool {
       return;
     }
     const own = this.#waiting.filter((waiting) => waiting.owner === owner).length;
-    if (own >= MOST_WAITING || this.#waiting.length >= MOST_WAITING * this.#limits.workers) {
+    if (own >= MAX_WAITING || this.#waiting.length >= MAX_WAITING * this.#limits.workers) {
       throw new AppError("unavailable", "Too many extractions are waiting. Try again shortly.", {
         retryAfter: 1,
       });

@@ -12,14 +12,14 @@ const UNSPACED =
 // Normalising takes time by the square of a run of marks, and no language has one this long.
 const PILED_MARKS = /([\p{M}\p{Grapheme_Extend}]{30})[\p{M}\p{Grapheme_Extend}]+/gu;
 // Normalising can make one character many, and a tsvector holds 1 MiB.
-const MOST_SEARCHED = 120_000;
+const MAX_SEARCHED = 120_000;
 
 /** Folds case and splits words here, since what the database does outside ASCII depends on its locale. */
 function plainWords(text: string, separators: RegExp): string {
   return text
     .replace(PILED_MARKS, "$1")
     .normalize("NFKC")
-    .slice(0, MOST_SEARCHED)
+    .slice(0, MAX_SEARCHED)
     .toLowerCase()
     .replace(separators, " ")
     .replace(UNSPACED, (run, at: number, whole: string) => {

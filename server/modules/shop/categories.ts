@@ -8,7 +8,7 @@ import type { Category, ShopDb } from "./tables.js";
 type Schemas = typeof shopSchemas.categories;
 type Tree = z.input<Schemas["tree"]>;
 
-const MOST_LEVELS = 10;
+const MAX_LEVELS = 10;
 
 const categories = (db: ShopDb) => ownedRows(db, "shop_categories", { noun: "category", owner: "anyone" });
 
@@ -40,8 +40,8 @@ async function reshape(db: ShopDb, change: () => Promise<Category>): Promise<Cat
   );
   const level = rows[0]?.level;
   if (!level) throw circular();
-  if (level > MOST_LEVELS)
-    throw invalidField("parentId", "too_deep", `Must leave the tree at most ${MOST_LEVELS} levels deep`);
+  if (level > MAX_LEVELS)
+    throw invalidField("parentId", "too_deep", `Must leave the tree at most ${MAX_LEVELS} levels deep`);
   return category;
 }
 

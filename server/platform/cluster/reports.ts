@@ -6,7 +6,7 @@ import { randomUUID } from "node:crypto";
 export const WORKER_PLACE = "MORTISE_WORKER";
 
 /** A worker that is starting or blocked is left out after this many milliseconds. */
-const PATIENCE = 2000;
+const REPORT_TIMEOUT_MS = 2000;
 
 export interface WorkerReport<Report> {
   /** Undefined if this process is the whole instance. */
@@ -37,7 +37,7 @@ export function relayReports(serving: ReadonlySet<Worker>): void {
       open.delete(id);
       sender.send({ mortise: "gathered", id, reports } satisfies Message, ignoreFailure);
     };
-    const timer = setTimeout(finish, others.length > 0 ? PATIENCE : 0);
+    const timer = setTimeout(finish, others.length > 0 ? REPORT_TIMEOUT_MS : 0);
     open.set(id, (more) => {
       if (reports.push(...more) === others.length) finish();
     });

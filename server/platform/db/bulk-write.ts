@@ -2,24 +2,24 @@ import type { Compilable, CompiledQuery, Kysely } from "kysely";
 import { transaction } from "./transaction.js";
 
 // The protocol counts a statement's parameters in 16 bits.
-const MOST_PARAMETERS = 65_535;
+const MAX_PARAMETERS = 65_535;
 
 function* statementsFor<Item, Row>(
   items: readonly Item[],
   statement: (batch: Item[]) => Compilable<Row>,
 ): Generator<CompiledQuery<Row>> {
-  let size = Math.min(items.length, MOST_PARAMETERS);
+  let size = Math.min(items.length, MAX_PARAMETERS);
   for (let start = 0; start < items.length; ) {
     const batch = items.slice(start, start + size);
     const compiled = statement(batch).compile();
     const { length } = compiled.parameters;
-    if (length <= MOST_PARAMETERS) {
+    if (length <= MAX_PARAMETERS) {
       start += batch.length;
       yield compiled;
     } else if (batch.length === 1) {
-      throw new RangeError(`One item needs ${length} parameters, and a statement takes ${MOST_PARAMETERS}.`);
+      throw new RangeError(`One item needs ${length} parameters, and a statement takes ${MAX_PARAMETERS}.`);
     } else {
-      size = Math.max(1, Math.floor((batch.length * MOST_PARAMETERS) / length));
+      size = Math.max(1, Math.floor((batch.length * MAX_PARAMETERS) / length));
     }
   }
 }

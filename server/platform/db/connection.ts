@@ -1,6 +1,6 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import type { EngineConnection, Rows } from "./engine.js";
-import { anyFailed, type Part, Parts } from "./savepoints.js";
+import { anyFailed, type Savepoint, Savepoints } from "./savepoints.js";
 
 const WRITES = new Set(["INSERT", "UPDATE", "DELETE", "MERGE"]);
 const WRITING_WITH = /^\s*with\b.*\(\s*(insert|update|delete|merge)\b/is;
@@ -18,7 +18,7 @@ export class Connection implements DatabaseConnection {
   #rollbacks = 0;
   #released = false;
   #lastAlone: Promise<unknown> | undefined;
-  #parts: Parts | undefined;
+  #savepoints: Savepoints | undefined;
   /** Why the transaction must not commit, even if the error was caught. */
   #spoiled: Error | undefined;
 
@@ -44,10 +44,10 @@ export class Connection implements DatabaseConnection {
   async #execute<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
     this.#refuseLeftover();
     this.#onQuery?.(sql);
-    const beside = this.#parts?.beside();
+    const beside = this.#savepoints?.beside();
     const result = await this.#send(sql, parameters);
     if (beside?.length && mayHaveWritten(sql, result))
-      for (const part of beside) part.holdsOthersWrite = true;
+      for (const savepoint of beside) savepoint.holdsOthersWrite = true;
     const numAffectedRows = WRITES.has(result.command ?? "") ? BigInt(result.rowCount ?? 0) : undefined;
     return { rows: result.rows as Row[], numAffectedRows };
   }
@@ -60,7 +60,7 @@ export class Connection implements DatabaseConnection {
 
   /** One branch of a Promise.all can outlive the failure of another, and must then write nothing. */
   #isLeftover(): boolean {
-    return this.#parts !== undefined && anyFailed(this.#parts.around());
+    return this.#savepoints !== undefined && anyFailed(this.#savepoints.around());
   }
 
   #refuseLeftover(): void {
@@ -91,21 +91,25 @@ export class Connection implements DatabaseConnection {
   }
 
   /** The nested transactions that the running code is inside. */
-  partsAround(): readonly Part[] {
-    return this.#parts?.around() ?? [];
+  savepointsAround(): readonly Savepoint[] {
+    return this.#savepoints?.around() ?? [];
   }
 
-  /** Runs `work` all or nothing: as a transaction, or as a part of the one that is open. */
+  /** Runs `work` all or nothing: as a transaction, or as a savepoint in the one that is open. */
   async atomically<T>(work: () => Promise<T>, settings: TransactionSettings): Promise<T> {
     if (!this.inTransaction) return this.#allOrNothing(work, settings);
     this.#refuseLeftover();
-    this.#parts ??= new Parts();
-    if (this.#parts.beside().length > 0)
+    this.#savepoints ??= new Savepoints();
+    if (this.#savepoints.beside().length > 0)
       throw this.#spoil("Two nested transactions were started side by side.");
-    return this.#parts.within((part) => this.#allOrNothing(work, settings, part));
+    return this.#savepoints.within((savepoint) => this.#allOrNothing(work, settings, savepoint));
   }
 
-  async #allOrNothing<T>(work: () => Promise<T>, settings: TransactionSettings, part?: Part): Promise<T> {
+  async #allOrNothing<T>(
+    work: () => Promise<T>,
+    settings: TransactionSettings,
+    savepoint?: Savepoint,
+  ): Promise<T> {
     await this.begin(settings);
     const depth = this.#depth;
     try {
@@ -114,11 +118,11 @@ export class Connection implements DatabaseConnection {
       await this.commit();
       return result;
     } catch (error) {
-      // A failed part around this one has rolled it back already.
+      // A failed savepoint around this one has rolled it back already.
       const isOpen = !this.#isLeftover();
-      if (part) part.failed = true;
+      if (savepoint) savepoint.failed = true;
       if (isOpen) await this.#rollbackTo(depth - 1);
-      if (part?.holdsOthersWrite)
+      if (savepoint?.holdsOthersWrite)
         this.#spoil("A nested transaction failed, and took a write that was made beside it along.", error);
       throw error;
     }
@@ -163,7 +167,7 @@ export class Connection implements DatabaseConnection {
   /** Gives the connection back, after rolling back whatever is still open on it. */
   async release(): Promise<void> {
     this.#released = true;
-    this.#parts?.close();
+    this.#savepoints?.close();
     // A rollback fails only on a lost connection, which the engine then throws away.
     if (this.#depth > 0) await this.#held.query("rollback", []).catch(() => {});
     this.#depth = 0;

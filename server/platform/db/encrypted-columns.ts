@@ -64,7 +64,7 @@ const BATCH = 500;
  * Encrypts anew what the previous secret encrypted, so that it can be dropped. It holds no lock, and leaves a
  * value alone that has changed since it was read, so instances can run it together and beside requests.
  */
-export async function encryptAnew(
+export async function reencrypt(
   db: AnyDb,
   vault: Vault,
   { table, key, column, purpose }: EncryptedColumn,

@@ -48,7 +48,7 @@ const UNFIT: Readonly<Record<string, string>> = {
 };
 
 /** The problem for a value that passed its schema and does not fit its column. The database does not say which. */
-export function explainUnfitValue(error: unknown): AppError | undefined {
+export function outOfRangeError(error: unknown): AppError | undefined {
   if (!isDatabaseError(error)) return undefined;
   const message = UNFIT[error.code];
   // Arithmetic goes out of range too, which is not the caller's doing. A parameter is named by its number.

@@ -47,9 +47,9 @@ export class LazyTransaction implements ConnectionProvider {
   }
 
   /** Gives a function that says later whether a nested transaction around the running code was rolled back. */
-  watchParts(): () => boolean {
-    const parts = this.#opened?.partsAround() ?? [];
-    return () => anyFailed(parts);
+  watchSavepoints(): () => boolean {
+    const savepoints = this.#opened?.savepointsAround() ?? [];
+    return () => anyFailed(savepoints);
   }
 
   async commit(): Promise<void> {

@@ -3,15 +3,15 @@ import { AppError } from "../../../shared/errors.js";
 import type { DatabaseSettings } from "../config/groups/database.js";
 import type { EngineConnection, PoolState } from "./engine.js";
 import type { PostgresAddress } from "./postgres-address.js";
-import { Session, type SessionOwner, unreachable } from "./postgres-session.js";
+import { PostgresSession, type SessionOwner, unreachable } from "./postgres-session.js";
 
 /** Time-outs count ticks of one timer: a call sets none of its own, and a blocked process blames no connection. */
 const TICK = 100;
-const LONGEST_IDLE = 30_000;
+const IDLE_TIMEOUT_MS = 30_000;
 
 interface Waiter {
   since: number;
-  resolve(session: Session | Promise<Session>): void;
+  resolve(session: PostgresSession | Promise<PostgresSession>): void;
   reject(error: unknown): void;
 }
 
@@ -28,8 +28,8 @@ export class Pool implements SessionOwner {
   generation = 0;
   readonly #log: Logger;
   /** The most recently used is last. */
-  #idle: { session: Session; since: number }[] = [];
-  readonly #held = new Set<Session>();
+  #idle: { session: PostgresSession; since: number }[] = [];
+  readonly #held = new Set<PostgresSession>();
   readonly #waiting: Waiter[] = [];
   #opening = 0;
   #refused = 0;
@@ -70,7 +70,7 @@ export class Pool implements SessionOwner {
     };
   }
 
-  onLost(session: Session, err: Error): void {
+  onLost(session: PostgresSession, err: Error): void {
     if (this.#held.has(session)) {
       // What cut this one has most likely cut the idle ones, and each would cost a call to find out.
       for (const idle of this.#idle.splice(0)) void idle.session.close();
@@ -90,13 +90,13 @@ export class Pool implements SessionOwner {
     await Promise.all(sessions.map((session) => session.close()));
   }
 
-  #takeIdle(): Session | undefined {
+  #takeIdle(): PostgresSession | undefined {
     const session = this.#idle.pop()?.session;
     if (session) this.#held.add(session);
     return session;
   }
 
-  #openOrWait(): Promise<Session> {
+  #openOrWait(): Promise<PostgresSession> {
     if (this.#held.size + this.#opening < this.settings.poolSize) return this.#open();
     if (this.#stuck) {
       this.#refused += 1;
@@ -105,10 +105,10 @@ export class Pool implements SessionOwner {
     return new Promise((resolve, reject) => this.#waiting.push({ since: this.#now, resolve, reject }));
   }
 
-  async #open(): Promise<Session> {
+  async #open(): Promise<PostgresSession> {
     this.#opening += 1;
     try {
-      const session = this.#closed ? undefined : await Session.open(this);
+      const session = this.#closed ? undefined : await PostgresSession.open(this);
       if (!session || this.#closed) {
         await session?.close();
         throw new Error("The pool is closed.");
@@ -130,7 +130,7 @@ export class Pool implements SessionOwner {
     return this.#waiting.shift();
   }
 
-  #release(session: Session): void {
+  #release(session: PostgresSession): void {
     const next = this.#nextWaiter();
     if (!session.reusable) {
       this.#held.delete(session);
@@ -160,7 +160,7 @@ export class Pool implements SessionOwner {
       this.#refused += 1;
       this.#stuck = standsStill;
     }
-    while (this.#idle[0] && this.#idle[0].since < this.#now - LONGEST_IDLE) {
+    while (this.#idle[0] && this.#idle[0].since < this.#now - IDLE_TIMEOUT_MS) {
       void this.#idle.shift()?.session.close();
     }
   }

@@ -11,7 +11,7 @@ import { PreparedStatements, type SchemaGeneration } from "./prepared-statements
 export interface SessionOwner extends SchemaGeneration {
   readonly address: PostgresAddress;
   readonly settings: DatabaseSettings;
-  onLost(session: Session, error: Error): void;
+  onLost(session: PostgresSession, error: Error): void;
 }
 
 // A pooler makes up the process id that it gives a client. Behind one, a session's settings would pass to
@@ -49,7 +49,7 @@ function endsConnection(error: unknown): boolean {
 const wholeMilliseconds = (seconds: number): string => String(Math.ceil(seconds * 1000));
 
 /** One connection to PostgreSQL, or to a pooler before it. */
-export class Session {
+export class PostgresSession {
   /** Whether a pooler stands between. */
   pooled = false;
   readonly #owner: SessionOwner;
@@ -68,15 +68,15 @@ export class Session {
     this.#client = client;
   }
 
-  static async open(owner: SessionOwner): Promise<Session> {
+  static async open(owner: SessionOwner): Promise<PostgresSession> {
     const { connectTimeout, statementTimeout, idleTransactionTimeout, preparedStatements } = owner.settings;
-    let session: Session | undefined;
+    let session: PostgresSession | undefined;
     const client = await connectTo(
       owner.address,
       { connectionTimeoutMillis: connectTimeout * 1000, types: { getTypeParser: parserFor } },
       (error) => session?.abandon(error),
     );
-    session = new Session(owner, client);
+    session = new PostgresSession(owner, client);
     const silence = setTimeout(
       () => session.abandon(new Error("a new connection did not answer in time")),
       connectTimeout * 1000,

@@ -2,7 +2,7 @@ import type pg from "pg";
 import { closeStatement } from "./pg-internals.js";
 
 /** A plan takes memory in the server for as long as it is kept. */
-export const MOST_PREPARED = 200;
+export const MAX_PREPARED = 200;
 /** Longer statements are bulk writes, whose text seldom comes twice. */
 const LONGEST = 8192;
 const PLANNED = /^\s*\(?(select|insert|update|delete|with|merge)\b/i;
@@ -42,7 +42,7 @@ export class PreparedStatements {
   add(sql: string): string | undefined {
     if (sql.length > LONGEST || !PLANNED.test(sql)) return undefined;
     if (this.#bySql.has(sql)) this.#close(sql);
-    else if (this.#bySql.size >= MOST_PREPARED) this.#close(this.#leastRecent());
+    else if (this.#bySql.size >= MAX_PREPARED) this.#close(this.#leastRecent());
     const lastUse = ++this.#uses;
     const name = `mortise_${lastUse}`;
     this.#bySql.set(sql, { name, lastUse, generation: this.#schema.generation });

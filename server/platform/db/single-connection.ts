@@ -12,13 +12,13 @@ export class SingleConnection {
   readonly #current = new AsyncLocalStorage<Work>();
   /** Each with the time at which it began to wait. */
   readonly #waiting = new Map<() => void, number>();
-  readonly #patience: number;
+  readonly #timeout: number;
   #holder: Work | undefined;
   #refused = 0;
 
-  /** `patience` is how long to wait for a turn, in milliseconds. */
-  constructor(patience: number) {
-    this.#patience = patience;
+  /** `timeout` is how long to wait for a turn, in milliseconds. */
+  constructor(timeout: number) {
+    this.#timeout = timeout;
   }
 
   track<T>(work: () => Promise<T>): Promise<T> {
@@ -72,7 +72,7 @@ export class SingleConnection {
         this.#waiting.delete(take);
         this.#refused += 1;
         reject(new AppError("unavailable", "The database is busy. Try again shortly.", { retryAfter: 1 }));
-      }, this.#patience);
+      }, this.#timeout);
       const take = (): void => {
         clearTimeout(timer);
         this.#waiting.delete(take);

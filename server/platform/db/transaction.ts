@@ -4,7 +4,7 @@ import type { Connection } from "./connection.js";
 import { handleOn } from "./database.js";
 import { isRetryable } from "./errors.js";
 
-export const MOST_ATTEMPTS = 8;
+export const MAX_ATTEMPTS = 8;
 
 /** Waits a random while, longer each time, so that two which collided do not collide again. */
 export function pauseAfter(attempt: number): Promise<void> {
@@ -31,7 +31,7 @@ export async function transaction<Tables, T>(
         return connection.atomically(() => work(handle), { isolationLevel: isolation });
       });
     } catch (error) {
-      if (!outermost || attempt === MOST_ATTEMPTS || !isRetryable(error)) throw error;
+      if (!outermost || attempt === MAX_ATTEMPTS || !isRetryable(error)) throw error;
       await pauseAfter(attempt);
     }
   }

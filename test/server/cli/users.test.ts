@@ -5,14 +5,14 @@ import { hash as bcrypt } from "@node-rs/bcrypt";
 import { createBundledApp } from "mortise/modules";
 import { expect, test } from "vitest";
 import { checkRows } from "../../../server/cli/users/check-rows.js";
-import { readRows } from "../../../server/cli/users/read-rows.js";
+import { readUserRows } from "../../../server/cli/users/read-rows.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { runCommand } from "../../support/command.js";
 
 const LONG = "long password ".repeat(10);
 const [ARGON, BCRYPT] = [await argon2("old"), await bcrypt(LONG.slice(0, 72), 4)];
 const check = (file: string | Buffer, encoding?: string) =>
-  checkRows(readRows(Buffer.from(file), encoding), ["user", "admin"]);
+  checkRows(readUserRows(Buffer.from(file), encoding), ["user", "admin"]);
 const CSV = `email,password_hash,name,role,active\nzoe@example.com,"${ARGON}",Zoë,admin,false\n`;
 
 test.each<[string, string | Buffer, number, string?]>([

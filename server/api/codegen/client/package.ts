@@ -9,7 +9,7 @@ const GENERATOR = "mortise client";
 const BANNER = `// Written by \`${GENERATOR}\`. Generate it again instead of changing it.\n`;
 
 const PACKAGE_NAME = /^(@[a-z\d][a-z\d._-]*\/)?[a-z\d][a-z\d._-]*$/;
-const LONGEST_NAME = 214;
+const MAX_NAME_LENGTH = 214;
 
 function nameFor(title: string): string {
   const words = title
@@ -49,7 +49,7 @@ Call a procedure with \`query\`, \`mutate\` or \`subscribe\`. \`problemOf(error)
 
 /** The files of a client package, by path. They depend on nothing but the arguments and this version of Mortise. */
 export function clientPackage(contract: Contract, name = nameFor(contract.title)): Map<string, string> {
-  if (!PACKAGE_NAME.test(name) || name.length > LONGEST_NAME)
+  if (!PACKAGE_NAME.test(name) || name.length > MAX_NAME_LENGTH)
     throw new StartupError(`"${name}" cannot name a package. Write it as shop-client or @acme/shop-client.`);
   const runtime = readRuntime();
   const manifest = {

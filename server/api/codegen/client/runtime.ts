@@ -6,7 +6,7 @@ const ENTRIES = ["client/index", "shared/upload-form"];
 const RELATIVE_IMPORT = /(?:from |import\()"(\.\.?\/[^"]+)\.js"/g;
 
 /** The built code of `mortise/client`, which a generated package holds a copy of. */
-export interface Runtime {
+export interface ClientRuntime {
   /** By path in the package. */
   files: Map<string, string>;
   /** The names that it exports. */
@@ -14,7 +14,7 @@ export interface Runtime {
   dependencies: Record<string, string>;
 }
 
-export function readRuntime(): Runtime {
+export function readRuntime(): ClientRuntime {
   const read = (path: string): string => readFileSync(ownPath(path), "utf8").replaceAll("\r\n", "\n");
   const files = new Map([["runtime/LICENSE", read("LICENSE")]]);
   for (const extension of [".js", ".d.ts"]) {

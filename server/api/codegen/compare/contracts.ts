@@ -3,7 +3,7 @@ import { type Contract, type ContractProcedure, printable } from "../contract-fo
 import type { Side } from "../definitions.js";
 import type { JsonSchema } from "../json-schema.js";
 import { accessLost } from "./access.js";
-import { type Finding, SchemaComparison } from "./schemas.js";
+import { type SchemaChange, SchemaComparison } from "./schemas.js";
 import { namedKeysOf, shapesOf } from "./shapes.js";
 
 type Rest = NonNullable<ContractProcedure["rest"]>;
@@ -15,7 +15,7 @@ function own<Value>(record: Readonly<Record<string, Value>>, key: string): Value
   return Object.hasOwn(record, key) ? record[key] : undefined;
 }
 
-function sentence(side: Side, { path, change }: Finding): string {
+function sentence(side: Side, { path, change }: SchemaChange): string {
   return `the ${side}${path && ` field ${path.replace(/^\./, "")}`} ${change}`;
 }
 

@@ -1,6 +1,6 @@
 import { LIMITS } from "../../../../shared/fields/published-limits.js";
 import { Exact } from "../../../../shared/money/exact.js";
-import type { Limit } from "./limits.js";
+import type { SchemaLimit } from "./limits.js";
 import { type Shape, stated } from "./shapes.js";
 
 const WORDS = { above: "more than", min: "at least", max: "at most" } as const;
@@ -29,7 +29,7 @@ function implies(known: Bound, wanted: Bound): boolean {
 }
 
 /** The limits that Mortise's field types publish, which `wide` has and a value of `narrow` may pass. */
-export function fieldLimits(narrow: Shape, wide: Shape): Limit[] {
+export function fieldLimits(narrow: Shape, wide: Shape): SchemaLimit[] {
   const known = boundsOf(narrow);
   const bounds = boundsOf(wide).flatMap((wanted) => {
     const { unit, kind, at } = wanted;

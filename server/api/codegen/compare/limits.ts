@@ -3,7 +3,7 @@ import { fieldLimits } from "./field-limits.js";
 import { type Shape, stated } from "./shapes.js";
 
 /** A rule on single values that one shape has and another does not keep to. */
-export interface Limit {
+export interface SchemaLimit {
   /** Completes "must ...". */
   demand: string;
   /** The other shape's own limit of this kind, if it has one. */
@@ -22,11 +22,11 @@ const OPAQUE = [
   ...["patternProperties", "dependentRequired", "dependentSchemas", "unevaluatedProperties"],
 ];
 
-function countLimits(narrow: Shape, wide: Shape): Limit[] {
+function countLimits(narrow: Shape, wide: Shape): SchemaLimit[] {
   if (!Object.hasOwn(COUNTED, wide.type)) return [];
   const [least, most, counted] = COUNTED[wide.type as keyof typeof COUNTED];
   const unit = stated(wide, "format").includes("binary") ? "byte" : counted;
-  const limit = (words: string, count: number, other: number): Limit => ({
+  const limit = (words: string, count: number, other: number): SchemaLimit => ({
     demand: `have ${words} ${count} ${unit}${count === 1 ? "" : "s"}`,
     other: other > 0 && other < Infinity ? `${words} ${other}` : undefined,
   });
@@ -58,7 +58,7 @@ function isMultiple(value: number, step: number): boolean {
   return Number.isInteger(Number((value / step).toPrecision(15)));
 }
 
-function numberLimits(narrow: Shape, wide: Shape): Limit[] {
+function numberLimits(narrow: Shape, wide: Shape): SchemaLimit[] {
   const ranges = ENDS.flatMap((end) => {
     const [own, other] = [endOf(wide, end), endOf(narrow, end)];
     const stricter = own.at > other.at || (own.at === other.at && own.open && !other.open);
@@ -72,7 +72,7 @@ function numberLimits(narrow: Shape, wide: Shape): Limit[] {
   return [...(whole ? [{ demand: "be a whole number" }] : []), ...ranges, ...multiples];
 }
 
-function textLimits(narrow: Shape, wide: Shape): Limit[] {
+function textLimits(narrow: Shape, wide: Shape): SchemaLimit[] {
   const added = (keyword: "format" | "pattern"): string[] =>
     stated(wide, keyword).filter((value) => !stated(narrow, keyword).includes(value));
   const formats = added("format").filter((format) => format !== "password");
@@ -86,7 +86,7 @@ function textLimits(narrow: Shape, wide: Shape): Limit[] {
   return [...demands, ...media.map((type) => `be of the type ${type}`)].map((demand) => ({ demand }));
 }
 
-function opaqueLimits(narrow: Shape, wide: Shape): Limit[] {
+function opaqueLimits(narrow: Shape, wide: Shape): SchemaLimit[] {
   const rulesOf = (shape: Shape): string[] =>
     OPAQUE.flatMap((keyword) => stated(shape, keyword).map((rule) => `${keyword}: ${JSON.stringify(rule)}`));
   const known = rulesOf(narrow);
@@ -98,7 +98,7 @@ export function isNumeric(type: JsonType): boolean {
 }
 
 /** The limits of `wide` that a value of `narrow` may pass. Patterns are compared as text. */
-export function limitsPassed(narrow: Shape, wide: Shape): Limit[] {
+export function limitsPassed(narrow: Shape, wide: Shape): SchemaLimit[] {
   return [
     ...countLimits(narrow, wide),
     ...(isNumeric(wide.type) ? numberLimits(narrow, wide) : []),

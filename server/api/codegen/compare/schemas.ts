@@ -17,14 +17,14 @@ import {
 } from "./shapes.js";
 
 /** A change that breaks a caller. */
-export interface Finding {
+export interface SchemaChange {
   /** From the schema compared down to the field: `.items[].title`. */
   path: string;
   /** What has become of it, as the rest of a sentence. */
   change: string;
 }
 
-const MOST_FINDINGS = 50;
+const MAX_FINDINGS = 50;
 
 const TYPE_NAMES: Record<JsonType, string> = {
   null: "null",
@@ -36,11 +36,11 @@ const TYPE_NAMES: Record<JsonType, string> = {
   object: "an object",
 };
 
-const here = (change: string): Finding => ({ path: "", change });
+const here = (change: string): SchemaChange => ({ path: "", change });
 const quoted = (values: readonly unknown[]): string[] => values.map((value) => JSON.stringify(value));
 const isEmpty = (schema: JsonSchema): boolean => Object.keys(schema).length === 0;
 
-function below(step: string, findings: readonly Finding[]): Finding[] {
+function below(step: string, findings: readonly SchemaChange[]): SchemaChange[] {
   return findings.map(({ path, change }) => ({ path: step + path, change }));
 }
 
@@ -68,7 +68,7 @@ export class SchemaComparison {
   readonly #wide: Definitions;
   readonly #openLists: Set<string>[];
   /** By pair of schemas. One that is still being compared is taken to fit, which ends recursion. */
-  readonly #known = new Map<string, Finding[]>();
+  readonly #known = new Map<string, SchemaChange[]>();
   readonly #order: string[] = [];
 
   constructor(side: Side, before: Contract, after: Contract) {
@@ -80,18 +80,18 @@ export class SchemaComparison {
     this.#openLists = this.#isInput ? [] : [new Set(Object.keys(after.roles)), permissions];
   }
 
-  compare(before: JsonSchema, after: JsonSchema): Finding[] {
+  compare(before: JsonSchema, after: JsonSchema): SchemaChange[] {
     return this.#isInput ? this.#fits(before, after) : this.#fits(after, before);
   }
 
-  #fits(narrow: JsonSchema, wide: JsonSchema): Finding[] {
+  #fits(narrow: JsonSchema, wide: JsonSchema): SchemaChange[] {
     if (isEmpty(wide)) return [];
     const pair = JSON.stringify([narrow, wide]);
     const known = this.#known.get(pair);
     if (known) return known;
     this.#known.set(pair, []);
     const since = this.#order.push(pair);
-    const findings = [...this.#unions(narrow, wide), ...this.#defaults(narrow, wide)].slice(0, MOST_FINDINGS);
+    const findings = [...this.#unions(narrow, wide), ...this.#defaults(narrow, wide)].slice(0, MAX_FINDINGS);
     if (findings.length > 0) {
       // What was found to fit meanwhile may have relied on this pair.
       for (const later of this.#order.splice(since)) {
@@ -102,7 +102,7 @@ export class SchemaComparison {
     return findings;
   }
 
-  #defaults(narrow: JsonSchema, wide: JsonSchema): Finding[] {
+  #defaults(narrow: JsonSchema, wide: JsonSchema): SchemaChange[] {
     const before = resolveSchema(narrow, this.#narrow).default;
     const after = resolveSchema(wide, this.#wide).default;
     if (!this.#isInput || before === undefined || isDeepStrictEqual(before, after)) return [];
@@ -110,10 +110,10 @@ export class SchemaComparison {
     return [here(after === undefined ? `no longer defaults to ${was}` : `now defaults to ${is}, not ${was}`)];
   }
 
-  #unions(narrow: JsonSchema, wide: JsonSchema): Finding[] {
+  #unions(narrow: JsonSchema, wide: JsonSchema): SchemaChange[] {
     const options = shapesOf(wide, this.#wide);
     const lost: string[] = [];
-    const findings: Finding[] = [];
+    const findings: SchemaChange[] = [];
     for (const shape of shapesOf(narrow, this.#narrow)) {
       const alike = options.filter(
         ({ type }) => type === shape.type || (isNumeric(type) && isNumeric(shape.type)),
@@ -136,7 +136,7 @@ export class SchemaComparison {
     return [...new Map(findings.map((finding) => [JSON.stringify(finding), finding])).values()];
   }
 
-  #lost(what: string): Finding {
+  #lost(what: string): SchemaChange {
     return here(this.#isInput ? `can no longer be ${what}` : `may now be ${what}`);
   }
 
@@ -149,7 +149,7 @@ export class SchemaComparison {
   }
 
   /** Where a key tells the options apart, each of its values is compared with its own option. */
-  #variants(shape: Shape, options: readonly Shape[]): Finding[] {
+  #variants(shape: Shape, options: readonly Shape[]): SchemaChange[] {
     for (const key of shape.type === "object" ? namedKeysOf(shape) : []) {
       const own = tagsOf(shape, key, this.#narrow);
       const theirs = own ? options.map((option) => tagsOf(option, key, this.#wide)) : [];
@@ -168,10 +168,10 @@ export class SchemaComparison {
   }
 
   /** Nothing if any option fits, and otherwise what is wrong for the one that has most keys in common. */
-  #closest(shape: Shape, options: readonly Shape[]): Finding[] {
+  #closest(shape: Shape, options: readonly Shape[]): SchemaChange[] {
     const keys = new Set(namedKeysOf(shape));
     const shared = (option: Shape): number => namedKeysOf(option).filter((key) => keys.has(key)).length;
-    let closest: Finding[] | undefined;
+    let closest: SchemaChange[] | undefined;
     for (const option of options.toSorted((a, b) => shared(b) - shared(a))) {
       const findings = this.#shapes(shape, option);
       if (findings.length === 0) return [];
@@ -180,7 +180,7 @@ export class SchemaComparison {
     return closest ?? [];
   }
 
-  #shapes(narrow: Shape, wide: Shape): Finding[] {
+  #shapes(narrow: Shape, wide: Shape): SchemaChange[] {
     const limits = limitsPassed(narrow, wide).map(({ demand, other }) =>
       here(
         this.#isInput
@@ -196,7 +196,7 @@ export class SchemaComparison {
     return [...limits, ...this.#fits(contentOf(narrow), contentOf(wide))];
   }
 
-  #items(narrow: Shape, wide: Shape): Finding[] {
+  #items(narrow: Shape, wide: Shape): SchemaChange[] {
     const prefixes = [narrow, wide].flatMap((shape) => stated(shape, "prefixItems"));
     const fixed = Math.max(0, ...prefixes.map(({ length }) => length));
     // Items past either's limit cannot occur, or are reported as that limit.
@@ -213,10 +213,10 @@ export class SchemaComparison {
     return isNever(allOf(others));
   }
 
-  #fields(narrow: Shape, wide: Shape): Finding[] {
+  #fields(narrow: Shape, wide: Shape): SchemaChange[] {
     const [named, present] = [new Set(namedKeysOf(narrow)), new Set(stated(narrow, "required").flat())];
     const [expected, needed] = [new Set(namedKeysOf(wide)), new Set(stated(wide, "required").flat())];
-    const changesOf = (key: string): Finding[] => {
+    const changesOf = (key: string): SchemaChange[] => {
       const [own, other] = [fieldOf(narrow, key), fieldOf(wide, key)];
       const absent = named.has(key) ? isNever(own) : this.#isClosed(narrow);
       const missing = needed.has(key) && !present.has(key);
@@ -234,7 +234,7 @@ export class SchemaComparison {
   }
 
   /** The keys that neither object names. */
-  #otherKeys(narrow: Shape, wide: Shape): Finding[] {
+  #otherKeys(narrow: Shape, wide: Shape): SchemaChange[] {
     const taken = stated(wide, "additionalProperties");
     const names = allOf(stated(wide, "propertyNames"));
     const ownNames = below(".<key>", this.#fits({ enum: namedKeysOf(narrow) }, names));

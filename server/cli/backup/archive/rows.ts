@@ -6,7 +6,7 @@ import { idOf, rowsOf, type Table } from "./catalog.js";
 
 const ROWS_AT_ONCE = 500;
 /** A longer row is fetched alone, so that a run of large rows cannot fill memory. */
-const LONGEST_IN_BATCH = 16_384;
+const MAX_BATCHED_ROW_LENGTH = 16_384;
 
 /** Each row of a table as a JSON list of texts and nulls, in batches. Call it in a transaction. */
 export async function* readRows(db: AnyDb, table: Table): AsyncGenerator<string[]> {
@@ -18,7 +18,7 @@ export async function* readRows(db: AnyDb, table: Table): AsyncGenerator<string[
   const line = sql`to_json(array[${sql.join(values)}]::text[])::text`;
   await sql`
     declare backup_rows no scroll cursor for
-    select part, place, case when octet_length(line) <= ${sql.lit(LONGEST_IN_BATCH)} then line end as line
+    select part, place, case when octet_length(line) <= ${sql.lit(MAX_BATCHED_ROW_LENGTH)} then line end as line
     from (select t.tableoid as part, t.ctid as place, ${line} as line from ${rowsOf(table)} t offset 0) lines`.execute(
     db,
   );

@@ -1,9 +1,9 @@
 import { z } from "zod";
 
 /** The longest time that PostgreSQL and Node's timers take. */
-const MOST_SECONDS = 2_000_000;
+const MAX_SECONDS = 2_000_000;
 
-const seconds = (usual: number) => z.number().positive().max(MOST_SECONDS).default(usual);
+const seconds = (usual: number) => z.number().positive().max(MAX_SECONDS).default(usual);
 
 export const databaseSettings = z.object({
   poolSize: z.int().min(1).default(10).describe("The most connections to PostgreSQL, for each process."),

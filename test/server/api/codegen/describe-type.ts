@@ -1,7 +1,7 @@
 // Assignability passes over `any`, an optional key too many, and whatever lies deep. Types spelled out do not.
 import ts from "typescript";
 
-const DEEPEST = 12;
+const MAX_DEPTH = 12;
 
 /** Gives a function that spells a type out, the same for the same structure however it was written. */
 export function typeDescriber(checker: ts.TypeChecker) {
@@ -48,7 +48,7 @@ export function typeDescriber(checker: ts.TypeChecker) {
         " & ",
       );
     if (!(type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection))) return checker.typeToString(type);
-    if (depth === DEEPEST) return "...";
+    if (depth === MAX_DEPTH) return "...";
     const parts = () =>
       checker
         .getTypeArguments(type as ts.TypeReference)

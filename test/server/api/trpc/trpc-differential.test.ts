@@ -7,12 +7,12 @@ import { AppError, createApp, defineModule } from "mortise/server";
 import { afterAll, expect, test } from "vitest";
 import { z } from "zod";
 import { httpHandler } from "../../../../server/api/handler.js";
-import { listen } from "../../../../server/api/node/server.js";
+import { startServer } from "../../../../server/api/node/server.js";
 import { RequestScope } from "../../../../server/kernel/call/request-scope.js";
 import { Runtime } from "../../../../server/kernel/runtime.js";
 import { createTestDatabase } from "../../../../server/testing/test-database.js";
 
-const MOST_CALLS = 4;
+const MAX_CALLS = 4;
 
 const sample = defineModule({
   name: "sample",
@@ -41,16 +41,16 @@ const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TE
 const runtime = await Runtime.open(app, app.settingsSchema, {
   env: { PORT: "0", LOG_LEVEL: "silent", DATA_DIR: dataDir, DATABASE_URL: databaseUrl },
   envFile: false,
-  settings: { limits: { batch: MOST_CALLS } },
+  settings: { limits: { batch: MAX_CALLS } },
 });
-const ours = await listen(
+const ours = await startServer(
   runtime,
   httpHandler(runtime, () => {}),
 );
 const stock = createHTTPServer({
   router: app.router,
   basePath: "/trpc/",
-  maxBatchSize: MOST_CALLS,
+  maxBatchSize: MAX_CALLS,
   createContext: ({ req: { headers } }) => ({
     scope: new RequestScope(runtime, { id: "id", ip: null, headers, cookie: () => undefined }, runtime.log),
   }),
@@ -88,7 +88,7 @@ const requests = fc
         `echo%2E${type}`,
       ),
     );
-    const calls = fc.array(fc.tuple(path, values), { minLength: 1, maxLength: batch ? MOST_CALLS + 1 : 1 });
+    const calls = fc.array(fc.tuple(path, values), { minLength: 1, maxLength: batch ? MAX_CALLS + 1 : 1 });
     return calls.chain((list) => {
       const inputs = list.map(([, input]) => input);
       return fc.record({
@@ -180,7 +180,7 @@ const DIFFERENCES: Record<string, { applies(sent: Sent): boolean; check(sent: Se
     check: (sent) => compare(sent, { ...sent, contentType: "text/plain" }),
   },
   "a batch that is too long is named before its content type": {
-    applies: (sent) => sent.method === "POST" && !isJson(sent) && sent.paths.length > MOST_CALLS,
+    applies: (sent) => sent.method === "POST" && !isJson(sent) && sent.paths.length > MAX_CALLS,
     check: (sent) => compare(sent, { ...sent, contentType: "application/json" }),
   },
   "a single call that accepts a stream gets plain JSON, where stock refuses it": {
@@ -191,7 +191,7 @@ const DIFFERENCES: Record<string, { applies(sent: Sent): boolean; check(sent: Se
     applies: (sent) =>
       hasType(sent, "query") &&
       hasType(sent, "mutation") &&
-      sent.paths.length <= MOST_CALLS &&
+      sent.paths.length <= MAX_CALLS &&
       (sent.method === "GET" || isJson(sent)),
     async check(sent) {
       expect((await replyOf(stockUrl, sent)).status).toBe(400);

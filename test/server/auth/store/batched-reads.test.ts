@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
-import { sharedReads } from "../../../../server/auth/store/batched-reads.js";
+import { batchedReads } from "../../../../server/auth/store/batched-reads.js";
 
 test("reads of one turn share a query, and one that comes after its start gets a new one", async () => {
   const stored = new Set(["a", "b"]);
   const finishers: (() => void)[] = [];
-  const read = sharedReads("hash", (_db) => {
+  const read = batchedReads("hash", (_db) => {
     const snapshot = [...stored].map((hash) => ({ hash }));
     return new Promise<typeof snapshot>((resolve) => finishers.push(() => resolve(snapshot)));
   });

@@ -12,7 +12,7 @@ import { textEntry } from "../../../../server/cli/backup/archive/format.js";
 import { checkArchive } from "../../../../server/cli/backup/archive/read-archive.js";
 import { restore } from "../../../../server/cli/backup/archive/restore.js";
 import { writeArchive } from "../../../../server/cli/backup/archive/write-archive.js";
-import { sweepLoose } from "../../../../server/features/uploads/orphans.js";
+import { sweepOrphans } from "../../../../server/features/uploads/orphans.js";
 import { storageService } from "../../../../server/features/uploads/storage-service.js";
 import { Runtime } from "../../../../server/kernel/runtime.js";
 import type { AnyDb } from "../../../../server/platform/db/database.js";
@@ -328,7 +328,7 @@ describe("backup", () => {
     const { db } = source.database;
     const deleteAll = async () => {
       await db.deleteFrom("users").where("id", "=", userId).execute();
-      await sweepLoose(db, storage, new Date(), new AbortController().signal);
+      await sweepOrphans(db, storage, new Date(), new AbortController().signal);
     };
     // The embedded database has one connection, so there the deletion waits its turn.
     let deleting: Promise<void> | undefined;
