@@ -8,11 +8,12 @@ import {
 import { vaultFor } from "../platform/config/secret-key.js";
 import { type CoreSettings, localUrl } from "../platform/config/settings.js";
 import type { Vault } from "../platform/config/vault.js";
-import { Database } from "../platform/db/database.js";
+import { Database, recordCallSites } from "../platform/db/database.js";
 import { checkDeclared, reencrypt } from "../platform/db/encrypted-columns.js";
 import { migrate, migrationStatus, requireMigrated } from "../platform/db/migrate.js";
 import { openEngine } from "../platform/db/open.js";
-import { createLogger } from "../platform/logger.js";
+import { Statements } from "../platform/db/statements.js";
+import { createLogger, statementLogger } from "../platform/logger.js";
 import { Container } from "./call/container.js";
 import type { CallRuntime } from "./call/request-scope.js";
 import { RequestScope } from "./call/request-scope.js";
@@ -74,7 +75,10 @@ export class Runtime implements CallRuntime {
     const settings = loadSettings(settingsSchema, { env, envFile, prefix, overrides }) as CoreSettings;
     const log = await createLogger(settings.logLevel, options.logTo);
     const vault = vaultFor(settings);
-    const database = new Database(await openEngine(settings, log), options.onQuery);
+    const statements = new Statements(options.onQuery);
+    if (settings.database.logQueries) statements.observe(statementLogger(log));
+    if (settings.nodeEnv !== "production") recordCallSites();
+    const database = new Database(await openEngine(settings, log), statements);
     return new Runtime({ app, settings, log, database, vault }, options);
   }
 

@@ -1,12 +1,30 @@
 import { type DestinationStream, type Logger, pino, stdTimeFunctions } from "pino";
-import { isDatabaseError } from "./db/errors.js";
+import { type DatabaseError, isDatabaseError } from "./db/errors.js";
+import type { StatementObserver } from "./db/statements.js";
 
 const MAX_CAUSE_DEPTH = 4;
+/** A bulk write's placeholders fill half a megabyte. */
+const MAX_SQL_LENGTH = 4000;
+
+function clipped(sql: string, position = 0): string {
+  const end = position + MAX_SQL_LENGTH;
+  return sql.length > end ? `${sql.slice(0, end)}…` : sql;
+}
+
+/** Whether the message quotes the statement's own text at the error's position, where no value is left. */
+function quotesStatement({ message, sql, position }: DatabaseError): boolean {
+  const quoted = /"(.*)"/s.exec(message)?.[1];
+  if (!quoted || !sql || !position) return false;
+  return [...sql]
+    .slice(Number(position) - 1)
+    .join("")
+    .startsWith(quoted);
+}
 
 /** Postgres and JSON.parse quote the value that they could not read, which may be anyone's. */
 export function messageWithoutValues(error: Error): string {
   const quotesValue = isDatabaseError(error)
-    ? /^(22|42601|P0)/.test(error.code)
+    ? /^(22|42601|P0)/.test(error.code) && !quotesStatement(error)
     : error instanceof SyntaxError;
   return quotesValue ? error.message.replace(/".*"/s, '"…"') : error.message;
 }
@@ -21,6 +39,8 @@ function describeError(error: unknown, depth = 0): unknown {
   const { code, constraint, table, column } = error as Partial<
     Record<"code" | "constraint" | "table" | "column", unknown>
   >;
+  const statement = isDatabaseError(error) ? error : undefined;
+  const position = Number(statement?.position) || undefined;
   return {
     type: error.name,
     message,
@@ -29,11 +49,19 @@ function describeError(error: unknown, depth = 0): unknown {
     constraint,
     table,
     column,
+    sql: statement?.sql && clipped(statement.sql, position),
+    position,
     cause:
       error.cause !== undefined && depth < MAX_CAUSE_DEPTH
         ? describeError(error.cause, depth + 1)
         : undefined,
   };
+}
+
+/** Logs each statement, as DATABASE__LOG_QUERIES asks. */
+export function statementLogger(log: Logger): StatementObserver {
+  return ({ sql, duration, failure }) =>
+    log.info({ sql: clipped(sql), durationMs: Math.round(duration * 100) / 100, failure }, "SQL");
 }
 
 /** Writes JSON lines to `destination` or standard output, or readable lines when that is a terminal. */

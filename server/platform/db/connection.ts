@@ -1,6 +1,7 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import type { EngineConnection, Rows } from "./engine.js";
 import { anyFailed, type Savepoint, Savepoints } from "./savepoints.js";
+import type { Statements } from "./statements.js";
 
 const WRITES = new Set(["INSERT", "UPDATE", "DELETE", "MERGE"]);
 const WRITING_WITH = /^\s*with\b.*\(\s*(insert|update|delete|merge)\b/is;
@@ -12,7 +13,7 @@ function mayHaveWritten(sql: string, { command, rowCount }: Rows): boolean {
 /** Kysely's view of a held connection. A transaction begun inside another is a savepoint. */
 export class Connection implements DatabaseConnection {
   readonly #held: EngineConnection;
-  readonly #onQuery: ((sql: string) => void) | undefined;
+  readonly #statements: Statements;
   readonly #setUp: readonly CompiledQuery[];
   #depth = 0;
   #rollbacks = 0;
@@ -22,9 +23,9 @@ export class Connection implements DatabaseConnection {
   /** Why the transaction must not commit, even if the error was caught. */
   #spoiled: Error | undefined;
 
-  constructor(held: EngineConnection, onQuery?: (sql: string) => void, setUp: readonly CompiledQuery[] = []) {
+  constructor(held: EngineConnection, statements: Statements, setUp: readonly CompiledQuery[] = []) {
     this.#held = held;
-    this.#onQuery = onQuery;
+    this.#statements = statements;
     this.#setUp = setUp;
   }
 
@@ -41,11 +42,12 @@ export class Connection implements DatabaseConnection {
     return result;
   }
 
-  async #execute<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+  async #execute<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    const { sql } = query;
     this.#refuseLeftover();
-    this.#onQuery?.(sql);
+    this.#statements.onQuery?.(sql);
     const beside = this.#savepoints?.beside();
-    const result = await this.#send(sql, parameters);
+    const result = await this.#send(query);
     if (beside?.length && mayHaveWritten(sql, result))
       for (const savepoint of beside) savepoint.holdsOthersWrite = true;
     const numAffectedRows = WRITES.has(result.command ?? "") ? BigInt(result.rowCount ?? 0) : undefined;
@@ -53,9 +55,12 @@ export class Connection implements DatabaseConnection {
   }
 
   /** Work that outlives its transaction must not land in the next holder's, and nor must its commit. */
-  #send(sql: string, parameters: readonly unknown[] = []): Promise<Rows> {
+  #send(query: CompiledQuery | string): Promise<Rows> {
     if (this.#released) throw new Error("This query was made after its transaction had ended.");
-    return this.#held.query(sql, parameters);
+    return this.#statements.run(
+      this.#held,
+      typeof query === "string" ? { sql: query, parameters: [] } : query,
+    );
   }
 
   /** One branch of a Promise.all can outlive the failure of another, and must then write nothing. */
@@ -169,7 +174,8 @@ export class Connection implements DatabaseConnection {
     this.#released = true;
     this.#savepoints?.close();
     // A rollback fails only on a lost connection, which the engine then throws away.
-    if (this.#depth > 0) await this.#held.query("rollback", []).catch(() => {});
+    if (this.#depth > 0)
+      await this.#statements.run(this.#held, { sql: "rollback", parameters: [] }).catch(() => {});
     this.#depth = 0;
     this.#held.release();
   }

@@ -9,12 +9,12 @@ import {
   Kysely,
   PostgresAdapter,
   PostgresIntrospector,
-  PostgresQueryCompiler,
 } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import { Connection } from "./connection.js";
 import type { Engine, ReadReplica } from "./engine.js";
 import { isDatabaseError, isRetryable } from "./errors.js";
+import { CallSiteCompiler, Statements } from "./statements.js";
 
 /** A database handle whose tables are not known, as in a migration. */
 // biome-ignore lint/suspicious/noExplicitAny: Kysely's own spelling of "any tables".
@@ -39,13 +39,18 @@ const driver: Driver = Object.assign(new DummyDriver(), {
 } satisfies Partial<Driver>);
 
 const adapter = new PostgresAdapter();
-const compiler = new PostgresQueryCompiler();
+const compiler = new CallSiteCompiler();
 const dialect: Dialect = {
   createAdapter: () => adapter,
   createDriver: () => driver,
   createQueryCompiler: () => compiler,
   createIntrospector: (db) => new PostgresIntrospector(db),
 };
+
+/** From now on in this process, a failed statement's stack has the line that made it, awaited or not. */
+export function recordCallSites(): void {
+  compiler.recording = true;
+}
 
 /** A Kysely handle that takes its connections from `provider`. Cheap enough to make for each call. */
 export function handleOn(provider: ConnectionProvider): AnyDb {
@@ -64,12 +69,12 @@ export class Database implements ConnectionProvider {
   readonly db: AnyDb = handleOn(this);
   /** Reads from the replica while there is one that can be used, and otherwise as `db` does. */
   readonly replicaDb: AnyDb;
-  readonly #onQuery: ((sql: string) => void) | undefined;
+  readonly statements: Statements;
   readonly #setUp: readonly CompiledQuery[] | undefined;
 
-  constructor(engine: Engine, onQuery?: (sql: string) => void, setUp?: readonly CompiledQuery[]) {
+  constructor(engine: Engine, statements: Statements = new Statements(), setUp?: readonly CompiledQuery[]) {
     this.engine = engine;
-    this.#onQuery = onQuery;
+    this.statements = statements;
     this.#setUp = setUp;
     const { replica } = engine;
     this.replicaDb = replica
@@ -79,11 +84,11 @@ export class Database implements ConnectionProvider {
 
   /** The same database, on which every transaction begins with the statements of `setUp`. */
   withSetUp(setUp: readonly CompiledQuery[]): Database {
-    return setUp.length > 0 ? new Database(this.engine, this.#onQuery, setUp) : this;
+    return setUp.length > 0 ? new Database(this.engine, this.statements, setUp) : this;
   }
 
   async connect(): Promise<Connection> {
-    return new Connection(await this.engine.connect(), this.#onQuery, this.#setUp);
+    return new Connection(await this.engine.connect(), this.statements, this.#setUp);
   }
 
   provideConnection<T>(consumer: (connection: DatabaseConnection) => Promise<T>): Promise<T> {
@@ -101,7 +106,7 @@ export class Database implements ConnectionProvider {
     let connection: Connection | undefined;
     try {
       if (replica.usable) {
-        connection = new Connection(await replica.connect(), this.#onQuery, this.#setUp);
+        connection = new Connection(await replica.connect(), this.statements, this.#setUp);
         return await consumer(connection);
       }
     } catch (error) {

@@ -12,6 +12,10 @@ export interface DatabaseError extends Error {
   detail?: string;
   /** What was being done, such as reading a parameter. */
   where?: string;
+  /** The place in the statement's text, in characters from 1. */
+  position?: string;
+  /** The statement's text without its values, which Mortise adds. */
+  sql?: string;
 }
 
 export function isDatabaseError(error: unknown): error is DatabaseError {

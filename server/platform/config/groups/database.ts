@@ -20,6 +20,10 @@ export const databaseSettings = z.object({
   idleTransactionTimeout: seconds(60).describe(
     "Seconds that a transaction may sit idle before PostgreSQL ends it and frees its locks.",
   ),
+  logQueries: z
+    .boolean()
+    .default(false)
+    .describe("Whether every statement is logged with its time, and without its values."),
   replicaLag: z
     .number()
     .min(0)

@@ -1,0 +1,110 @@
+// What may be told of a statement: its text, its time and how it failed, and never its values.
+import { type CompiledQuery, PostgresQueryCompiler } from "kysely";
+import type { EngineConnection, Rows } from "./engine.js";
+import { isDatabaseError } from "./errors.js";
+
+/** A statement that has ended. `begin`, `commit` and the like count too. */
+export interface Statement {
+  /** Its text, with placeholders for parameters and stars in string literals. */
+  readonly sql: string;
+  /** A reading of `performance.now()`. */
+  readonly startedAt: number;
+  /** In milliseconds. */
+  readonly duration: number;
+  /** Set if it failed: the SQLSTATE, or another code such as `unavailable`. */
+  readonly failure: string | undefined;
+}
+
+/** Runs in the async context of the code that made the statement, and must not throw. */
+export type StatementObserver = (statement: Statement) => void;
+
+const MAX_FRAMES = 30;
+
+// Comments and quoted names are matched only so that an apostrophe in one opens no string.
+const STRING_LITERAL =
+  /--[^\n]*|\/\*.*?\*\/|"[^"]*"|\b(e')([^'\\]*(?:(?:\\.|'')[^'\\]*)*)'?|(?<![\w$])(\$(?:[a-z_]\w*)?\$)(.*?)(?:\3|$)|(')([^']*)'?/gis;
+
+/** `sql.lit` writes a value into the text. Each character gets a star, so that an error's position still holds. */
+export function withoutLiterals(sql: string): string {
+  return sql.replace(STRING_LITERAL, (whole, ...groups: (string | undefined)[]) => {
+    const at = [0, 2, 4].find((index) => groups[index] !== undefined);
+    if (at === undefined) return whole;
+    const [opening = "", content = ""] = groups.slice(at, at + 2);
+    return opening + content.replace(/./gu, "*") + whole.slice(opening.length + content.length);
+  });
+}
+
+interface CallSite {
+  stack?: string;
+}
+
+function callSite(below: (...parameters: never[]) => unknown): CallSite {
+  const site = {};
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = MAX_FRAMES;
+  Error.captureStackTrace(site, below);
+  Error.stackTraceLimit = stackTraceLimit;
+  return site;
+}
+
+/** Kysely compiles a query while its caller is still on the stack, which one that does not await it soon is not. */
+export class CallSiteCompiler extends PostgresQueryCompiler {
+  /** It costs every statement some microseconds, so production goes without and has the callers that await. */
+  recording = false;
+
+  override compileQuery(...given: Parameters<PostgresQueryCompiler["compileQuery"]>): CompiledQuery {
+    const query = super.compileQuery(...given);
+    return this.recording ? Object.assign({ site: callSite(this.compileQuery) }, query) : query;
+  }
+}
+
+/** Gives a database's error the statement's text, and the caller's stack in place of the driver's. */
+function annotate(error: unknown, sql: string, site: CallSite | undefined): void {
+  if (!isDatabaseError(error)) return;
+  const frames = ((site ?? callSite(annotate)).stack ?? "")
+    .split("\n")
+    .slice(1)
+    .filter((frame) => !/[\\/]node_modules[\\/]kysely[\\/]/.test(frame));
+  error.stack = [`${error.name}: ${error.message}`, ...frames].join("\n");
+  error.sql = withoutLiterals(sql);
+  // PGlite attaches these, and printing the error would show them.
+  for (const name of ["query", "params"]) Reflect.deleteProperty(error, name);
+}
+
+/** Every statement of a database passes through here. */
+export class Statements {
+  /** The app's own option, which is told before a statement is sent, and not of transaction commands. */
+  readonly onQuery: ((sql: string) => void) | undefined;
+  readonly #observers = new Set<StatementObserver>();
+
+  constructor(onQuery?: (sql: string) => void) {
+    this.onQuery = onQuery;
+  }
+
+  /** Tells `observer` of each statement from now on, and returns the function that stops it. */
+  observe(observer: StatementObserver): () => void {
+    this.#observers.add(observer);
+    return () => this.#observers.delete(observer);
+  }
+
+  async run(
+    connection: EngineConnection,
+    { sql, parameters, site }: Pick<CompiledQuery, "sql" | "parameters"> & { site?: CallSite },
+  ): Promise<Rows> {
+    const startedAt = this.#observers.size > 0 ? performance.now() : undefined;
+    let failure: string | undefined;
+    try {
+      return await connection.query(sql, parameters);
+    } catch (error) {
+      failure = String(Object(error).code ?? "error");
+      annotate(error, sql, site);
+      throw error;
+    } finally {
+      if (startedAt !== undefined) {
+        const duration = performance.now() - startedAt;
+        const statement = { sql: withoutLiterals(sql), startedAt, duration, failure };
+        for (const observer of this.#observers) observer(statement);
+      }
+    }
+  }
+}
