@@ -48,6 +48,7 @@ export class Runtime implements CallRuntime {
   readonly context: ServiceContext;
   /** Changes once, when port 0 has become a real port. */
   publicUrl: string;
+  readonly #closing = new AbortController();
 
   private constructor(
     parts: Pick<Runtime, "app" | "settings" | "log" | "database" | "vault">,
@@ -104,6 +105,7 @@ export class Runtime implements CallRuntime {
   }
 
   async close(): Promise<void> {
+    this.#closing.abort();
     await this.services.close();
     await this.database.engine.close();
   }
@@ -135,6 +137,7 @@ export class Runtime implements CallRuntime {
       vault: this.vault,
       log: this.log,
       now: this.now,
+      signal: this.#closing.signal,
       use,
       run: (work) => RequestScope.inProcess(this, (scope) => scope.transact(null, async (ctx) => work(ctx))),
     };

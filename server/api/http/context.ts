@@ -53,6 +53,7 @@ export class HttpContext {
     const { headers } = this.exchange;
     const cookie = (name: string) => (headers.cookie ? parseCookies(headers.cookie)[name] : undefined);
     const scope = new RequestScope(this.runtime, { id: this.id, ip: this.ip, headers, cookie }, this.log);
+    scope.signalSource = this.exchange;
     try {
       return await work(scope);
     } finally {

@@ -1,3 +1,4 @@
+import { extendContext } from "../../kernel/call/context.js";
 import type { AppContext } from "../../kernel/define/app-model.js";
 import type { AnyJob } from "../../kernel/define/job.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
@@ -26,7 +27,8 @@ function rejectOnAbort(signal: AbortSignal): Promise<never> {
 function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSignal): Promise<void> {
   const run = { id: row.id, attempt: row.attempts, signal };
   const started = app.now();
-  return app.run(async (ctx) => {
+  return app.run(async (base) => {
+    const ctx = extendContext(base, { signal });
     const perform = async (): Promise<unknown> => {
       if ("every" in job) return job.run(ctx as never, run);
       if (row.attempts > job.attempts) throw new Error("The process ended during the job's last attempt.");

@@ -2,60 +2,88 @@ import { type TRPC_ERROR_CODE_KEY, type TRPC_ERROR_CODE_NUMBER, TRPCError } from
 import { getHTTPStatusCodeFromError } from "@trpc/server/http";
 import { TRPC_ERROR_CODES_BY_KEY } from "@trpc/server/rpc";
 import type { Logger } from "pino";
-import { AppError, coreErrors, type ErrorStatus } from "../../../shared/errors.js";
+import { AppError, type ErrorCode, type ErrorStatus } from "../../../shared/errors.js";
 import type { Problem } from "../../../shared/problem.js";
 import { explainDatabaseError, isDatabaseError } from "../../platform/db/errors.js";
 
-const TRPC_CODES: Record<ErrorStatus, TRPC_ERROR_CODE_KEY> = {
-  400: "BAD_REQUEST",
-  401: "UNAUTHORIZED",
-  402: "PAYMENT_REQUIRED",
-  403: "FORBIDDEN",
-  404: "NOT_FOUND",
-  405: "METHOD_NOT_SUPPORTED",
-  408: "TIMEOUT",
-  409: "CONFLICT",
-  412: "PRECONDITION_FAILED",
-  413: "PAYLOAD_TOO_LARGE",
-  415: "UNSUPPORTED_MEDIA_TYPE",
-  422: "UNPROCESSABLE_CONTENT",
-  428: "PRECONDITION_REQUIRED",
-  429: "TOO_MANY_REQUESTS",
-  500: "INTERNAL_SERVER_ERROR",
-  501: "NOT_IMPLEMENTED",
-  502: "BAD_GATEWAY",
-  503: "SERVICE_UNAVAILABLE",
-  504: "GATEWAY_TIMEOUT",
+/** tRPC's codes by their status. 400 has two, and the later one is the usual. */
+const TRPC_CODES = new Map(
+  (Object.keys(TRPC_ERROR_CODES_BY_KEY) as TRPC_ERROR_CODE_KEY[]).map((code) => [
+    getHTTPStatusCodeFromError(new TRPCError({ code })),
+    code,
+  ]),
+);
+
+/** The core's codes that mean the same as one of tRPC's. */
+const CORE_CODES: Partial<Record<TRPC_ERROR_CODE_KEY, ErrorCode>> = {
+  BAD_REQUEST: "bad_request",
+  UNAUTHORIZED: "unauthenticated",
+  FORBIDDEN: "forbidden",
+  NOT_FOUND: "not_found",
+  METHOD_NOT_SUPPORTED: "method_not_allowed",
+  TIMEOUT: "request_timeout",
+  CONFLICT: "conflict",
+  PAYLOAD_TOO_LARGE: "payload_too_large",
+  UNSUPPORTED_MEDIA_TYPE: "unsupported_media_type",
+  TOO_MANY_REQUESTS: "rate_limited",
+  SERVICE_UNAVAILABLE: "unavailable",
 };
 
-const GENERAL_KINDS = [
-  coreErrors.unauthenticated,
-  coreErrors.forbidden,
-  coreErrors.not_found,
-  coreErrors.method_not_allowed,
-  coreErrors.conflict,
-  coreErrors.payload_too_large,
-  coreErrors.unsupported_media_type,
-  coreErrors.validation_failed,
-  coreErrors.rate_limited,
-];
+/** The code and the status in tRPC's envelope. */
+function trpcCodeOf({ code, status }: { code: string; status: number }): [TRPC_ERROR_CODE_KEY, number] {
+  // tRPC's own answer to a bad input is BAD_REQUEST, and its clients expect that.
+  if (code === "validation_failed") return ["BAD_REQUEST", 400];
+  if (code === "parse_error" && status === 400) return ["PARSE_ERROR", 400];
+  return [TRPC_CODES.get(status) ?? (status < 500 ? "BAD_REQUEST" : "INTERNAL_SERVER_ERROR"), status];
+}
 
-/** What was really thrown: tRPC wraps anything that is not its own error. */
+/** By name, since a library may bring a copy of tRPC of its own. */
+function isTrpcError(error: unknown): error is TRPCError {
+  return error instanceof Error && error.name === "TRPCError";
+}
+
+/** A failure as middleware sees it: with the code that the client will get, and what was thrown as its `cause`. */
+class WrappedError extends TRPCError {
+  readonly #thrown: unknown;
+
+  constructor(thrown: unknown) {
+    super({ code: trpcCodeOf(outcomeOf(thrown))[0], cause: thrown });
+    this.#thrown = thrown;
+    if (thrown instanceof Error) this.stack = thrown.stack;
+  }
+
+  get thrown(): unknown {
+    return this.#thrown;
+  }
+}
+
+export function toTrpcError(thrown: unknown): TRPCError {
+  return isTrpcError(thrown) ? thrown : new WrappedError(thrown);
+}
+
+/** What was really thrown, without the `TRPCError` that carried it through middleware. */
 export function unwrap(error: unknown): unknown {
-  return error instanceof TRPCError && error.code === "INTERNAL_SERVER_ERROR" && error.cause
-    ? error.cause
-    : error;
+  if (error instanceof WrappedError) return error.thrown;
+  return isTrpcError(error) && error.code === "INTERNAL_SERVER_ERROR" && error.cause ? error.cause : error;
+}
+
+/** Code written for plain tRPC refuses with tRPC's error, which keeps its code and its status. */
+function fromTrpcError(error: TRPCError): AppError {
+  const { code, message, cause } = error;
+  const status = getHTTPStatusCodeFromError(error) as ErrorStatus;
+  const title = code.charAt(0) + code.slice(1).toLowerCase().replaceAll("_", " ");
+  // A message that is left out is the cause's, which for a failure of the server may tell too much.
+  const detail = status >= 500 && message === cause?.message ? undefined : message;
+  return new AppError(CORE_CODES[code] ?? { code: code.toLowerCase(), status, title }, detail, {
+    cause: error,
+  });
 }
 
 /** What the caller may be told of anything thrown. An unexpected error says nothing of its cause. */
 export function toAppError(thrown: unknown): AppError {
   const error = unwrap(thrown);
   if (error instanceof AppError) return error;
-  // Middleware written for plain tRPC refuses with tRPC's error.
-  const status = error instanceof TRPCError ? getHTTPStatusCodeFromError(error) : 500;
-  if (error instanceof TRPCError && status < 500) {
-    return new AppError(GENERAL_KINDS.find((kind) => kind.status === status) ?? "bad_request", error.message);
-  }
+  if (isTrpcError(error) && getHTTPStatusCodeFromError(error) !== 500) return fromTrpcError(error);
   return (
     (isDatabaseError(error) ? explainDatabaseError(error) : undefined) ??
     new AppError(
@@ -105,9 +133,7 @@ export interface ErrorShape<Code extends string = string> {
 }
 
 export function toErrorShape(problem: Problem, path: string | undefined): ErrorShape {
-  // tRPC's own answer to a bad input is BAD_REQUEST, and its clients expect that.
-  const httpStatus = problem.code === "validation_failed" ? 400 : (problem.status as ErrorStatus);
-  const code = TRPC_CODES[httpStatus];
+  const [code, httpStatus] = trpcCodeOf(problem);
   return {
     message: problem.detail,
     code: TRPC_ERROR_CODES_BY_KEY[code],

@@ -15,6 +15,7 @@ import type { AppRuntime, Scope } from "../define/scope.js";
 import type { Caller } from "../identity/caller.js";
 import { CallEffects } from "./call-effects.js";
 import { Container } from "./container.js";
+import { extendContext, type SignalSource, withSignal } from "./context.js";
 
 type Work<T> = (ctx: AnyCallContext) => Promise<T>;
 
@@ -48,6 +49,8 @@ export class RequestScope implements Scope {
   readonly log: Logger;
   readonly replyHeaders: Header[] = [];
   readonly actingUserId: string | undefined;
+  /** A transport sets it to what knows when the client has left. */
+  signalSource: SignalSource | undefined;
   #caller: Promise<Caller | null> | undefined;
   #authentication: Authentication | undefined;
   /** By caller, since a batch may mix calls that have one with public calls that have none. */
@@ -76,6 +79,11 @@ export class RequestScope implements Scope {
     } finally {
       await scope.close();
     }
+  }
+
+  get signal(): AbortSignal {
+    this.signalSource ??= new AbortController();
+    return this.signalSource.signal;
   }
 
   caller(): Promise<Caller | null> {
@@ -156,7 +164,7 @@ export class RequestScope implements Scope {
     const { app, settings, publicUrl, vault, now } = this.runtime;
     const effects = new CallEffects(this.log);
     const directDb = transaction ? handleOn(transaction.direct) : database.db;
-    const ctx: AnyCallContext = {
+    const members: Omit<AnyCallContext, "signal"> = {
       app,
       settings,
       publicUrl,
@@ -176,6 +184,7 @@ export class RequestScope implements Scope {
       },
       evenOnFailure: (write) => effects.evenOnFailure(write),
     };
+    const ctx = withSignal(members, this);
     this.#current = { ctx, database, transaction };
 
     let result: T;
@@ -205,7 +214,7 @@ export class RequestScope implements Scope {
         parent: services,
         overrides,
         log: this.log,
-        contextWith: (use) => ({ ...this.#followingContext(), caller, use }),
+        contextWith: (use) => extendContext(this.#followingContext(), { caller, use }),
       });
     this.#dependencies.set(who, made);
     return made.use(wanted);
@@ -221,13 +230,12 @@ export class RequestScope implements Scope {
           return ((direct ? transaction?.direct : transaction) ?? database).provideConnection(consumer);
         },
       });
-    return {
-      ...running(),
+    return extendContext<AnyCallContext, Partial<AnyCallContext>>(running(), {
       db: follow(false),
       directDb: follow(true),
       replicaDb: follow(true),
       afterCommit: (later) => running().afterCommit(later),
       evenOnFailure: (write) => running().evenOnFailure(write),
-    };
+    });
   }
 }

@@ -1,7 +1,7 @@
-import type { AnyTRPCMiddlewareFunction, AnyTRPCProcedure } from "@trpc/server";
+import type { AnyTRPCMiddlewareFunction } from "@trpc/server";
 import type { AnyCallContext, Definition, Operation } from "../define/app-model.js";
 import { inputParser, outputParser } from "../schema/validation.js";
-import { unwrap } from "./errors.js";
+import { runMiddlewares } from "./middleware.js";
 import { trpc } from "./trpc.js";
 
 /** From the input as it was sent to the checked output. `beforeHandler` may stop the call by throwing. */
@@ -30,23 +30,14 @@ export function resolverOf(operation: Operation, definition: Definition): Resolv
     if (beforeHandler) await beforeHandler();
     return parseOutput(await handler({ ctx, input }));
   };
-  // tRPC's chain costs as much as a small call does, so it runs only where there is middleware.
   if (beforeInput.length + afterInput.length === 0)
     return async (ctx, raw, beforeHandler) => handle(ctx, await parseInput(raw), beforeHandler);
 
   const checkInput: AnyTRPCMiddlewareFunction = async ({ getRawInput, next }) =>
     next({ input: await parseInput(await getRawInput()) });
-  const chain = chained(operation, [...beforeInput, checkInput, ...afterInput]).query(({ ctx, input }) =>
-    handle(ctx as unknown as AnyCallContext, input, Reflect.get(ctx, "beforeHandler")),
-  ) as AnyTRPCProcedure;
-  const { path, type } = operation;
+  const middlewares = [...beforeInput, checkInput, ...afterInput];
   return (ctx, raw, beforeHandler) =>
-    chain({
-      ctx: { ...ctx, beforeHandler },
-      path,
-      type,
-      getRawInput: async () => raw,
-      batchIndex: 0,
-      signal: undefined,
-    }).catch((error: unknown) => Promise.reject(unwrap(error)));
+    runMiddlewares(operation, middlewares, { ctx, input: undefined, getRawInput: async () => raw }, (call) =>
+      handle(call.ctx, call.input, beforeHandler),
+    );
 }

@@ -9,6 +9,7 @@ import type { StreamContext } from "../define/request.js";
 import { outputParser } from "../schema/validation.js";
 import { authorize } from "./authorize.js";
 import type { Served } from "./call-path.js";
+import { extendContext } from "./context.js";
 import { reportFailure } from "./errors.js";
 import { type OpenStream, openStreams, Reconnect } from "./open-streams.js";
 import { RequestScope } from "./request-scope.js";
@@ -38,7 +39,7 @@ export function deferred(path: string, { handler, ...definition }: Definition): 
     output: z.unknown(),
     handler:
       ({ ctx, input }): Authorized =>
-      (stream) => ({ ctx, values: () => handler({ ctx: { ...ctx, ...stream }, input }) as Values }),
+      (stream) => ({ ctx, values: () => handler({ ctx: extendContext(ctx, stream), input }) as Values }),
   };
 }
 

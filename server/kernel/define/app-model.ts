@@ -47,6 +47,11 @@ export interface BaseContext<Tables, Settings> {
   readonly publicUrl: string;
   readonly vault: Vault;
   readonly log: Logger;
+  /**
+   * Aborts when the work is no longer wanted: the client has left, the stream has ended, the job has had its time,
+   * or for a service, the app is closing. Pass it to `fetch` and whatever else is slow.
+   */
+  readonly signal: AbortSignal;
   /** The time, by a clock that tests can replace. */
   now(): Date;
   /** Gives a dependency's value, and makes it on first use. */

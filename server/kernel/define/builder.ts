@@ -1,9 +1,14 @@
-import type { AnyTRPCMiddlewareFunction, TRPCMiddlewareFunction, TrackedEnvelope } from "@trpc/server";
+import type {
+  AnyTRPCMiddlewareFunction,
+  TRPCMiddlewareBuilder,
+  TRPCMiddlewareFunction,
+  TrackedEnvelope,
+} from "@trpc/server";
 import type { z } from "zod";
 import type { ErrorKind } from "../../../shared/errors.js";
-import { StartupError } from "../../platform/startup-error.js";
 import type { Access } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";
+import { mergeInputs } from "../schema/merge-inputs.js";
 import type { CallContext } from "./app-model.js";
 import {
   type Definition,
@@ -49,6 +54,8 @@ type Resumable<Input> = [Input] extends [undefined]
       ? Input & { lastEventId?: string }
       : Input;
 
+type Supplied<Given, Needed> = [Given] extends [Needed] ? unknown : { needs: Needed };
+
 type SettingsIn<Ctx> = Ctx extends { settings: infer Settings } ? Settings : never;
 
 /** Each step gives a new builder, so one can be kept and shared. */
@@ -62,8 +69,19 @@ export interface ProcedureBuilder<Ctx, Input = undefined, Output = undefined, Co
   use<Added>(
     middleware: TRPCMiddlewareFunction<Ctx, ProcedureMeta, object, Added, Received<Input>>,
   ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code>;
-  /** `z.object` refuses unknown keys here, at any depth; `z.looseObject` lets them in. */
-  input<Schema extends z.ZodType>(schema: Schema): ProcedureBuilder<Ctx, Schema, Output, Code>;
+  /** Adds the middleware that tRPC's `t.middleware(…)` made. `ctx` must have all that its context has. */
+  use<Needs, Meta, Added, Reads>(
+    middleware: TRPCMiddlewareBuilder<Needs, Meta, Added, Reads> &
+      Supplied<Ctx, Needs> &
+      Supplied<Received<Input>, Reads>,
+  ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code>;
+  /**
+   * `z.object` refuses unknown keys here, at any depth; `z.looseObject` lets them in. A second call merges two object
+   * schemas, and the whole input is checked at the place of the first.
+   */
+  input<Schema extends z.ZodType>(
+    schema: Schema,
+  ): ProcedureBuilder<Ctx, Input extends z.ZodType ? z.ZodIntersection<Input, Schema> : Schema, Output, Code>;
   /** The reply is checked against it, and loses whatever it does not declare. */
   output<Schema extends z.ZodType>(schema: Schema): ProcedureBuilder<Ctx, Input, Schema, Code>;
   query(handler: Handler<Ctx, Input, Output>): Procedure<"query", Sent<Input>, z.output<Output>, Code>;
@@ -114,14 +132,12 @@ function builderOf(draft: Draft): object {
   return {
     meta: (meta: Draft["meta"]) => changed({ meta: { ...draft.meta, ...meta } }),
     errors: (...kinds: ErrorKind[]) => changed({ errors: [...draft.errors, ...kinds] }),
-    use: (middleware: AnyTRPCMiddlewareFunction) => {
+    use: (middleware: AnyTRPCMiddlewareFunction | { _middlewares: AnyTRPCMiddlewareFunction[] }) => {
       const stage = draft.input ? "afterInput" : "beforeInput";
-      return changed({ [stage]: [...draft[stage], middleware] });
+      const added = "_middlewares" in middleware ? middleware._middlewares : [middleware];
+      return changed({ [stage]: [...draft[stage], ...added] });
     },
-    input: (input: z.ZodType) => {
-      if (draft.input) throw new StartupError("A procedure takes one input schema. Join two with .extend().");
-      return changed({ input });
-    },
+    input: (input: z.ZodType) => changed({ input: draft.input ? mergeInputs(draft.input, input) : input }),
     output: (output: z.ZodType) => changed({ output }),
     query: (handler: Definition["handler"]) => finish("query", handler),
     mutation: (handler: Definition["handler"]) => finish("mutation", handler),
