@@ -63,8 +63,7 @@ export function httpHandler(runtime: Runtime, onShed: () => void): HttpHandler {
           sendFailure(http, error);
         }
       } catch (err) {
-        http.log.error({ err }, "A reply could not be sent");
-        exchange.destroy();
+        http.abandon(err);
       }
       const ms = Math.round((performance.now() - started) * 10) / 10;
       http.log.info({ method: exchange.method, path: http.path, status: http.status, ms }, "Request");

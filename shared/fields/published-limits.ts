@@ -12,7 +12,11 @@ export interface PublishedLimits {
 
 /** Metadata by which the contract check sees a limit that is enforced in code. */
 export function publishedLimits({ bounds = {}, forms }: PublishedLimits): { [LIMITS]?: PublishedLimits } {
-  const set = Object.entries(bounds).filter(([, ends]) => Object.values(ends).some((at) => at !== undefined));
+  const isLimit = (at: Bound): boolean => at !== undefined && !/^-?Infinity$/.test(String(at));
+  const set = Object.entries(bounds)
+    .map(([measure, ends]) => [measure, Object.entries(ends).filter(([, at]) => isLimit(at))] as const)
+    .filter(([, ends]) => ends.length > 0)
+    .map(([measure, ends]) => [measure, Object.fromEntries(ends)]);
   if (set.length > 0) return { [LIMITS]: { bounds: Object.fromEntries(set), forms } };
   return forms ? { [LIMITS]: { forms } } : {};
 }

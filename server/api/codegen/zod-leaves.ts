@@ -17,13 +17,17 @@ const KNOWN_FORMAT = /^(uuid|date|date-time|duration|ipv4|ipv6)$/;
 /** Names that zod gives to checks which their pattern already states. */
 const NO_FORMAT = /^(starts_with|ends_with|includes|lowercase|uppercase)$/;
 
+const LIMIT = /^(min|max|exclusive|multipleOf)/;
+
 function fromZod(schema: Schema, side: Side): JsonSchema {
   const { $schema, ...json } = z.toJSONSchema(schema, {
     io: side,
     metadata: NO_METADATA,
     unrepresentable: "any",
   });
-  return json as JsonSchema;
+  // zod writes a limit of Infinity, which is none, as null.
+  const stated = Object.entries(json).filter(([key, value]) => value !== null || !LIMIT.test(key));
+  return Object.fromEntries(stated) as JsonSchema;
 }
 
 /** A pattern has no flags, and is read as Unicode. One that would then mean something else is left out. */

@@ -1,6 +1,7 @@
 import { AppError } from "../../../shared/errors.js";
 import type { Operation } from "../../kernel/define/app-model.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
+import { type RequestBody, readDecoded } from "./content-encoding.js";
 import type { Exchange } from "./exchange.js";
 
 export const JSON_TYPE = "application/json; charset=utf-8";
@@ -19,9 +20,13 @@ export function mediaTypeOf({ headers }: Exchange): string {
 }
 
 /** Reads the whole body, and stops keeping it as soon as it is past `limit` bytes. */
-export function readBytes({ headers, body }: Exchange, limit: number): Promise<Buffer> {
-  const { "content-length": length, "transfer-encoding": chunked, "content-encoding": encoding } = headers;
+export function readBytes(exchange: Exchange, limit: number): Promise<Buffer> {
+  const { "content-length": length, "transfer-encoding": chunked } = exchange.headers;
   if (!chunked && !Number(length)) return Promise.resolve(EMPTY);
+  return readDecoded(exchange, (decoded) => collect(decoded, limit));
+}
+
+function collect({ headers, body }: RequestBody, limit: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const refuse = (error: AppError): void => {
       // Read on and drop the rest: closing now would reset the connection before the client has the answer.
@@ -34,15 +39,7 @@ export function readBytes({ headers, body }: Exchange, limit: number): Promise<B
       if (!body.readableEnded)
         reject(new AppError("bad_request", "The connection closed before the body was complete."));
     };
-    if (encoding && encoding.toLowerCase() !== "identity") {
-      return refuse(
-        new AppError(
-          "unsupported_media_type",
-          "Compressed bodies are not accepted. Leave out Content-Encoding.",
-        ),
-      );
-    }
-    if (Number(length) > limit) return refuse(tooLarge());
+    if (Number(headers["content-length"]) > limit) return refuse(tooLarge());
     if (body.destroyed) return cutOff();
 
     const chunks: Buffer[] = [];

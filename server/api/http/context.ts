@@ -1,8 +1,10 @@
 import { randomUUID } from "node:crypto";
+import { gzip } from "node:zlib";
 import { parse as parseCookies } from "cookie";
 import type { Logger } from "pino";
 import { RequestScope } from "../../kernel/call/request-scope.js";
 import type { Runtime } from "../../kernel/runtime.js";
+import { acceptsEncoding, gzipped, isCompressible } from "./compression.js";
 import type { Exchange, OutgoingHeaders, ReplyStream } from "./exchange.js";
 import { pathOf } from "./query.js";
 
@@ -33,6 +35,8 @@ export class HttpContext {
   params: Readonly<Record<string, string | undefined>> = {};
   /** Set once the head of the reply has left. */
   status: number | undefined;
+  /** Such a reply is never compressed, since its size would then tell of its content. */
+  givesSecrets = false;
 
   constructor(runtime: Runtime, exchange: Exchange, ip: string | null, headers: OutgoingHeaders) {
     this.runtime = runtime;
@@ -58,19 +62,34 @@ export class HttpContext {
       return await work(scope);
     } finally {
       await scope.close();
-      for (const [name, value] of scope.replyHeaders) this.header(name, value);
+      this.takeHeaders(scope);
     }
+  }
+
+  /** Moves the headers that `scope` has gathered so far onto the reply. */
+  takeHeaders(scope: RequestScope): void {
+    for (const [name, value] of scope.replyHeaders.splice(0)) this.header(name, value);
   }
 
   /** Sends `text` as the whole reply. */
   sendText(status: number, type: string, text: string): void {
-    this.replyHeaders["content-type"] = type;
-    this.replyHeaders["content-length"] = String(Buffer.byteLength(text));
-    this.exchange.send(
-      status,
-      this.#head(this.replyHeaders),
-      this.exchange.method === "HEAD" ? undefined : text,
-    );
+    const { exchange, replyHeaders: headers } = this;
+    const size = Buffer.byteLength(text);
+    headers["content-type"] = type;
+    headers["content-length"] = String(size);
+    this.#head(headers);
+    if (exchange.method === "HEAD") exchange.send(status, headers);
+    else if (!this.#chooseGzip(headers, size)) exchange.send(status, headers, text);
+    else {
+      gzip(text, (error, bytes) => {
+        try {
+          if (error) throw error;
+          exchange.send(status, { ...headers, "content-length": String(bytes.length) }, bytes);
+        } catch (err) {
+          this.abandon(err);
+        }
+      });
+    }
     this.status = status;
   }
 
@@ -81,11 +100,29 @@ export class HttpContext {
     this.status = status;
   }
 
-  /** Sends the head of a reply whose body follows. */
-  stream(status: number, headers: OutgoingHeaders): ReplyStream {
-    const stream = this.exchange.stream(status, this.#head(headers));
+  /** Sends the head of a reply whose body follows, with `firstChunkSize` bytes to begin with. */
+  stream(status: number, headers: OutgoingHeaders, firstChunkSize = 0): ReplyStream {
+    const asGzip = this.#chooseGzip(this.#head(headers), firstChunkSize);
+    const stream = this.exchange.stream(status, headers);
     this.status = status;
-    return stream;
+    return asGzip ? gzipped(stream) : stream;
+  }
+
+  /** Gives up on a reply that could not be sent. */
+  abandon(err: unknown): void {
+    this.log.error({ err }, "A reply could not be sent");
+    this.exchange.destroy();
+  }
+
+  /** Whether the body is to be sent as gzip. If so, `headers` now say that. */
+  #chooseGzip(headers: OutgoingHeaders, size: number): boolean {
+    if (!this.runtime.settings.compressReplies || this.givesSecrets || !isCompressible(headers, size))
+      return false;
+    addHeader(headers, "vary", "Accept-Encoding");
+    if (!acceptsEncoding(this.exchange.headers, "gzip")) return false;
+    headers["content-encoding"] = "gzip";
+    delete headers["content-length"];
+    return true;
   }
 
   /** A reply that sets a cookie is never stored, whatever its route asks: a session may be renewed on any route. */

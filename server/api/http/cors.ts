@@ -11,19 +11,22 @@ const EXPOSED_HEADERS = [
   "deprecation",
   "sunset",
   "idempotent-replayed",
-].join(", ");
+];
 const PREFLIGHT_MAX_AGE = "600";
 
 /** Puts CORS headers on every reply, and answers preflights. Undefined if no other origin is allowed. */
-export function cors({ cors: { origins } }: CoreSettings): Interceptor | undefined {
-  if (origins.length === 0) return undefined;
+export function cors(settings: CoreSettings): Interceptor | undefined {
+  const { origins, anyOrigin, exposeHeaders } = settings.cors;
+  if (origins.length === 0 && !anyOrigin) return undefined;
+  const exposed = [...EXPOSED_HEADERS, ...exposeHeaders].join(", ");
   return (http) => {
     const { method, headers } = http.exchange;
     http.header("vary", "Origin");
-    if (headers.origin !== undefined && origins.includes(headers.origin))
+    if (headers.origin !== undefined && origins.includes(headers.origin)) {
       http.header("access-control-allow-origin", headers.origin);
-    http.header("access-control-allow-credentials", "true");
-    http.header("access-control-expose-headers", EXPOSED_HEADERS);
+      http.header("access-control-allow-credentials", "true");
+    } else if (anyOrigin) http.header("access-control-allow-origin", "*");
+    http.header("access-control-expose-headers", exposed);
     if (method !== "OPTIONS") return;
 
     const asked = headers["access-control-request-headers"];

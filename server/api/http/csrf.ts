@@ -21,11 +21,24 @@ function trustedOrigins(site: Site): string[] {
   return [...ownOrigins(site), ...site.settings.cors.origins];
 }
 
-function isForeign(
-  { origin, referer, "sec-fetch-site": fetchSite }: IncomingHttpHeaders,
-  site: Site,
-): boolean {
-  if (origin !== undefined) return !trustedOrigins(site).includes(origin);
+/**
+ * While developing, a page may reach the server at an address that PUBLIC_URL does not name: on the port of the
+ * server that it is mounted in, or through a proxy such as Vite's, which may rewrite Host.
+ */
+function isLocalSameOrigin(headers: IncomingHttpHeaders, { settings: { publicUrl } }: Site): boolean {
+  const { origin = "", host, "sec-fetch-site": fetchSite } = headers;
+  if (!URL.canParse(origin) || (publicUrl && !LOOPBACK.includes(new URL(publicUrl).hostname))) return false;
+  const page = new URL(origin);
+  return page.host === host || (fetchSite === "same-origin" && LOOPBACK.includes(page.hostname));
+}
+
+function isTrustedOrigin(headers: IncomingHttpHeaders, site: Site): boolean {
+  return trustedOrigins(site).includes(headers.origin ?? "") || isLocalSameOrigin(headers, site);
+}
+
+function isForeign(headers: IncomingHttpHeaders, site: Site): boolean {
+  const { origin, referer, "sec-fetch-site": fetchSite } = headers;
+  if (origin !== undefined) return !isTrustedOrigin(headers, site);
   if (fetchSite !== undefined) return fetchSite !== "same-origin" && fetchSite !== "none";
   // With none of the three headers it is no browser, and so no page can have forged it.
   return (
@@ -50,8 +63,9 @@ export function refuseForeignOrigin(headers: IncomingHttpHeaders, site: Site): v
 export function refuseForeignForm(headers: IncomingHttpHeaders, site: Site): void {
   const { origin, host, authorization = "" } = headers;
   if (origin === undefined || "x-api-key" in headers || /^bearer /i.test(authorization)) return;
-  if (trustedOrigins(site).includes(origin) || (URL.canParse(origin) && new URL(origin).host === host))
-    return;
+  // Then any page may send the same as JSON.
+  if (site.settings.cors.anyOrigin) return;
+  if (isTrustedOrigin(headers, site) || (URL.canParse(origin) && new URL(origin).host === host)) return;
   throw new AppError(
     "foreign_origin",
     "A page on this origin cannot post a form here. List it in CORS__ORIGINS.",

@@ -25,7 +25,7 @@ export interface Exchange {
   /** Aborts if the client leaves before the reply is complete. It is costly, so it is made on first use. */
   readonly signal: AbortSignal;
   /** Sends the whole reply. */
-  send(status: number, headers: OutgoingHeaders, body?: string): void;
+  send(status: number, headers: OutgoingHeaders, body?: string | Uint8Array): void;
   /** Sends the head of a reply whose body follows. */
   stream(status: number, headers: OutgoingHeaders): ReplyStream;
   /** Cuts the reply off, so that the client cannot take it for complete. */

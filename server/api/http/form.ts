@@ -7,6 +7,8 @@ import type { ProcedureInfo } from "../../kernel/define/app-model.js";
 import { fileFieldsOf, takesFiles } from "../../kernel/schema/file-fields.js";
 import { fieldsOf } from "../../kernel/schema/input-fields.js";
 import { bodyLimitOf, decodeText } from "./body.js";
+import { readDecoded } from "./content-encoding.js";
+import { refuseForeignForm } from "./csrf.js";
 import type { Exchange } from "./exchange.js";
 import { type Part, readParts } from "./multipart.js";
 import { TextFields } from "./text-fields.js";
@@ -27,15 +29,11 @@ export async function receiveForm(
   exchange: Exchange,
   procedure: ProcedureInfo,
 ): Promise<unknown> {
+  refuseForeignForm(exchange.headers, scope.runtime);
   const fields = fileFieldsOf(procedure);
   const shape = fieldsOf(procedure.input);
   if (!shape || fields.size === 0)
     throw new AppError("unsupported_media_type", "This procedure takes no files. Send its input as JSON.");
-  if ((exchange.headers["content-encoding"]?.toLowerCase() ?? "identity") !== "identity")
-    throw new AppError(
-      "unsupported_media_type",
-      "A compressed form is not accepted. Leave out Content-Encoding.",
-    );
   const sink = scope.runtime.app.fileSink(scope);
   const textLimit = bodyLimitOf(procedure, scope.runtime.settings);
   const limits = { parts: MAX_TEXT_PARTS, bytes: textLimit };
@@ -62,7 +60,7 @@ export async function receiveForm(
 
   const texts: [string, string][] = [];
   const files = new Map<string, Upload[]>();
-  await readParts(exchange, limits, async ({ name, fileName, bytes }) => {
+  const take = async ({ name, fileName, bytes }: Part): Promise<void> => {
     const field = fields.get(name);
     if (fileName) {
       if (!field) throw wrongKind(name, `Takes no file. Send files in ${[...fields.keys()].join(" or ")}`);
@@ -73,7 +71,8 @@ export async function receiveForm(
     if (!field) texts.push([name, text]);
     // A file input that was left empty is sent as a part with no file name and no bytes.
     else if (text !== "") throw wrongKind(name, "Expected a file, with a file name");
-  });
+  };
+  await readDecoded(exchange, (decoded) => readParts(decoded, limits, take));
   const input = new TextFields(shape, procedure.meta.body?.parse).readForm(texts);
   for (const [name, all] of files) input[name] = fields.get(name)?.isList ? all : all[0];
   return input;

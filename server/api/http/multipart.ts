@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import type { BusboyInstance } from "@fastify/busboy";
 import { AppError } from "../../../shared/errors.js";
-import type { Exchange } from "./exchange.js";
+import type { RequestBody } from "./content-encoding.js";
 
 export interface Part {
   name: string;
@@ -48,7 +48,7 @@ async function parserFor(type: string, parts: number): Promise<BusboyInstance> {
  * only when no `take` is running any more.
  */
 export async function readParts(
-  { headers, body }: Pick<Exchange, "headers" | "body">,
+  { headers, body }: RequestBody,
   limits: MultipartLimits,
   take: (part: Part) => Promise<void>,
 ): Promise<void> {

@@ -30,13 +30,23 @@ export function plainRoute(route: Served<RouteInfo>): Route {
         const params = { ...(http.params as Record<string, string>) };
         const query = queryOf(exchange);
         assertSafeInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
-        return { params, query, body: await readBytes(exchange, bodyLimitOf(route, runtime.settings)) };
+        const body = await readBytes(exchange, bodyLimitOf(route, runtime.settings));
+        return { url: runtime.publicUrl + exchange.url, params, query, body };
       };
-      // A handler throws its reply to have its transaction rolled back.
-      const result = await http
-        .inScope((scope) => route.call(scope, read))
-        .catch((thrown) => (thrown instanceof Response ? thrown : Promise.reject(thrown)));
-      await sendResponse(http, asResponse(result));
+      // Sent inside the scope, since a body that streams may still use the request's dependencies.
+      await http.inScope(async (scope) => {
+        // A handler throws its reply to have its transaction rolled back.
+        const response = asResponse(
+          await route
+            .call(scope, read)
+            .catch((thrown) => (thrown instanceof Response ? thrown : Promise.reject(thrown))),
+        );
+        http.takeHeaders(scope);
+        // A page that asks not to be stored may hold a token, as those of mailed links do.
+        http.givesSecrets =
+          route.meta.givesSecrets ?? /no-store/.test(response.headers.get("cache-control") ?? "");
+        await sendResponse(http, response, { beforeEnd: () => scope.close() });
+      });
     },
   };
 }

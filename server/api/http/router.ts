@@ -35,16 +35,23 @@ export function routerOf(routes: readonly Route[]): (method: string, path: strin
     const methods = route.methods.includes("GET") ? [...route.methods, "HEAD" as const] : [...route.methods];
     router.on(methods, route.path.replaceAll(":", "::").replace(PLACEHOLDER, ":$1"), unused, route);
   }
+  /** A path with a slash at its end is the one without, unless a route is written that way. */
+  const lookUp = (method: string, path: string): ReturnType<typeof router.find> => {
+    const found = router.find(method as HTTPMethod, path);
+    if (path === "/" || !path.endsWith("/") || found?.store?.path.endsWith("/")) return found;
+    const trimmed = router.find(method as HTTPMethod, path.slice(0, -1));
+    return trimmed && !(found && trimmed.store?.path.endsWith("*")) ? trimmed : found;
+  };
   const missing: Match["route"] = {
     async serve(http) {
-      const allowed = METHODS.filter((method) => router.find(method, http.path)?.store).join(", ");
+      const allowed = METHODS.filter((method) => lookUp(method, http.path)?.store).join(", ");
       if (!allowed) throw notServed();
       http.header("allow", allowed);
       throw new AppError("method_not_allowed", `This path takes ${allowed}.`);
     },
   };
   return (method, path) => {
-    const found = router.find(method as HTTPMethod, path);
+    const found = lookUp(method, path);
     return found ? { route: found.store ?? BAD_URL, params: found.params } : { route: missing, params: {} };
   };
 }

@@ -15,6 +15,13 @@ async function caughtUp(
   clearTimeout(timer);
 }
 
+interface SendOptions {
+  /** Milliseconds after which a reader that takes nothing is dropped. */
+  stallTimeout?: number;
+  /** Runs once the body has been read, and before the reply is complete. */
+  beforeEnd?(): Promise<void>;
+}
+
 /**
  * Sends `response`, over the headers gathered so far, no faster than the client reads it. The head waits for the
  * first chunk, so a body that fails at once can still be answered with a problem.
@@ -22,12 +29,16 @@ async function caughtUp(
 export async function sendResponse(
   http: HttpContext,
   response: Response,
-  stallTimeout?: number,
+  { stallTimeout, beforeEnd }: SendOptions = {},
 ): Promise<void> {
   const { status, body } = response;
   const headers = { ...http.replyHeaders };
   for (const [name, value] of response.headers) addHeader(headers, name, value);
-  if (!body) return http.sendEmpty(status, headers);
+  const sendHead = async (): Promise<void> => {
+    await beforeEnd?.();
+    http.sendEmpty(status, headers);
+  };
+  if (!body) return sendHead();
 
   const reader = body.getReader();
   const cancel = (): void => {
@@ -36,16 +47,17 @@ export async function sendResponse(
   const { method, signal } = http.exchange;
   if (method === "HEAD" || signal.aborted) {
     cancel();
-    return http.sendEmpty(status, headers);
+    return sendHead();
   }
   signal.addEventListener("abort", cancel);
   let next = await reader.read();
   try {
-    const stream = http.stream(status, headers);
+    const stream = http.stream(status, headers, next.value?.length);
     for (; !next.done; next = await reader.read()) {
       const writing = stream.write(next.value);
       if (writing) await caughtUp(http, writing, stallTimeout);
     }
+    await beforeEnd?.();
     stream.end();
   } catch (error) {
     // The body's own failure comes back from `cancel`, and is reported already.

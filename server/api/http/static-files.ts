@@ -6,6 +6,7 @@ import { brotliCompress, constants, gzip } from "node:zlib";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
 import { ownPath } from "../../platform/package.js";
+import { acceptsEncoding } from "./compression.js";
 import { notServed } from "./errors.js";
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -27,13 +28,8 @@ const ENCODERS = {
 
 type Encoding = keyof typeof ENCODERS;
 
-function encodingFor(accepted: string): Encoding {
-  const names = accepted
-    .toLowerCase()
-    .split(",")
-    .filter((entry) => !/;\s*q=0(\.0*)?\s*$/.test(entry))
-    .map((entry) => entry.split(";")[0]?.trim());
-  return (["br", "gzip"] as const).find((name) => names.includes(name)) ?? "identity";
+function encodingFor(asked: IncomingHttpHeaders): Encoding {
+  return (["br", "gzip"] as const).find((name) => acceptsEncoding(asked, name)) ?? "identity";
 }
 
 /** Answers with the file of this name, in the best of the encodings that the request accepts. */
@@ -62,9 +58,7 @@ export function packagedStaticFiles(...folders: string[]): Dependency<SendFile> 
       const path = paths.get(name);
       if (!path) throw notServed();
       const type = TYPES[extname(name)] ?? "application/octet-stream";
-      const encoding = type.startsWith("text/")
-        ? encodingFor(String(asked["accept-encoding"] ?? ""))
-        : "identity";
+      const encoding = type.startsWith("text/") ? encodingFor(asked) : "identity";
       const key = `${encoding} ${name}`;
       const body = bodies.get(key) ?? readFile(path).then(ENCODERS[encoding]);
       bodies.set(key, body);

@@ -6,6 +6,7 @@ import {
   isOnlyList,
   isSentAsJson,
   mayHaveStructure,
+  takesText,
 } from "../../kernel/schema/input-fields.js";
 
 /** What a text source gives for one key: a text, or a list if the key is repeated. A form may give files. */
@@ -65,6 +66,16 @@ export class TextFields {
 
   read(key: string, sent: Sent): unknown {
     return (this.#readers.get(key) ?? this.#readOther)(sent);
+  }
+
+  /** A query's keys, without the optional ones that are empty, unless empty text is a value of theirs. */
+  groupQuery(query: URLSearchParams): Map<string, Sent> {
+    return grouped(
+      [...query].filter(([key, sent]) => {
+        const field = sent === "" && this.#fields.known.get(key);
+        return !field || !isOptionalInput(field) || (takesText(field) && accepts(field, sent));
+      }),
+    );
   }
 
   /** A browser sends every field of a form, so an optional one that is empty counts as absent. */

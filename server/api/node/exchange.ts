@@ -38,7 +38,7 @@ export class NodeExchange implements Exchange {
     return this.#signal;
   }
 
-  send(status: number, headers: OutgoingHeaders, body?: string): void {
+  send(status: number, headers: OutgoingHeaders, body?: string | Uint8Array): void {
     this.#response.writeHead(status, headers).end(body);
   }
 

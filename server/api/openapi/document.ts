@@ -36,7 +36,7 @@ function headingOf(app: AppDescription, operation: Operation, operationId: strin
   return {
     operationId,
     tags: [tag],
-    summary,
+    summary: summary ?? operationId,
     description: paragraphs.join("\n\n") || undefined,
     ...(deprecated && { deprecated: true, "x-sunset": deprecated.sunset }),
     ...fields,
@@ -82,6 +82,9 @@ function routeOperation(app: AppDescription, route: RouteInfo): object {
   const names = placeholdersIn(path);
   const anything = { "*/*": { schema: {} } };
   const takes = { input: false, body: false, pathParameters: names.length > 0, idempotencyKey: false };
+  // Generators write broken code for a range such as "2XX".
+  const statesSuccess = Object.keys(route.meta.openapi?.responses ?? {}).some((status) => /^2/.test(status));
+  const success = !statesSuccess && { 200: { description: "Success.", content: anything } };
   const tag = /^\/api\/v\d+\/([\w-]+)/.exec(path)?.[1] ?? "other";
   return {
     ...headingOf(app, route, method.toLowerCase() + pascalCase(path), tag),
@@ -89,7 +92,7 @@ function routeOperation(app: AppDescription, route: RouteInfo): object {
       parameters: names.map((name) => ({ name, in: "path", required: true, schema: { type: "string" } })),
     }),
     ...(method !== "GET" && method !== "DELETE" && { requestBody: { content: anything } }),
-    responses: { "2XX": { description: "Success.", content: anything }, ...problemResponses(route, takes) },
+    responses: { ...success, ...problemResponses(route, takes) },
   };
 }
 
@@ -138,7 +141,7 @@ export function openApiOf(app: AppDescription, prefix = ""): object {
   return {
     openapi: "3.1.0",
     info: { title: app.title, version: app.version },
-    ...(prefix && { servers: [{ url: prefix }] }),
+    servers: [{ url: prefix || "/" }],
     tags: tags.sort((a, b) => Number(isCore(a)) - Number(isCore(b))).map((name) => ({ name })),
     paths: paths.all,
     components: {

@@ -1,5 +1,6 @@
 import type { AnyModule } from "../../kernel/define/app-model.js";
 import type { Procedures } from "../../kernel/define/module.js";
+import { pathPrefixOf } from "../../platform/config/settings.js";
 import { notServed } from "../http/errors.js";
 import { packagedStaticFiles } from "../http/static-files.js";
 import { consoleSettings, isConsoleOn, OWN_PATH } from "./console-url.js";
@@ -31,8 +32,13 @@ export const consoleModule = {
     const route = (path: `/${string}`) =>
       p.public
         .meta({ summary: "The console", unlisted: true, fallback: path === "/" })
-        .http("GET", path, async ({ ctx, params: { file } }) => {
+        .http("GET", path, async ({ ctx, url, params: { file } }) => {
           if (!isConsoleOn(ctx.settings)) throw notServed();
+          // The page names its files by relative addresses, which a slash more or less would change.
+          if (file === undefined && url.split("?", 1)[0] !== ctx.publicUrl + path) {
+            const location = pathPrefixOf(ctx.publicUrl) + OWN_PATH;
+            return new Response(null, { status: 307, headers: { location } });
+          }
           return file === undefined
             ? (await ctx.use(pages))("index.html", ctx.request.headers, PAGE_HEADERS)
             : (await ctx.use(assets))(file, ctx.request.headers, ASSET_HEADERS);

@@ -19,6 +19,10 @@ type ReadInput = (http: HttpContext, scope: RequestScope) => Promise<unknown>;
 
 const JSON_TYPES = /^application\/([\w.-]+\+)?json$/;
 
+/** Query keys that analytics, ad networks, mailers and cache busters add to a link without being asked. */
+const ADDED_KEY =
+  /^(_|(utm|mtm|pk|hsa|gad|mc)_\w+|_(ga|gl|hsenc|hsmi|rsc)|(fb|g|d|tt|tw|y)clid|msclkid|[gw]braid|gclsrc|igsh(id)?|li_fat_id|mkt_tok|srsltid)$/;
+
 async function readBody(
   http: HttpContext,
   scope: RequestScope,
@@ -26,7 +30,7 @@ async function readBody(
   fields: TextFields | undefined,
 ): Promise<unknown> {
   const type = mediaTypeOf(http.exchange);
-  if (type === FORM_TYPE || type === MULTIPART) refuseForeignForm(http.exchange.headers, scope.runtime);
+  if (type === FORM_TYPE) refuseForeignForm(http.exchange.headers, scope.runtime);
   if (type === MULTIPART) return receiveForm(scope, http.exchange, procedure);
   const bytes = await readBytes(http.exchange, bodyLimitOf(procedure, scope.runtime.settings));
   if (bytes.length === 0) return undefined;
@@ -59,7 +63,9 @@ function wholeReader(procedure: ProcedureInfo, { method, remainder }: Endpoint):
   const read = procedure.input && textReader(procedure.input, procedure.meta.body?.parse);
   return async (http, scope) => {
     const query = grouped(queryOf(http.exchange));
-    const unknown = [...query.keys()].find((key) => remainder === "body" || key !== WHOLE_INPUT);
+    const unknown = [...query.keys()].find(
+      (key) => !ADDED_KEY.test(key) && (remainder === "body" || key !== WHOLE_INPUT),
+    );
     if (unknown !== undefined) throw misplaced(unknown, "query", "Unknown key");
     const body = method === "GET" ? undefined : await readBody(http, scope, procedure, undefined);
     if (remainder === "body") return body;
@@ -78,6 +84,8 @@ export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadI
   const outsideQuery = parameters
     .filter((parameter) => parameter.in !== "query")
     .map((parameter) => ({ ...parameter, hasCommas: isList(shape.known.get(parameter.key)) }));
+  const isTaken = (key: string, source: "query" | "body"): boolean =>
+    shape.known.has(key) || (shape.others !== undefined && remainder === source);
   const refuseElsewhere = (key: string, source: "query" | "body"): void => {
     const place = placeOf.get(key) ?? remainder;
     if (place !== source)
@@ -92,7 +100,8 @@ export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadI
       if (sent === undefined) continue;
       taken.set(key, fields.read(key, hasCommas ? String(sent).split(/ *, */) : sent));
     }
-    for (const [key, sent] of grouped(queryOf(http.exchange))) {
+    for (const [key, sent] of fields.groupQuery(queryOf(http.exchange))) {
+      if (!isTaken(key, "query") && ADDED_KEY.test(key)) continue;
       refuseElsewhere(key, "query");
       taken.set(key, fields.read(key, sent));
     }

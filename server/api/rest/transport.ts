@@ -30,6 +30,7 @@ function restRoute(procedure: Served<ProcedureInfo>, endpoint: Endpoint): Route 
     async serve(http) {
       readInput ??= inputReader(procedure, endpoint);
       const read = readInput;
+      http.givesSecrets = procedure.meta.givesSecrets ?? false;
       let output: unknown;
       try {
         output = await http.inScope((scope) => procedure.call(scope, () => read(http, scope)));

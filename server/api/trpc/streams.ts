@@ -58,18 +58,16 @@ function relayed(path: string, ctx: RelayContext, isBatch: boolean): Promise<Res
 
 /** Sends the stream that tRPC wrote, with the headers that the request has gathered so far. */
 function send(http: HttpContext, scope: RequestScope, { body, status, headers }: Response): Promise<void> {
-  for (const [name, value] of scope.replyHeaders.splice(0)) http.header(name, value);
+  http.takeHeaders(scope);
   const own = {
     "content-type": headers.get("content-type") ?? "",
     // Keeps proxies from holding the messages back, to buffer or to compress them.
     "cache-control": "no-store, no-transform",
     "x-accel-buffering": "no",
   };
-  return sendResponse(
-    http,
-    new Response(body, { status, headers: own }),
-    scope.runtime.settings.events.stallTime * 1000,
-  );
+  return sendResponse(http, new Response(body, { status, headers: own }), {
+    stallTimeout: scope.runtime.settings.events.stallTime * 1000,
+  });
 }
 
 /** Whether a batch comes from `httpBatchStreamLink`. */

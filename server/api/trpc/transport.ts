@@ -47,6 +47,7 @@ class TrpcRequest {
       path,
       procedure: procedures.get(path),
     }));
+    http.givesSecrets = this.#calls.some(({ procedure }) => procedure?.meta.givesSecrets);
   }
 
   /** Gives nothing if it has streamed the answer itself. */

@@ -15,6 +15,7 @@ const refused = {
 
 export const TOKEN_META: ProcedureMeta = {
   summary: "Get tokens by OAuth 2.0",
+  givesSecrets: true,
   openapi: {
     tags: ["auth"],
     requestBody: content(FORM_TYPE, ["grant_type"], {
@@ -47,6 +48,6 @@ export const REVOKE_META: ProcedureMeta = {
   openapi: {
     tags: ["auth"],
     requestBody: content(FORM_TYPE, ["token"], { token: text }),
-    responses: { 400: refused },
+    responses: { 200: { description: "Success." }, 400: refused },
   },
 };

@@ -139,7 +139,7 @@ export class RequestScope implements Scope {
 
   async close(): Promise<void> {
     if (this.#dependencies) for (const made of [...this.#dependencies.values()].reverse()) await made.close();
-    if (this.#endings) for (const work of this.#endings) await work();
+    if (this.#endings) for (const work of this.#endings.splice(0)) await work();
   }
 
   #authenticate(): Promise<Caller | null> {

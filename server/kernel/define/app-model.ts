@@ -146,9 +146,11 @@ export function isProcedure(node: Procedure | ProcedureTree): node is Procedure 
 
 /** What a plain route's handler is given beside `ctx`. */
 export interface HttpInput {
+  /** `PUBLIC_URL`, then the path and the query exactly as they were sent, as a signature may cover them. */
+  readonly url: string;
   readonly params: Readonly<Record<string, string>>;
   readonly query: URLSearchParams;
-  /** The bytes as they were sent. */
+  /** The bytes as they were sent, with gzip undone. */
   readonly body: Buffer;
 }
 

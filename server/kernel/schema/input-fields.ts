@@ -54,6 +54,11 @@ export function mayHaveStructure(field: Schema): boolean {
   return alternativesOf(field).some((schema) => hasStructure(schema, false));
 }
 
+/** Whether a field takes text as such, and not as a way to write another type. */
+export function takesText(field: Schema): boolean {
+  return alternativesOf(field).some((schema) => /^(string|enum|literal|unknown|any)$/.test(kindOf(schema)));
+}
+
 /** Whether a text source must give the field as JSON. */
 export function isSentAsJson(field: Schema): boolean {
   return (

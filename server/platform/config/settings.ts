@@ -2,22 +2,13 @@ import { z } from "zod";
 import { email, newPassword } from "../../../shared/api/accounts.js";
 import { secret } from "../../../shared/secret.js";
 import { authSettings } from "./groups/auth.js";
+import { corsSettings } from "./groups/cors.js";
 import { databaseSettings } from "./groups/database.js";
 import { eventSettings } from "./groups/events.js";
 import { httpsSettings } from "./groups/https.js";
 import { overloadSettings } from "./groups/overload.js";
 
 const MIB = 1024 * 1024;
-
-const origin = z
-  .url({
-    protocol: /^https?$/,
-    error: "Expected an origin such as https://app.example.com; a wildcard cannot be used with credentials",
-    abort: true,
-  })
-  .refine((text) => !text.includes("*"), "A wildcard cannot be used with credentials; list each origin")
-  .refine((text) => new URL(text).href === `${new URL(text).origin}/`, "An origin has no path, query or user")
-  .transform((text) => new URL(text).origin);
 
 const publicUrl = z
   .url({ protocol: /^https?$/, error: "Expected an address such as https://api.example.com" })
@@ -83,12 +74,11 @@ export const coreSettings = z.object({
   https: httpsSettings,
   overload: overloadSettings,
   events: eventSettings,
-  cors: z.object({
-    origins: z
-      .array(origin)
-      .default([])
-      .describe("Other origins whose pages may call the API, with the cookie too."),
-  }),
+  cors: corsSettings,
+  compressReplies: z
+    .boolean()
+    .default(false)
+    .describe("Whether replies of 1 KiB or more are sent as gzip. Those that give a secret never are."),
   rateLimit: z.object({ enabled: z.boolean().default(true).describe("Whether rate limits apply.") }),
   limits: z.object({
     jsonBody: z.int().min(1).default(MIB).describe("The most bytes in a JSON body."),

@@ -106,7 +106,7 @@ export async function paginate<
 ): Promise<Page<Row>> {
   const [source, sorted, rowId] = sortable(db, query.clearOrderBy() as unknown as AnyQuery, by, table);
   const ordering = `${by} ${order}`;
-  const hasCursor = cursor !== undefined && cursor !== null;
+  const hasCursor = cursor !== undefined && cursor !== null && cursor !== "";
 
   // One row more than asked for tells whether there is a next page.
   let rowsQuery = source

@@ -80,7 +80,7 @@ test("under a path of PUBLIC_URL, the document and a Location keep that path", a
   const under = await createTestApp(app, { env: { PUBLIC_URL: "https://example.com/app/" } });
   onTestFinished(under.close);
   const { servers, components } = await (await fetch(`${under.url}/openapi.json`)).json();
-  expect([document.servers, servers]).toEqual([undefined, [{ url: "/app" }]]);
+  expect([document.servers, servers]).toEqual([[{ url: "/" }], [{ url: "/app" }]]);
   expect(components.securitySchemes.password.flows.password).toMatchObject({
     tokenUrl: "/app/oauth/token",
     refreshUrl: "/app/oauth/token",

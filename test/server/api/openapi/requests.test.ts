@@ -80,7 +80,7 @@ function encodeBody(type: string, value) {
 async function checkReply(operation, reply: Response) {
   const text = await reply.text();
   expect(reply.status, text).toBeLessThan(500);
-  const declared = operation.responses[reply.status] ?? operation.responses[reply.ok ? "2XX" : "default"];
+  const declared = operation.responses[reply.status] ?? (reply.ok ? undefined : operation.responses.default);
   expect(declared, `The status ${reply.status} is declared`).toBeDefined();
   if (!declared.content) return void expect(text).toBe("");
   const media = declared.content[reply.headers.get("content-type")?.split(";")[0]] ?? declared.content["*/*"];

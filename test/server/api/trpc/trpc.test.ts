@@ -61,10 +61,10 @@ describe("bad input", () => {
     [
       "a compressed body",
       CREATE,
-      post("x", { "content-encoding": "gzip" }),
+      post("x", { "content-encoding": "zstd" }),
       415,
       "unsupported_media_type",
-      /Compressed/,
+      /Content-Encoding/,
     ],
     ["an unknown procedure", "/trpc/tasks.nope", {}, 404, "not_found", /tasks\.nope/],
     ["a name from Object's prototype", "/trpc/constructor", {}, 404, "not_found", /constructor/],
