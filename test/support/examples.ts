@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
@@ -12,7 +12,7 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
  */
 export function writeExamples(page: string, folder: string): string[] {
   mkdirSync(folder, { recursive: true });
-  const text = readFileSync(join(ROOT, page), "utf8");
+  const text = readFileSync(resolve(ROOT, page), "utf8");
   return [...text.matchAll(/^```ts\n(.*?)^```$/gms)].map(({ 1: code = "", index }) => {
     const name = /^\/\/ ([\w.-]+)\.ts\n/.exec(code)?.[1] ?? `line-${text.slice(0, index).split("\n").length}`;
     writeFileSync(join(folder, `${name}.ts`), code);

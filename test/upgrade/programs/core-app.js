@@ -1,0 +1,3 @@
+import { createApp } from "mortise/server";
+
+export default createApp({ modules: [] });
