@@ -15,6 +15,7 @@ import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { createClient } from "mortise/client";
 import { afterAll, expect, it, onTestFinished } from "vitest";
+import manifest from "../../package.json" with { type: "json" };
 import { startServer } from "../support/command.js";
 import { blockOf, compile, ROOT, run, runReadmeClient, writeExamples } from "../support/examples.js";
 import { freePort } from "../support/postgres.js";
@@ -65,15 +66,10 @@ it.each(["tarball", "git"] as const)(
     const cwd = join(scratch, source);
     mkdirSync(cwd);
     writeFileSync(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module" }));
-    const installing = await run(
-      cwd,
-      "npm",
-      "install",
-      "--loglevel=warn",
-      "--prefer-offline",
-      await sources[source](),
-      "@types/node@20",
-    );
+    const install = (...args: string[]) => run(cwd, "npm", "install", "--loglevel=warn", ...args);
+    // One project has the newest peers that its Node admits before it gets Mortise. The other has none.
+    if (source === "tarball") await install(...Object.keys(manifest.peerDependencies));
+    const installing = await install("--prefer-offline", await sources[source](), "@types/node@20");
     expect(installing).not.toContain("EBADENGINE");
 
     const main = join(cwd, "node_modules/.bin/mortise");
