@@ -4,6 +4,7 @@ import { join } from "node:path";
 
 const USUAL = [
   "calls",
+  "releases",
   "scale",
   "overload",
   "paging",
