@@ -18,3 +18,12 @@ export type WithAppNames<Tree, Role, Permission> = {
     ? Procedure<Type, Named<Input, Role, Permission>, Named<Output, Role, Permission>, Code>
     : WithAppNames<Tree[Name], Role, Permission>;
 };
+
+/** The core's procedures, without those whose names the app's own have taken. */
+export type NotTaken<Core, Own> = {
+  [Name in keyof Core as Name extends keyof Own
+    ? [Extract<Core[Name] | Own[Name], Procedure>] extends [never]
+      ? Name
+      : never
+    : Name]: Name extends keyof Own ? NotTaken<Core[Name], Own[Name]> : Core[Name];
+};

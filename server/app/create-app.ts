@@ -22,12 +22,18 @@ import { type AppParts, describeApp, settingsSchemaOf } from "../kernel/describe
 import type { BundledRole } from "../kernel/identity/roles.js";
 import { type OpenOptions, Runtime } from "../kernel/runtime.js";
 import type { coreSettings } from "../platform/config/settings.js";
-import type { WithAppNames } from "./app-names.js";
+import type { NotTaken, WithAppNames } from "./app-names.js";
 import type { CoreModule } from "./core-modules.js";
 import { coreModules } from "./core-modules.js";
 
-type TreeOf<M> = WithAppNames<Intersect<RouterOf<CoreModule>>, BundledRole | RoleOf<M>, PermissionOf<M>> &
-  Intersect<M extends unknown ? RouterOf<M> : never>;
+type OwnTreeOf<M> = Intersect<M extends unknown ? RouterOf<M> : never>;
+
+type TreeOf<M> = WithAppNames<
+  NotTaken<Intersect<RouterOf<CoreModule>>, OwnTreeOf<M>>,
+  BundledRole | RoleOf<M>,
+  PermissionOf<M>
+> &
+  OwnTreeOf<M>;
 
 /** Settings as they are given in code: the core's as their schema takes them, and the modules'. */
 export type SettingsInputOf<M> = z.input<typeof coreSettings> &

@@ -68,7 +68,13 @@ export function collectProcedures(
   routers: readonly ProcedureTree[],
   rules: AppRules,
 ): Served<ProcedureInfo>[] {
-  const found = routers.flatMap((router) => [...flatten(router)]);
+  const declared = routers.flatMap((router) => [...flatten(router)]);
+  const overlaps = (a: string, b: string): boolean =>
+    `${a}.`.startsWith(`${b}.`) || `${b}.`.startsWith(`${a}.`);
+  const found = declared.filter(
+    ([path, { meta }]) =>
+      !meta.fallback || !declared.some(([other, its]) => !its.meta.fallback && overlaps(path, other)),
+  );
   const groups = new Set(
     found.flatMap(([path]) => [...path.matchAll(/\./g)].map((dot) => path.slice(0, dot.index))),
   );
@@ -91,16 +97,8 @@ export function collectProcedures(
   });
 }
 
-function isDisplaced(route: HttpRoute, routes: readonly HttpRoute[]): boolean {
-  const covers = ({ method, path }: HttpRoute): boolean =>
-    method === route.method &&
-    (patternOf(path) === patternOf(route.path) || (path === "/*" && route.path === "/"));
-  return Boolean(route.definition.meta.fallback) && routes.some((other) => other !== route && covers(other));
-}
-
 export function collectRoutes(routes: readonly HttpRoute[], rules: AppRules): Served<RouteInfo>[] {
-  const served = routes.filter((route) => !isDisplaced(route, routes));
-  return served.map(({ method, path, definition }) => {
+  return routes.map(({ method, path, definition }) => {
     if (definition.input || definition.output) {
       throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
     }
@@ -109,7 +107,7 @@ export function collectRoutes(routes: readonly HttpRoute[], rules: AppRules): Se
 }
 
 /** Refuses two procedures or plain routes that would answer the same request. */
-export function refuseClashes(procedures: readonly ProcedureInfo[], routes: readonly RouteInfo[]): void {
+function refuseClashes(procedures: readonly ProcedureInfo[], routes: readonly RouteInfo[]): void {
   const served = [
     ...procedures.flatMap(({ path, endpoint }) => (endpoint ? [{ ...endpoint, by: path }] : [])),
     ...routes.map(({ method, path, meta }) => ({
@@ -125,4 +123,26 @@ export function refuseClashes(procedures: readonly ProcedureInfo[], routes: read
     if (first) throw new StartupError(`Two routes both serve ${method} ${path}: ${first} and ${by}.`);
     taken.set(key, by);
   }
+}
+
+/** Takes from each fallback the route that the app serves itself, and refuses any other clash. */
+export function settleRoutes(
+  allProcedures: readonly Served<ProcedureInfo>[],
+  allRoutes: readonly Served<RouteInfo>[],
+): { procedures: Served<ProcedureInfo>[]; routes: Served<RouteInfo>[] } {
+  const keyOf = ({ method, path }: { method: string; path: string }): string =>
+    `${method} ${patternOf(path)}`;
+  const owned = new Set([
+    ...allProcedures.flatMap(({ meta, endpoint }) => (endpoint && !meta.fallback ? keyOf(endpoint) : [])),
+    ...allRoutes.flatMap((route) => (route.meta.fallback ? [] : keyOf(route))),
+  ]);
+  if (owned.has("GET /*")) owned.add("GET /");
+  const procedures = allProcedures.map((procedure) =>
+    procedure.meta.fallback && procedure.endpoint && owned.has(keyOf(procedure.endpoint))
+      ? { ...procedure, endpoint: undefined }
+      : procedure,
+  );
+  const routes = allRoutes.filter((route) => !(route.meta.fallback && owned.has(keyOf(route))));
+  refuseClashes(procedures, routes);
+  return { procedures, routes };
 }

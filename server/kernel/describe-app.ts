@@ -5,7 +5,7 @@ import { StartupError } from "../platform/startup-error.js";
 import type { UploadStorage } from "../platform/storage/storage.js";
 import type { Served } from "./call/call-path.js";
 import type { Ports } from "./call/request-scope.js";
-import { collectProcedures, collectRoutes, refuseClashes } from "./collect.js";
+import { collectProcedures, collectRoutes, settleRoutes } from "./collect.js";
 import type { AnyModule, AppDescription, Guard, ProcedureInfo, RouteInfo } from "./define/app-model.js";
 import { builders } from "./define/builder.js";
 import type { Dependency } from "./define/dependency.js";
@@ -68,6 +68,13 @@ function gather<Value>(
   return all;
 }
 
+/** The code of a core module gives way to an app's own, which may have had it first. */
+function errorsOf(core: readonly AnyModule[], own: readonly AnyModule[]): Map<string, ErrorKind> {
+  const of = (modules: readonly AnyModule[]): Map<string, ErrorKind> =>
+    gather<ErrorKind>("error code", modules, (module) => module.errors, coreErrors);
+  return new Map([...of(core), ...of(own)]);
+}
+
 /** Checks that the modules fit together, and gives the app as data. */
 export function describeApp(
   { modules: own, guards = [], title = "Mortise", version = "1.0.0", uploadStorage }: AppParts,
@@ -77,17 +84,16 @@ export function describeApp(
     gather("role", own, (module) => module.roles),
     gather("permission", own, (module) => module.permissions),
   );
-  const given: AnyModule[] = [...coreModules(roles), ...own];
+  const core = coreModules(roles);
+  const given: AnyModule[] = [...core, ...own];
   gather("name", given, ({ name }) => ({ [name]: true }));
   const jobs = given.flatMap((module) => (module.jobs ?? []).map((job) => ({ ...module, jobs: [job] })));
   gather("job", jobs, (module) => Object.fromEntries(module.jobs?.map((job) => [job.name, job]) ?? []));
   const modules = inOrder(given);
   const routers = modules.map((module) => module.router?.(builders as never) ?? {});
   const rules = { guards, roles, stages: modules.flatMap((module) => module.stages ?? []) };
-  const procedures = collectProcedures(routers, rules);
   const plain = modules.flatMap((module) => module.routes?.(builders as never) ?? []);
-  const routes = collectRoutes(plain, rules);
-  refuseClashes(procedures, routes);
+  const { procedures, routes } = settleRoutes(collectProcedures(routers, rules), collectRoutes(plain, rules));
   const authenticators = modules.flatMap((module) => module.authenticators ?? []);
   const fileSink = modules.find((module) => module.fileSink)?.fileSink;
   if (!fileSink) throw new StartupError("No module takes in uploaded files.");
@@ -97,7 +103,7 @@ export function describeApp(
     modules,
     roles,
     uploadStorage,
-    errors: gather<ErrorKind>("error code", modules, (module) => module.errors, coreErrors),
+    errors: errorsOf(core, own),
     procedures,
     routes,
     authenticators,

@@ -52,6 +52,9 @@ export interface ProcedureMeta<Settings = never> {
   anyScope?: boolean;
   /** The app's own guards pass over it, as they must for a health check. */
   unguarded?: boolean;
-  /** @internal This plain route of the core is left out if the app serves its path too. */
+  /**
+   * @internal This procedure or plain route of the core gives way to an app's own of the same name, and so does
+   * its REST route. All that the core adds after its first release has this, since an app may own any free name.
+   */
   fallback?: boolean;
 }
