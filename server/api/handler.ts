@@ -1,4 +1,5 @@
 import { AppError } from "../../shared/errors.js";
+import { errorToReport } from "../kernel/call/on-error.js";
 import { openStreams } from "../kernel/call/open-streams.js";
 import type { Runtime } from "../kernel/runtime.js";
 import type { Interceptor } from "./http/context.js";
@@ -60,7 +61,9 @@ export function httpHandler(runtime: Runtime, onShed: () => void): HttpHandler {
         try {
           await answer(http);
         } catch (error) {
-          sendFailure(http, error);
+          // A transport answers for its calls, which have told the app of their failures. This one it has not seen.
+          const request = { runtime, request: http, log: http.log };
+          sendFailure(http, await errorToReport(request, http.path, error));
         }
       } catch (err) {
         http.abandon(err);

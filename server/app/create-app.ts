@@ -25,11 +25,14 @@ import type { coreSettings } from "../platform/config/settings.js";
 import type { NotTaken, WithAppNames } from "./app-names.js";
 import type { CoreModule } from "./core-modules.js";
 import { coreModules } from "./core-modules.js";
+import type { OmittedBy, PathIn, WithOmitted, Without } from "./omitted.js";
 
-type OwnTreeOf<M> = Intersect<M extends unknown ? RouterOf<M> : never>;
+type CoreTree = Intersect<RouterOf<CoreModule>>;
+
+type OwnTreeOf<M> = Intersect<M extends { readonly omit: unknown } ? never : RouterOf<M>>;
 
 type TreeOf<M> = WithAppNames<
-  NotTaken<Intersect<RouterOf<CoreModule>>, OwnTreeOf<M>>,
+  NotTaken<Without<CoreTree, OmittedBy<M>>, OwnTreeOf<M>>,
   BundledRole | RoleOf<M>,
   PermissionOf<M>
 > &
@@ -102,9 +105,15 @@ async function serveOverHttp(runtime: Runtime): Promise<HttpServer> {
 }
 
 /** Makes an app of the core (accounts, health) and `modules`. Throws if they do not fit together. */
-export function createApp<M extends AnyModule = never>(
-  options: AppParts & { modules: readonly M[] },
-): App<M> {
+export function createApp<
+  M extends AnyModule = never,
+  Omitted extends PathIn<CoreTree> | `/${string}` = never,
+  ErrorBody extends z.ZodType = z.ZodType,
+>(options: AppParts<Omitted, ErrorBody> & { modules: readonly M[] }): App<WithOmitted<M, NoInfer<Omitted>>> {
+  return appOf(options);
+}
+
+function appOf<M>(options: AppParts): App<M> {
   const description = describeApp(options, coreModules);
   const settingsSchema = settingsSchemaOf(description.modules);
   const open = (given: object = {}): Promise<Runtime> => Runtime.open(description, settingsSchema, given);

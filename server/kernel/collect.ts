@@ -1,5 +1,5 @@
 import { StartupError } from "../platform/startup-error.js";
-import type { Served } from "./call/call-path.js";
+import type { Call, Served } from "./call/call-path.js";
 import { callPath } from "./call/call-path.js";
 import { deferred } from "./call/subscription.js";
 import type { Operation } from "./define/app-model.js";
@@ -13,6 +13,7 @@ import {
   type RouteInfo,
 } from "./define/app-model.js";
 import { endpointOf, patternOf } from "./define/endpoint.js";
+import { DEFAULT_PREFIX, type RestRules } from "./define/rest-options.js";
 import type { Stages } from "./define/stages.js";
 import type { Roles } from "./identity/roles.js";
 import { checkFileFields } from "./schema/file-fields.js";
@@ -44,13 +45,14 @@ export interface AppRules {
   readonly guards: readonly Guard[];
   readonly roles: Roles;
   readonly stages: readonly Stages[];
+  readonly rest: RestRules;
 }
 
 function callable(
   path: string,
   definition: Definition,
   { guards: appGuards, roles, stages }: AppRules,
-): Served<Operation> {
+): Operation & { call: Call } {
   const { type, access, meta, errors } = definition;
   const unknown =
     access.kind === "role"
@@ -90,10 +92,15 @@ export function collectProcedures(
     }
     assertSerializable(path, output);
     checkFileFields(path, definition);
-    const input = definition.input && strictInput(definition.input);
     const run = definition.type === "subscription" ? deferred(path, definition) : definition;
-    const procedure = { ...callable(path, { ...run, input }, rules), input, output };
-    return { ...procedure, endpoint: procedure.type === "subscription" ? undefined : endpointOf(procedure) };
+    const serve = (meta: Definition["meta"]): Served<ProcedureInfo> => {
+      const input = meta.unknownKeys === "ignore" ? run.input : run.input && strictInput(run.input);
+      const procedure = { ...callable(path, { ...run, meta, input }, rules), input, output };
+      const endpoint = run.type === "subscription" ? undefined : endpointOf(procedure, rules.rest.prefix);
+      return { ...procedure, endpoint };
+    };
+    if (rules.rest.unknownKeys !== "ignore" || run.meta.unknownKeys) return serve(run.meta);
+    return { ...serve(run.meta), overRest: serve({ ...run.meta, unknownKeys: "ignore" }) };
   });
 }
 
@@ -102,7 +109,9 @@ export function collectRoutes(routes: readonly HttpRoute[], rules: AppRules): Se
     if (definition.input || definition.output) {
       throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
     }
-    return { ...callable(path, definition, rules), method };
+    const isInApi = path.startsWith(`${DEFAULT_PREFIX}/`);
+    const servedAt = isInApi ? rules.rest.prefix + path.slice(DEFAULT_PREFIX.length) : path;
+    return { ...callable(servedAt, definition, rules), method };
   });
 }
 

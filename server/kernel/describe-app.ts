@@ -1,21 +1,49 @@
+import type { AnyTRPCMiddlewareFunction, TRPCMiddlewareFunction } from "@trpc/server";
 import { z } from "zod";
 import { coreErrors, type ErrorKind } from "../../shared/errors.js";
 import { coreSettings, withCrossChecks } from "../platform/config/settings.js";
 import { StartupError } from "../platform/startup-error.js";
 import type { UploadStorage } from "../platform/storage/storage.js";
+import { middlewareStages } from "./call/app-middleware.js";
 import type { Served } from "./call/call-path.js";
+import { onErrorStages } from "./call/on-error.js";
 import type { Ports } from "./call/request-scope.js";
 import { collectProcedures, collectRoutes, settleRoutes } from "./collect.js";
-import type { AnyModule, AppDescription, Guard, ProcedureInfo, RouteInfo } from "./define/app-model.js";
-import { builders } from "./define/builder.js";
+import type { AppHooks } from "./define/app-hooks.js";
+import type {
+  AnyCallContext,
+  AnyModule,
+  AppDescription,
+  Guard,
+  ProcedureInfo,
+  RouteInfo,
+} from "./define/app-model.js";
+import { builders, functionsOf } from "./define/builder.js";
 import type { Dependency } from "./define/dependency.js";
+import type { ProcedureMeta } from "./define/meta.js";
+import { type RestOptions, restRulesOf } from "./define/rest-options.js";
 import type { InternalModule } from "./define/stages.js";
 import { Roles } from "./identity/roles.js";
+import { Omissions } from "./omit.js";
 
-export interface AppParts {
+/** A tRPC middleware, as a function or from `t.middleware(…)`. */
+export type AppMiddleware =
+  | TRPCMiddlewareFunction<AnyCallContext, ProcedureMeta, object, object, undefined>
+  | { readonly _middlewares: readonly AnyTRPCMiddlewareFunction[] };
+
+export interface AppParts<Omitted extends string = string, ErrorBody extends z.ZodType = z.ZodType>
+  extends AppHooks {
   modules: readonly AnyModule[];
   /** Checks that every procedure and plain route of the app must pass, the core's too. */
   guards?: readonly Guard[];
+  /**
+   * tRPC middlewares around every call of a procedure or plain route, the core's and refused ones too. They run
+   * outside the transaction, and what they add to `ctx` reaches only each other. Around a stream they end as it opens.
+   */
+  middleware?: readonly AppMiddleware[];
+  /** What to leave out of the core: procedures (`auth.register`), groups (`apiKeys`) and plain routes (`/oauth/token`). */
+  omit?: readonly Omitted[];
+  rest?: RestOptions<ErrorBody>;
   /** Name the API in its documents. */
   title?: string;
   version?: string;
@@ -77,7 +105,7 @@ function errorsOf(core: readonly AnyModule[], own: readonly AnyModule[]): Map<st
 
 /** Checks that the modules fit together, and gives the app as data. */
 export function describeApp(
-  { modules: own, guards = [], title = "Mortise", version = "1.0.0", uploadStorage }: AppParts,
+  { modules: own, guards = [], title = "Mortise", version = "1.0.0", uploadStorage, ...options }: AppParts,
   coreModules: (roles: Roles) => readonly InternalModule[],
 ): AssembledApp {
   const roles = new Roles(
@@ -90,9 +118,25 @@ export function describeApp(
   const jobs = given.flatMap((module) => (module.jobs ?? []).map((job) => ({ ...module, jobs: [job] })));
   gather("job", jobs, (module) => Object.fromEntries(module.jobs?.map((job) => [job.name, job]) ?? []));
   const modules = inOrder(given);
-  const routers = modules.map((module) => module.router?.(builders as never) ?? {});
-  const rules = { guards, roles, stages: modules.flatMap((module) => module.stages ?? []) };
-  const plain = modules.flatMap((module) => module.routes?.(builders as never) ?? []);
+  const { onError, onResponse, middleware = [] } = options;
+  const omissions = new Omissions(options.omit);
+  const routers = modules.map((module) => {
+    const router = module.router?.(builders as never) ?? {};
+    return own.includes(module) ? router : omissions.fromRouter(router);
+  });
+  // The app's error is what the modules' steps see, and its middleware is timed with the call.
+  const stages = [
+    ...(onError ? [onErrorStages] : []),
+    ...modules.flatMap((module) => module.stages ?? []),
+    ...(middleware.length > 0 ? [middlewareStages(middleware.flatMap(functionsOf))] : []),
+  ];
+  const rest = restRulesOf(options.rest);
+  const rules = { guards, roles, stages, rest };
+  const plain = modules.flatMap((module) => {
+    const declared = module.routes?.(builders as never) ?? [];
+    return own.includes(module) ? declared : omissions.fromRoutes(declared);
+  });
+  omissions.assertAllMatched();
   const { procedures, routes } = settleRoutes(collectProcedures(routers, rules), collectRoutes(plain, rules));
   const authenticators = modules.flatMap((module) => module.authenticators ?? []);
   const fileSink = modules.find((module) => module.fileSink)?.fileSink;
@@ -103,6 +147,9 @@ export function describeApp(
     modules,
     roles,
     uploadStorage,
+    rest,
+    onError,
+    onResponse,
     errors: errorsOf(core, own),
     procedures,
     routes,

@@ -5,21 +5,14 @@ import type { Logger } from "pino";
 import { RequestScope } from "../../kernel/call/request-scope.js";
 import type { Runtime } from "../../kernel/runtime.js";
 import { acceptsEncoding, gzipped, isCompressible } from "./compression.js";
-import type { Exchange, OutgoingHeaders, ReplyStream } from "./exchange.js";
+import { addHeader, type Exchange, type OutgoingHeaders, type ReplyStream } from "./exchange.js";
 import { pathOf } from "./query.js";
+import { runOnResponse } from "./reply-hooks.js";
 
 /** Keeps the id that a proxy or another service gave the request, if it is safe to log and to send back. */
 function requestIdOf({ headers }: Exchange): string {
   const given = headers["x-request-id"];
   return typeof given === "string" && /^[\w.-]{1,64}$/.test(given) ? given : randomUUID();
-}
-
-/** Sets a header, or adds to it if it is one that a reply gathers. `name` is in lower case. */
-export function addHeader(headers: OutgoingHeaders, name: string, value: string): void {
-  const present = headers[name];
-  if (present === undefined) headers[name] = value;
-  else if (name === "set-cookie") headers[name] = [present, value].flat();
-  else headers[name] = name === "vary" ? `${present}, ${value}` : value;
 }
 
 /** An exchange while it is being answered: its id, its log, and the headers that its reply has gathered. */
@@ -77,7 +70,7 @@ export class HttpContext {
     const size = Buffer.byteLength(text);
     headers["content-type"] = type;
     headers["content-length"] = String(size);
-    this.#head(headers);
+    this.#head(status, headers);
     if (exchange.method === "HEAD") exchange.send(status, headers);
     else if (!this.#chooseGzip(headers, size)) exchange.send(status, headers, text);
     else {
@@ -96,13 +89,13 @@ export class HttpContext {
   /** Sends a reply with no body. In answer to HEAD, `headers` describe the body that GET would have. */
   sendEmpty(status: number, headers: OutgoingHeaders = this.replyHeaders): void {
     if (status !== 204 && status !== 304 && this.exchange.method !== "HEAD") headers["content-length"] = "0";
-    this.exchange.send(status, this.#head(headers));
+    this.exchange.send(status, this.#head(status, headers));
     this.status = status;
   }
 
   /** Sends the head of a reply whose body follows, with `firstChunkSize` bytes to begin with. */
   stream(status: number, headers: OutgoingHeaders, firstChunkSize = 0): ReplyStream {
-    const asGzip = this.#chooseGzip(this.#head(headers), firstChunkSize);
+    const asGzip = this.#chooseGzip(this.#head(status, headers), firstChunkSize);
     const stream = this.exchange.stream(status, headers);
     this.status = status;
     return asGzip ? gzipped(stream) : stream;
@@ -125,8 +118,14 @@ export class HttpContext {
     return true;
   }
 
-  /** A reply that sets a cookie is never stored, whatever its route asks: a session may be renewed on any route. */
-  #head(headers: OutgoingHeaders): OutgoingHeaders {
+  /** Makes the last changes to a reply's headers. */
+  #head(status: number, headers: OutgoingHeaders): OutgoingHeaders {
+    const { runtime, exchange, id, path, log } = this;
+    if (runtime.app.onResponse) {
+      const request = { id, method: exchange.method, path, headers: exchange.headers };
+      runOnResponse(runtime.app, log, { status, request }, headers);
+    }
+    // A reply that sets a cookie is never stored, whatever its route asks: a session may be renewed on any route.
     if (headers["set-cookie"] !== undefined && !String(headers["cache-control"]).startsWith("no-store"))
       headers["cache-control"] = "no-store";
     return headers;

@@ -2,9 +2,9 @@ import { AppError } from "../../../shared/errors.js";
 import { reportFailure, toErrorShape, toProblem } from "../../kernel/call/errors.js";
 import { JSON_TYPE } from "./body.js";
 import type { HttpContext } from "./context.js";
+import { failureBody } from "./reply-hooks.js";
 
 export const TRPC_PREFIX = "/trpc/";
-export const PROBLEM_TYPE = "application/problem+json; charset=utf-8";
 
 export function notServed(): AppError {
   return new AppError("not_found", "Nothing is served at this path.");
@@ -28,7 +28,7 @@ export function sendProblem(http: HttpContext, error: AppError): void {
     const shape = toErrorShape(problem, undefined);
     http.sendText(shape.data.httpStatus, JSON_TYPE, JSON.stringify({ error: shape }));
   } else {
-    http.sendText(error.status, PROBLEM_TYPE, JSON.stringify(problem));
+    http.sendText(error.status, ...failureBody(http.runtime.app, http.log, problem));
   }
 }
 

@@ -4,6 +4,14 @@ import type { Readable } from "node:stream";
 /** Names are in lower case. Only `set-cookie` has several values. */
 export type OutgoingHeaders = Record<string, string | string[]>;
 
+/** Sets a header, or adds to it if it is one that a reply gathers. `name` is in lower case. */
+export function addHeader(headers: OutgoingHeaders, name: string, value: string): void {
+  const present = headers[name];
+  if (present === undefined) headers[name] = value;
+  else if (name === "set-cookie") headers[name] = [present, value].flat();
+  else headers[name] = name === "vary" ? `${present}, ${value}` : value;
+}
+
 /** The body of a reply that is sent piece by piece. */
 export interface ReplyStream {
   /** Returns a promise if the client is behind, which resolves when it has caught up or gone. */

@@ -2,6 +2,7 @@ import type { Served } from "../../kernel/call/call-path.js";
 import type { HttpInput, RouteInfo } from "../../kernel/define/app-model.js";
 import { assertSafeInput } from "../../kernel/schema/validation.js";
 import { bodyLimitOf, readBytes } from "./body.js";
+import { sendFailure } from "./errors.js";
 import { queryOf } from "./query.js";
 import type { Route } from "./router.js";
 import { sendResponse } from "./send-response.js";
@@ -35,12 +36,18 @@ export function plainRoute(route: Served<RouteInfo>): Route {
       };
       // Sent inside the scope, since a body that streams may still use the request's dependencies.
       await http.inScope(async (scope) => {
-        // A handler throws its reply to have its transaction rolled back.
-        const response = asResponse(
-          await route
-            .call(scope, read)
-            .catch((thrown) => (thrown instanceof Response ? thrown : Promise.reject(thrown))),
-        );
+        let response: Response;
+        try {
+          response = asResponse(await route.call(scope, read));
+        } catch (thrown) {
+          if (!(thrown instanceof Response)) {
+            await scope.close();
+            http.takeHeaders(scope);
+            return sendFailure(http, thrown);
+          }
+          // A handler throws its reply to have its transaction rolled back.
+          response = thrown;
+        }
         http.takeHeaders(scope);
         // A page that asks not to be stored may hold a token, as those of mailed links do.
         http.givesSecrets =

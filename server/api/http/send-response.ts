@@ -1,4 +1,5 @@
-import { addHeader, type HttpContext } from "./context.js";
+import type { HttpContext } from "./context.js";
+import { addHeader } from "./exchange.js";
 
 /** Waits until the client has taken what was written, and drops one that takes nothing for `timeout` ms. */
 async function caughtUp(

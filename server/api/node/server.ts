@@ -6,7 +6,6 @@ import type { Runtime } from "../../kernel/runtime.js";
 import { localUrl } from "../../platform/config/settings.js";
 import { StartupError } from "../../platform/startup-error.js";
 import type { HttpHandler } from "../handler.js";
-import { securityHeaders } from "../http/security-headers.js";
 import { NodeExchange } from "./exchange.js";
 import { refuseUnreadable } from "./unreadable.js";
 
@@ -29,7 +28,7 @@ function explainListenError(cause: unknown, host: string, port: number): unknown
 
 /** Serves `handler` on Node's HTTP server until `close`, which lets running requests finish first. */
 export async function startServer(runtime: Runtime, handler: HttpHandler): Promise<HttpServer> {
-  const { settings, log } = runtime;
+  const { settings } = runtime;
   const { host, publicUrl, limits } = settings;
   const servers: Server[] = [];
   const sockets = new Set<Socket>();
@@ -42,7 +41,7 @@ export async function startServer(runtime: Runtime, handler: HttpHandler): Promi
       void handler.handle(new NodeExchange(request, response));
     })
       .setTimeout(limits.silenceTime * 1000)
-      .on("clientError", (error, socket) => refuseUnreadable(error, socket, log, securityHeaders(settings)))
+      .on("clientError", (error, socket) => refuseUnreadable(error, socket, runtime))
       .on("connection", (socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
     await once(server.listen(port, address), "listening");
     servers.push(server);

@@ -1,17 +1,18 @@
 import { randomUUID } from "node:crypto";
 import { STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
-import type { Logger } from "pino";
 import { AppError } from "../../../shared/errors.js";
 import { toProblem } from "../../kernel/call/errors.js";
-import { PROBLEM_TYPE } from "../http/errors.js";
+import type { AppRuntime } from "../../kernel/define/scope.js";
+import type { OutgoingHeaders } from "../http/exchange.js";
+import { failureBody, runOnResponse } from "../http/reply-hooks.js";
+import { securityHeaders } from "../http/security-headers.js";
 
 /** Answers a request that Node's HTTP parser gave up on, for which there is a socket and nothing else. */
 export function refuseUnreadable(
   cause: Error & { code?: string },
   socket: Duplex,
-  log: Logger,
-  headers: Readonly<Record<string, string>>,
+  { app, log, settings }: AppRuntime,
 ): void {
   if (cause.code === "ECONNRESET" || !socket.writable) {
     socket.destroy();
@@ -28,14 +29,20 @@ export function refuseUnreadable(
         : new AppError("bad_request", "The request is not valid HTTP.");
   const requestId = randomUUID();
   log.info({ requestId, status: error.status }, error.message);
-  const body = JSON.stringify(toProblem(error, `urn:uuid:${requestId}`, requestId));
+  const [type, body] = failureBody(app, log, toProblem(error, `urn:uuid:${requestId}`, requestId));
+  const headers: OutgoingHeaders = {
+    "content-type": type,
+    "content-length": String(Buffer.byteLength(body)),
+    "x-request-id": requestId,
+    ...securityHeaders(settings),
+    connection: "close",
+  };
+  runOnResponse(app, log, { status: error.status, request: undefined }, headers);
   const head = [
     `HTTP/1.1 ${error.status} ${STATUS_CODES[error.status]}`,
-    `content-type: ${PROBLEM_TYPE}`,
-    `content-length: ${Buffer.byteLength(body)}`,
-    `x-request-id: ${requestId}`,
-    ...Object.entries(headers).map(([name, value]) => `${name}: ${value}`),
-    "connection: close",
+    ...Object.entries(headers).flatMap(([name, values]) =>
+      [values].flat().map((value) => `${name}: ${value}`),
+    ),
   ];
   socket.end(`${head.join("\r\n")}\r\n\r\n${body}`, () => socket.destroy());
 }

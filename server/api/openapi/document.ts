@@ -9,7 +9,7 @@ import {
   resolveSchema,
 } from "../codegen/json-schemas.js";
 import { pascalCase } from "../codegen/names.js";
-import { problemResponses, problemSchemas, REF_PREFIX } from "./problems.js";
+import { ERROR_BODY, problemResponses, problemSchemas, REF_PREFIX } from "./problems.js";
 import { type Resolve, requestOf } from "./request.js";
 import { accessOf, securitySchemes } from "./security.js";
 
@@ -72,7 +72,7 @@ function procedureOperation(
     ...headingOf(app, procedure, procedure.path, procedure.path.split(".", 1).join()),
     ...(parameters.length > 0 && { parameters }),
     requestBody,
-    responses: { ...successResponses(endpoint, output), ...problemResponses(procedure, takes) },
+    responses: { ...successResponses(endpoint, output), ...problemResponses(app, procedure, takes) },
   };
 }
 
@@ -85,14 +85,14 @@ function routeOperation(app: AppDescription, route: RouteInfo): object {
   // Generators write broken code for a range such as "2XX".
   const statesSuccess = Object.keys(route.meta.openapi?.responses ?? {}).some((status) => /^2/.test(status));
   const success = !statesSuccess && { 200: { description: "Success.", content: anything } };
-  const tag = /^\/api\/v\d+\/([\w-]+)/.exec(path)?.[1] ?? "other";
+  const tag = new RegExp(`^(?:${app.rest.prefix || "/api"}|/api/v\\d+)/([\\w-]+)`).exec(path)?.[1] ?? "other";
   return {
     ...headingOf(app, route, method.toLowerCase() + pascalCase(path), tag),
     ...(names.length > 0 && {
       parameters: names.map((name) => ({ name, in: "path", required: true, schema: { type: "string" } })),
     }),
     ...(method !== "GET" && method !== "DELETE" && { requestBody: { content: anything } }),
-    responses: { ...success, ...problemResponses(route, takes) },
+    responses: { ...success, ...problemResponses(app, route, takes) },
   };
 }
 
@@ -119,9 +119,18 @@ class Paths {
 
 /** The app's REST API as an OpenAPI 3.1 document. It needs no settings and no database. */
 export function openApiOf(app: AppDescription, prefix = ""): object {
-  const listed = app.procedures.filter(({ endpoint, meta }) => endpoint && !meta.unlisted);
-  const reserved = Object.keys(problemSchemas);
-  const { procedures, definitions } = jsonSchemasOf(listed, { refPrefix: REF_PREFIX, reserved });
+  const listed = app.procedures
+    .filter(({ endpoint, meta }) => endpoint && !meta.unlisted)
+    .map((procedure) => procedure.overRest ?? procedure);
+  // Converted with the procedures, whose named schemas it may share, under a path that none of them can have.
+  const ownError = app.rest.error && { path: "error body", input: undefined, output: app.rest.error.schema };
+  const { procedures, definitions } = jsonSchemasOf(ownError ? [...listed, ownError] : listed, {
+    refPrefix: REF_PREFIX,
+    reserved: ownError ? [ERROR_BODY] : Object.keys(problemSchemas),
+  });
+  const errorSchemas = ownError
+    ? { [ERROR_BODY]: procedures[ownError.path]?.output?.schema }
+    : problemSchemas;
   const resolve: Resolve = (schema) => resolveSchema(schema, definitions);
   const paths = new Paths();
   for (const procedure of listed) {
@@ -145,7 +154,7 @@ export function openApiOf(app: AppDescription, prefix = ""): object {
     tags: tags.sort((a, b) => Number(isCore(a)) - Number(isCore(b))).map((name) => ({ name })),
     paths: paths.all,
     components: {
-      schemas: { ...definitions, ...problemSchemas },
+      schemas: { ...definitions, ...errorSchemas },
       parameters: { IdempotencyKey: IDEMPOTENCY_PARAMETER },
       securitySchemes: securitySchemes(app, prefix),
     },

@@ -1,6 +1,6 @@
 import { coreErrors, type ErrorCode, type ErrorKind } from "../../../shared/errors.js";
 import type { FieldError, Problem } from "../../../shared/problem.js";
-import type { Operation } from "../../kernel/define/app-model.js";
+import type { AppDescription, Operation } from "../../kernel/define/app-model.js";
 import type { JsonSchema } from "../codegen/json-schema.js";
 
 export const REF_PREFIX = "#/components/schemas/";
@@ -61,20 +61,27 @@ function likelyCodes({ access, meta, type }: Operation, takes: Takes): ErrorCode
   return cases.flatMap(([applies, ...codes]) => (applies ? codes : []));
 }
 
-function problemResponse(description: string): object {
-  return {
-    description,
-    content: { "application/problem+json": { schema: { $ref: `${REF_PREFIX}Problem` } } },
-  };
+/** The name of an app's own error body. */
+export const ERROR_BODY = "ErrorBody";
+
+function problemResponse({ rest }: AppDescription, description: string): object {
+  const [type, name] = rest.error
+    ? ["application/json", ERROR_BODY]
+    : ["application/problem+json", "Problem"];
+  return { description, content: { [type]: { schema: { $ref: REF_PREFIX + name } } } };
 }
 
 /** The failures that follow from an operation's declaration, by status. A handler may throw any core code too. */
-export function problemResponses(operation: Operation, takes: Takes): Record<string, object> {
+export function problemResponses(
+  app: AppDescription,
+  operation: Operation,
+  takes: Takes,
+): Record<string, object> {
   const kinds = [...likelyCodes(operation, takes).map((code) => coreErrors[code]), ...operation.errors];
   const responses = [...new Set(kinds.map(({ status }) => status))].map((status) => {
     const own: ErrorKind[] = [...new Set(kinds.filter((kind) => kind.status === status))];
     const description = own.map(({ code, title }) => `${title} (\`${code}\`).`).join(" ");
-    return [status, { ...problemResponse(description), "x-codes": own.map(({ code }) => code) }];
+    return [status, { ...problemResponse(app, description), "x-codes": own.map(({ code }) => code) }];
   });
-  return { ...Object.fromEntries(responses), default: problemResponse("Any other failure.") };
+  return { ...Object.fromEntries(responses), default: problemResponse(app, "Any other failure.") };
 }

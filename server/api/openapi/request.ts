@@ -69,7 +69,7 @@ function bodyOf(input: Payload, objects: JsonSchema[], { parameters }: Endpoint)
   if (parameters.length === 0) return input;
   const left = objects.map((object) => without(object, new Set(parameters.map(({ key }) => key))));
   const isEmpty = ({ properties = {}, additionalProperties }: JsonSchema): boolean =>
-    Object.keys(properties).length === 0 && additionalProperties === false;
+    Object.keys(properties).length === 0 && !additionalProperties;
   if (left.every(isEmpty)) return undefined;
   return { schema: unionOf(left), required: left.every(({ required }) => required) };
 }

@@ -23,6 +23,11 @@ const JSON_TYPES = /^application\/([\w.-]+\+)?json$/;
 const ADDED_KEY =
   /^(_|(utm|mtm|pk|hsa|gad|mc)_\w+|_(ga|gl|hsenc|hsmi|rsc)|(fb|g|d|tt|tw|y)clid|msclkid|[gw]braid|gclsrc|igsh(id)?|li_fat_id|mkt_tok|srsltid)$/;
 
+/** Whether a query key that the input does not take is passed over. */
+function isIgnored({ meta }: ProcedureInfo, key: string): boolean {
+  return meta.unknownKeys === "ignore" || ADDED_KEY.test(key);
+}
+
 async function readBody(
   http: HttpContext,
   scope: RequestScope,
@@ -64,7 +69,7 @@ function wholeReader(procedure: ProcedureInfo, { method, remainder }: Endpoint):
   return async (http, scope) => {
     const query = grouped(queryOf(http.exchange));
     const unknown = [...query.keys()].find(
-      (key) => !ADDED_KEY.test(key) && (remainder === "body" || key !== WHOLE_INPUT),
+      (key) => !isIgnored(procedure, key) && (remainder === "body" || key !== WHOLE_INPUT),
     );
     if (unknown !== undefined) throw misplaced(unknown, "query", "Unknown key");
     const body = method === "GET" ? undefined : await readBody(http, scope, procedure, undefined);
@@ -101,7 +106,7 @@ export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadI
       taken.set(key, fields.read(key, hasCommas ? String(sent).split(/ *, */) : sent));
     }
     for (const [key, sent] of fields.groupQuery(queryOf(http.exchange))) {
-      if (!isTaken(key, "query") && ADDED_KEY.test(key)) continue;
+      if (!isTaken(key, "query") && isIgnored(procedure, key)) continue;
       refuseElsewhere(key, "query");
       taken.set(key, fields.read(key, sent));
     }
@@ -114,7 +119,8 @@ export function inputReader(procedure: ProcedureInfo, endpoint: Endpoint): ReadI
       // A client may send a record back with its id in it, as long as that is the id in the path.
       const isRepeat =
         taken.has(key) && typeof value !== "object" && fields.read(key, value) === taken.get(key);
-      if (!isRepeat) refuseElsewhere(key, "body");
+      const isDropped = procedure.meta.unknownKeys === "ignore" && !shape.known.has(key) && !shape.others;
+      if (!isRepeat && !isDropped) refuseElsewhere(key, "body");
     }
     return { ...body, ...Object.fromEntries(taken) };
   };

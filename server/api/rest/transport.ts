@@ -6,6 +6,7 @@ import { PLACEHOLDER } from "../../kernel/define/endpoint.js";
 import type { Endpoint } from "../../kernel/define/route.js";
 import { pathPrefixOf } from "../../platform/config/settings.js";
 import { JSON_TYPE } from "../http/body.js";
+import { sendFailure } from "../http/errors.js";
 import type { Route } from "../http/router.js";
 import { inputReader, withSource } from "./read-input.js";
 
@@ -35,7 +36,7 @@ function restRoute(procedure: Served<ProcedureInfo>, endpoint: Endpoint): Route 
       try {
         output = await http.inScope((scope) => procedure.call(scope, () => read(http, scope)));
       } catch (thrown) {
-        throw withSources(thrown, endpoint);
+        return sendFailure(http, withSources(thrown, endpoint));
       }
       if (location)
         http.header("location", pathPrefixOf(http.runtime.publicUrl) + locationOf(location, output));
@@ -48,6 +49,6 @@ function restRoute(procedure: Served<ProcedureInfo>, endpoint: Endpoint): Route 
 /** Serves every query and mutation at its endpoint. It only translates. */
 export function restRoutes(procedures: readonly Served<ProcedureInfo>[]): Route[] {
   return procedures.flatMap((procedure) =>
-    procedure.endpoint ? restRoute(procedure, procedure.endpoint) : [],
+    procedure.endpoint ? restRoute(procedure.overRest ?? procedure, procedure.endpoint) : [],
   );
 }

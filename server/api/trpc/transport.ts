@@ -2,6 +2,7 @@ import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
 import type { Served } from "../../kernel/call/call-path.js";
 import { reportFailure, toErrorShape, toProblem } from "../../kernel/call/errors.js";
+import { errorToReport } from "../../kernel/call/on-error.js";
 import type { RequestScope } from "../../kernel/call/request-scope.js";
 import type { ProcedureInfo } from "../../kernel/define/app-model.js";
 import { IDEMPOTENCY_KEY } from "../../kernel/define/idempotency-key.js";
@@ -87,6 +88,7 @@ class TrpcRequest {
 
   async #answerCall(index: number): Promise<Answer> {
     const { path = "", procedure } = this.#calls[index] ?? {};
+    let called = false;
     try {
       if (!procedure) throw new AppError("not_found", `There is no procedure "${path.slice(0, 200)}".`);
       const method = procedure.type === "mutation" ? "POST" : "GET";
@@ -96,10 +98,15 @@ class TrpcRequest {
       }
       if (procedure.type === "subscription")
         throw new AppError("bad_request", `${path} is a subscription, which cannot be batched.`);
+      called = true;
       const data = await procedure.call(this.#scope, () => this.#inputOf(procedure, index));
       return { status: 200, json: JSON.stringify({ result: { data } }) };
     } catch (thrown) {
-      const error = reportFailure(thrown, this.#scope.log, path);
+      const error = reportFailure(
+        called ? thrown : await errorToReport(this.#scope, path, thrown),
+        this.#scope.log,
+        path,
+      );
       setFailureHeaders(this.#http, error);
       const shape = toErrorShape(
         toProblem(error, TRPC_PREFIX + encodeURIComponent(path), this.#http.id),

@@ -1,4 +1,5 @@
 import { extendContext } from "../../kernel/call/context.js";
+import { notifyApp } from "../../kernel/call/on-error.js";
 import type { AppContext } from "../../kernel/define/app-model.js";
 import type { AnyJob } from "../../kernel/define/job.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
@@ -86,6 +87,7 @@ export async function attempt(
     await complete(app, job, row, abort.signal);
   } catch (error) {
     await recordFailure(app, job, row, error).catch(logLost);
+    await notifyApp(app, { error, path: job.name });
   } finally {
     clearInterval(heartbeat);
     clearTimeout(deadline);

@@ -51,12 +51,13 @@ export class CallEffects implements ReplyHeaders {
     }
   }
 
-  async runAfterCommit(): Promise<void> {
+  async runAfterCommit(onFailure: (error: unknown) => Promise<unknown>): Promise<void> {
     for (const work of this.#afterCommit) {
       try {
         await work();
       } catch (err) {
         this.#log.error({ err }, "Work after the commit failed");
+        await onFailure(err);
       }
     }
   }

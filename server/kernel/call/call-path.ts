@@ -1,3 +1,4 @@
+import { AppError } from "../../../shared/errors.js";
 import { outOfRangeError } from "../../platform/db/errors.js";
 import { explainViolation, isViolation } from "../../platform/db/violations.js";
 import type { AnyCallContext, Definition, Operation } from "../define/app-model.js";
@@ -14,6 +15,8 @@ export type Call = (scope: RequestScope, readInput: () => Promise<unknown>) => P
 export type Served<Info extends Operation> = Info & {
   /** @internal */
   readonly call: Call;
+  /** @internal */
+  readonly overRest?: Served<Info> | undefined;
 };
 
 type Transact = (
@@ -103,13 +106,21 @@ export function callPath(operation: Operation, definition: Definition, stages: r
       input = await readInput();
       if (output) assertSafeInput(input, scope.runtime.settings.limits.nesting, operation.meta.body?.anyText);
       return await transact({ scope, caller, input }, []);
-    } catch (error) {
-      for (const step of onError) await step(scope, error);
+    } catch (thrown) {
+      let error = thrown;
+      for (const step of onError) {
+        const replacement = await step(scope, error);
+        if (replacement instanceof AppError) error = replacement;
+      }
       throw await blameInput(scope, operation, error, input);
     }
   };
-  return stepsOf("aroundCall").reduceRight<Call>(
-    (inner, step) => (scope, readInput) => step(scope, () => inner(scope, readInput)),
+  const around = stepsOf("aroundCall").reduceRight<Call>(
+    (inner, step) => (scope, readInput) => step(scope, () => inner(scope, readInput), readInput),
     call,
   );
+  return (scope, readInput) => {
+    let input: Promise<unknown> | undefined;
+    return around(scope, () => (input ??= readInput()));
+  };
 }

@@ -16,6 +16,7 @@ import type { Caller } from "../identity/caller.js";
 import { CallEffects } from "./call-effects.js";
 import { Container } from "./container.js";
 import { extendContext, type SignalSource, withSignal } from "./context.js";
+import { errorToReport } from "./on-error.js";
 
 type Work<T> = (ctx: AnyCallContext) => Promise<T>;
 
@@ -199,7 +200,7 @@ export class RequestScope implements Scope {
       throw error;
     }
     this.replyHeaders.push(...effects.headers);
-    await effects.runAfterCommit();
+    await effects.runAfterCommit((error) => errorToReport(this, "afterCommit", error));
     return result;
   }
 

@@ -24,7 +24,7 @@ export function chained(
 export function resolverOf(operation: Operation, definition: Definition): Resolve {
   const { beforeInput, afterInput, handler } = definition;
   // A plain route has no schemas: it reads bytes and writes a reply itself.
-  const parseInput = definition.output ? inputParser(definition.input) : asItIs;
+  const parseInput = definition.output ? inputParser(definition.input, operation.meta.unknownKeys) : asItIs;
   const parseOutput = definition.output ? outputParser(operation.path, definition.output) : asItIs;
   const handle: Resolve = async (ctx, input, beforeHandler) => {
     if (beforeHandler) await beforeHandler();

@@ -11,6 +11,7 @@ import { authorize } from "./authorize.js";
 import type { Served } from "./call-path.js";
 import { extendContext } from "./context.js";
 import { reportFailure } from "./errors.js";
+import { errorToReport } from "./on-error.js";
 import { type OpenStream, openStreams, Reconnect } from "./open-streams.js";
 import { RequestScope } from "./request-scope.js";
 
@@ -109,7 +110,7 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
       subscription.#values = (await values())[Symbol.asyncIterator]();
     } catch (error) {
       subscription.#end();
-      throw error;
+      throw await errorToReport(scope, procedure.path, error);
     }
     return subscription;
   }
@@ -133,7 +134,7 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
     const message = await new Promise<StreamMessage<unknown> | undefined>((resolve) => {
       if (this.signal.aborted) return resolve(undefined);
       this.#interrupt = () => resolve(undefined);
-      this.#read().then(resolve, (error) => this.#end(error ?? new Error("The handler threw nothing.")));
+      this.#read().then(resolve, (error) => this.#fail(error ?? new Error("The handler threw nothing.")));
     });
     if (message) return { done: false, value: message };
     if (this.#failure) throw this.#failure;
@@ -151,6 +152,11 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
     const [id, data] = isTrackedEnvelope(step.value) ? step.value : [this.#lastId, step.value];
     this.#lastId = id;
     return { id, data: await checkOf(this.#procedure)(data) };
+  }
+
+  async #fail(error: unknown): Promise<void> {
+    // A handler that waits on its signal throws once the stream has ended, which is no failure.
+    if (!this.signal.aborted) this.#end(await errorToReport(this.#scope, this.#procedure.path, error));
   }
 
   #end(reason?: unknown): void {

@@ -17,10 +17,12 @@ import type { Caller } from "../identity/caller.js";
 import type { RoleDefinition, Roles } from "../identity/roles.js";
 import type { SecurityScheme } from "../identity/security-scheme.js";
 import type { UserRecord } from "../identity/user.js";
+import type { AppHooks } from "./app-hooks.js";
 import type { Dependency } from "./dependency.js";
 import type { AnyJob } from "./job.js";
 import type { ProcedureMeta } from "./meta.js";
 import type { CallRequest, ReplyHeaders } from "./request.js";
+import type { RestRules } from "./rest-options.js";
 import type { Endpoint, HttpMethod } from "./route.js";
 
 /** What an app is made of, as data. It needs no server and no database. */
@@ -36,6 +38,12 @@ export interface AppDescription {
   readonly uploadStorage: Dependency<UploadStorage> | undefined;
   /** @internal The ways in which a caller can be identified, for the documents. */
   readonly securitySchemes: readonly SecurityScheme[];
+  /** @internal */
+  readonly rest: RestRules;
+  /** @internal */
+  readonly onError: AppHooks["onError"];
+  /** @internal */
+  readonly onResponse: AppHooks["onResponse"];
 }
 
 /** What a call and a service both have. */
@@ -166,6 +174,8 @@ export interface ProcedureInfo extends Operation {
   readonly output: z.ZodType;
   /** Where REST serves it, if it does. */
   readonly endpoint: Endpoint | undefined;
+  /** @internal The same procedure as REST serves it, if the app has that ignore unknown keys. */
+  readonly overRest?: ProcedureInfo | undefined;
 }
 
 export interface RouteInfo extends Operation {

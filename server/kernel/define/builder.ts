@@ -121,6 +121,14 @@ export interface Builders<Tables, Settings, Role extends string, Permission exte
   ): Router;
 }
 
+type AnyMiddleware =
+  AnyTRPCMiddlewareFunction | { readonly _middlewares: readonly AnyTRPCMiddlewareFunction[] };
+
+/** A middleware function alone, or those that `t.middleware(…)` and its `pipe` have gathered. */
+export function functionsOf(middleware: AnyMiddleware): readonly AnyTRPCMiddlewareFunction[] {
+  return "_middlewares" in middleware ? middleware._middlewares : [middleware];
+}
+
 type Draft = Omit<Definition, "type" | "handler">;
 
 // The interfaces above hold the types. What follows only collects a definition.
@@ -132,10 +140,9 @@ function builderOf(draft: Draft): object {
   return {
     meta: (meta: Draft["meta"]) => changed({ meta: { ...draft.meta, ...meta } }),
     errors: (...kinds: ErrorKind[]) => changed({ errors: [...draft.errors, ...kinds] }),
-    use: (middleware: AnyTRPCMiddlewareFunction | { _middlewares: AnyTRPCMiddlewareFunction[] }) => {
+    use: (middleware: AnyMiddleware) => {
       const stage = draft.input ? "afterInput" : "beforeInput";
-      const added = "_middlewares" in middleware ? middleware._middlewares : [middleware];
-      return changed({ [stage]: [...draft[stage], ...added] });
+      return changed({ [stage]: [...draft[stage], ...functionsOf(middleware)] });
     },
     input: (input: z.ZodType) => changed({ input: draft.input ? mergeInputs(draft.input, input) : input }),
     output: (output: z.ZodType) => changed({ output }),

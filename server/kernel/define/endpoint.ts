@@ -3,6 +3,7 @@ import { StartupError } from "../../platform/startup-error.js";
 import { fieldsOf } from "../schema/input-fields.js";
 import { asSent } from "../schema/serializable.js";
 import type { Operation } from "./app-model.js";
+import { baseOf } from "./rest-options.js";
 import type { Endpoint, Parameter, RestRoute } from "./route.js";
 
 /** The query key that holds an input which is not an object. */
@@ -59,12 +60,12 @@ function faultOf({ type, input, output }: Declared, route: RestRoute): string | 
 }
 
 /** The endpoint of a procedure. One that names no route is served at its own path: `/api/v1/notes.list`. */
-export function endpointOf(procedure: Declared): Endpoint {
+export function endpointOf(procedure: Declared, prefix: string): Endpoint {
   const { path, type, meta, output } = procedure;
   const route: RestRoute = meta.route ?? { method: type === "query" ? "GET" : "POST", path: `/${path}` };
   const fault = faultOf(procedure, route);
   if (fault) throw new StartupError(`The route of ${path} ${fault}.`);
-  const base = `/api/v${route.version ?? 1}`;
+  const base = baseOf(prefix, route.version);
   return {
     method: route.method,
     path: base + route.path,

@@ -1,4 +1,5 @@
 import type { IsolationLevel } from "kysely";
+import type { UnknownKeys } from "./rest-options.js";
 import type { RestRoute } from "./route.js";
 
 /** At most `max` calls in a window of `seconds`. Calls that fail count too. */
@@ -40,6 +41,8 @@ export interface ProcedureMeta<Settings = never> {
   /** Members laid over its OpenAPI operation. A plain route has no schemas, so this is how it states its bodies. */
   openapi?: { requestBody?: object; responses?: object; [member: string]: unknown };
   body?: BodyRule<Settings>;
+  /** With "ignore", unknown keys of the input are dropped before the handler, on every transport. */
+  unknownKeys?: UnknownKeys;
   /** Counted before the access rule, for each call of a batch. Default: no limit. */
   rateLimit?: RateLimit;
   /** Of a mutation's transaction. Default: read committed. */

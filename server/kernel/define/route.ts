@@ -3,7 +3,7 @@ export type HttpMethod = "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
 /** Where REST serves a procedure. */
 export interface RestRoute {
   method: HttpMethod;
-  /** Below `/api/v1`. `{id}` takes the input's `id` from the path. */
+  /** Below `/api/v1`, or the app's `rest.prefix`. `{id}` takes the input's `id` from the path. */
   path: `/${string}`;
   /** Serves it below `/api/v2`, and so on. Default: 1. */
   version?: number;

@@ -32,15 +32,15 @@ export interface AttemptHooks {
 /** What runs at each stage, in the order of the call path. */
 export interface Steps {
   /** Around everything, refusals too. `next` rejects with the failure that the transport is to report. */
-  aroundCall(scope: Scope, next: () => Promise<unknown>): Promise<unknown>;
+  aroundCall(scope: Scope, next: () => Promise<unknown>, readInput: () => Promise<unknown>): Promise<unknown>;
   /** Before the caller is identified and the body is read. It refuses by throwing. */
   beforeAccess(scope: Scope): void | Promise<void>;
   /** Around the guards and the handler, and a mutation's transaction with its retries. */
   aroundTransaction(call: AuthorizedCall, next: (hooks?: AttemptHooks) => Promise<unknown>): Promise<unknown>;
   /** Statements that begin each transaction of the call. A statement outside one then gets one of its own. */
   onBegin(call: AuthorizedCall): readonly CompiledQuery[];
-  /** Sees a failure as it was thrown, once the transaction has ended. It must not reject. */
-  onError(scope: Scope, error: unknown): void | Promise<void>;
+  /** Sees a failure as it was thrown, once the transaction has ended. It must not reject, and may return an `AppError` to report instead. */
+  onError(scope: Scope, error: unknown): unknown;
 }
 
 /** Each is asked once per operation, in `createApp`, and returns its step or nothing. */

@@ -47,7 +47,12 @@ const NO_INPUT = z
   .transform(() => undefined);
 
 /** Checks a procedure's input, and throws `validation_failed`. An object that is left out counts as empty. */
-export function inputParser(schema: z.ZodType = NO_INPUT): (raw: unknown) => Promise<unknown> {
+export function inputParser(
+  given: z.ZodType | undefined,
+  unknownKeys?: string,
+): (raw: unknown) => Promise<unknown> {
+  if (!given && unknownKeys === "ignore") return async () => undefined;
+  const schema = given ?? NO_INPUT;
   const check = checkerFor(schema);
   const emptyIfAbsent = takesObject(schema);
   return async (raw) => {
