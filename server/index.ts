@@ -13,7 +13,7 @@ export type { Guard, Procedure, ProcedureInfo } from "./kernel/define/app-model.
 export type { ProcedureBuilder } from "./kernel/define/builder.js";
 export { dependency, service } from "./kernel/define/dependencies.js";
 export type { Dependency } from "./kernel/define/dependency.js";
-export type { Job, ScheduledJob } from "./kernel/define/job.js";
+export type { CronJob, Job, ScheduledJob } from "./kernel/define/job.js";
 export {
   type Context,
   type Db,

@@ -10,6 +10,7 @@ import { eventsModule } from "../features/events/module.js";
 import { system } from "../features/health/module.js";
 import { idempotencyModule } from "../features/idempotency/module.js";
 import { jobsModule } from "../features/jobs/module.js";
+import { jobsAdminModule } from "../features/jobs-admin/module.js";
 import { mailModule } from "../features/mail/module.js";
 import { metricsModule } from "../features/metrics/module.js";
 import { limitsModule } from "../features/rate-limit/module.js";
@@ -27,6 +28,7 @@ export function coreModules(roles: Roles) {
     limitsModule,
     idempotencyModule,
     auditModule,
+    jobsAdminModule,
     metricsModule,
     accountsModule(roles),
     adminModule(roles),

@@ -91,7 +91,7 @@ async function checkContents(db: AnyDb, app: AppDescription, settings: CoreSetti
     ],
     [admins === 0 && !settings.adminEmail, "note", "There is no admin. Make one with: mortise users create"],
     [unguarded > 0, "note", `Admins with no second factor: ${unguarded} of ${admins}.`],
-    [failedJobs > 0, "note", `Jobs that were given up: ${failedJobs}. The log has their errors.`],
+    [failedJobs > 0, "note", `Jobs that were given up: ${failedJobs}. admin.jobs.list has their errors.`],
     [stranded, "note", `Jobs are waiting that this app does not declare, and will not run: ${stranded}.`],
   ]);
 }

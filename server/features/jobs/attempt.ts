@@ -4,9 +4,11 @@ import type { AppContext } from "../../kernel/define/app-model.js";
 import type { AnyJob } from "../../kernel/define/job.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
+import { messageWithoutValues } from "../../platform/logger.js";
 import { after } from "../../platform/time.js";
 import { PermanentFailure } from "./job.js";
 import { deleteClaimed, updateClaimed } from "./queries.js";
+import { cronOf, isSchedule, nextRun } from "./schedule.js";
 import type { JobSettings } from "./settings.js";
 import { type JobRow, type JobTables, PAYLOAD_PURPOSE } from "./table.js";
 
@@ -14,6 +16,7 @@ export type WorkerContext = AppContext<JobTables, CoreSettings & JobSettings>;
 
 const FIRST_DELAY = 5;
 const MAX_DELAY = 3600;
+const MAX_ERROR_LENGTH = 2000;
 
 /** Doubles each time. Up to a quarter comes off at random, so jobs that failed together come back apart. */
 function backOff(attempts: number): number {
@@ -31,7 +34,7 @@ function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSig
   return app.run(async (base) => {
     const ctx = extendContext(base, { signal });
     const perform = async (): Promise<unknown> => {
-      if ("every" in job) return job.run(ctx as never, run);
+      if (isSchedule(job)) return job.run(ctx as never, run);
       if (row.attempts > job.attempts) throw new Error("The process ended during the job's last attempt.");
       const { payload } = JSON.parse(ctx.vault.decrypt(PAYLOAD_PURPOSE, row.payload ?? ""));
       return job.run(ctx as never, await job.payload.parseAsync(payload), run);
@@ -39,29 +42,43 @@ function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSig
     signal.throwIfAborted();
     // A job that ignores its signal still loses its transaction, and can write no more.
     await Promise.race([rejectOnAbort(signal), perform()]);
-    const held =
-      "every" in job
-        ? updateClaimed(ctx.db, row, {
-            id: newId(),
-            lease: null,
-            attempts: 0,
-            runAt: after(started, job.every),
-          })
-        : deleteClaimed(ctx.db, row);
+    const held = isSchedule(job)
+      ? updateClaimed(ctx.db, row, {
+          id: newId(),
+          lease: null,
+          attempts: 0,
+          error: null,
+          cron: cronOf(job),
+          runAt: nextRun(job, started),
+        })
+      : deleteClaimed(ctx.db, row);
     if (!(await held)) throw new Error("The job's lease ran out, and another worker has taken it.");
   });
 }
 
+/** The messages of an error and its causes, as text that a column can hold. */
+function reasonOf(error: unknown): string {
+  const chain = new Set<Error>();
+  for (let link = error; link instanceof Error && !chain.has(link); link = link.cause) chain.add(link);
+  const reason = [...chain].map((link) => messageWithoutValues(link) || link.name).join(": ");
+  return (reason || `The job threw a value of type ${typeof error}.`)
+    .slice(0, MAX_ERROR_LENGTH)
+    .replaceAll("\0", "")
+    .toWellFormed();
+}
+
 async function recordFailure(app: WorkerContext, job: AnyJob, row: JobRow, err: unknown): Promise<void> {
   const facts = { err, job: job.name, jobId: row.id, attempt: row.attempts };
+  const released = { lease: null, error: reasonOf(err) };
   if ("attempts" in job && (row.attempts >= job.attempts || err instanceof PermanentFailure)) {
     app.log.error(facts, "A job failed and is given up");
-    await updateClaimed(app.db, row, { lease: null, failedAt: app.now() });
+    await updateClaimed(app.db, row, { ...released, failedAt: app.now() });
     return;
   }
-  const delay = Math.min(backOff(row.attempts), "every" in job ? job.every : MAX_DELAY);
+  const retryAt = after(app.now(), backOff(row.attempts));
+  const runAt = isSchedule(job) ? new Date(Math.min(+retryAt, +nextRun(job, app.now()))) : retryAt;
   app.log.warn(facts, "A job failed and will be tried again");
-  await updateClaimed(app.db, row, { lease: null, runAt: after(app.now(), delay) });
+  await updateClaimed(app.db, row, { ...released, runAt });
 }
 
 /** Makes one attempt at a claimed job, and keeps its lease alive meanwhile. Never rejects. */

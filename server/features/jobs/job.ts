@@ -1,7 +1,8 @@
 import type { z } from "zod";
-import type { Job, JobRun, ScheduledJob } from "../../kernel/define/job.js";
+import type { CronJob, Job, JobRun, Schedule, ScheduledJob } from "../../kernel/define/job.js";
 import type { Context } from "../../kernel/define/module.js";
 import { StartupError } from "../../platform/startup-error.js";
+import { checkCron } from "./schedule.js";
 
 const DEFAULT_ATTEMPTS = 20;
 
@@ -32,12 +33,42 @@ export function job<Payload extends z.ZodType, Ctx = Context>(definition: {
   return { ...definition, attempts };
 }
 
-/** Declares a job that one instance runs `every` so many seconds; list it in a module's `jobs`. */
-export function scheduledJob<Ctx = Context>(definition: {
+interface ScheduleDefinition<Ctx> {
   name: string;
-  every: number;
   run(ctx: Ctx, run: JobRun): unknown;
-}): ScheduledJob {
-  checkCount(definition.name, "every", definition.every);
-  return definition;
+}
+
+interface CronTiming {
+  /** Minute, hour, day, month and weekday, with seconds first if there are six; or a name such as `@daily`. */
+  cron: string;
+  /** An IANA name, such as `Europe/Berlin`. Default: UTC. */
+  timezone?: string;
+}
+
+/**
+ * Declares a job that one instance runs at the times of a `cron` expression, or `every` so many seconds. List it
+ * in a module's `jobs`.
+ *
+ * @example
+ * scheduledJob({ name: "digest", cron: "0 8 * * MON", timezone: "Europe/Berlin", run: (ctx) => ctx.log.info("Monday") });
+ */
+export function scheduledJob<Ctx = Context>(definition: ScheduleDefinition<Ctx> & CronTiming): CronJob;
+export function scheduledJob<Ctx = Context>(
+  definition: ScheduleDefinition<Ctx> & { every: number },
+): ScheduledJob;
+export function scheduledJob<Ctx>(
+  definition: ScheduleDefinition<Ctx> & Partial<CronTiming & { every: number }>,
+): Schedule {
+  const { cron, timezone, every, ...rest } = definition;
+  if (every !== undefined && cron === undefined && timezone === undefined) {
+    checkCount(rest.name, "every", every);
+    return { ...rest, every };
+  }
+  if (every !== undefined || cron === undefined)
+    throw new StartupError(
+      `The job "${rest.name}" needs either \`every\`, or \`cron\` with its \`timezone\`.`,
+    );
+  const cronJob = { ...rest, cron, timezone: timezone ?? "UTC" };
+  checkCron(cronJob);
+  return cronJob;
 }

@@ -4,6 +4,7 @@ import { after } from "../../platform/time.js";
 import type { WorkerContext } from "./attempt.js";
 import { scheduledJob } from "./job.js";
 import { addSchedules } from "./queries.js";
+import { isSchedule } from "./schedule.js";
 import { type JobSettings, jobSettings } from "./settings.js";
 import { type JobTables, jobMigrations, PAYLOAD_PURPOSE } from "./table.js";
 import { jobWorker } from "./worker.js";
@@ -22,7 +23,7 @@ const sweepFailed = scheduledJob({
 // The app stops the worker itself, before it tears down any service that a running job may use.
 const working = service(async (app: WorkerContext) => {
   const worker = await app.use(jobWorker);
-  const schedules = [...worker.jobs.values()].filter((job) => "every" in job);
+  const schedules = [...worker.jobs.values()].filter(isSchedule);
   await addSchedules(app.db, schedules, app.now());
   worker.start();
 });

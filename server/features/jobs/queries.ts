@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { type ExpressionBuilder, sql, type Updateable } from "kysely";
-import type { AnyJob, ScheduledJob } from "../../kernel/define/job.js";
+import type { AnyJob, Schedule } from "../../kernel/define/job.js";
 import { newId } from "../../platform/db/ids.js";
 import { after } from "../../platform/time.js";
+import { cronOf, isSchedule, nextRun } from "./schedule.js";
 import type { JobRow, JobsDb, JobTables } from "./table.js";
 
 /** The jobs that a worker can run, and the ids of those that it is running. */
@@ -14,7 +15,7 @@ export interface Reach {
 /** A job that this code does not declare is left for an instance that does, as in a rolling deploy. */
 function within({ jobs, running }: Reach) {
   const names = (scheduled: boolean) =>
-    jobs.filter((job) => "every" in job === scheduled).map(({ name }) => name);
+    jobs.filter((job) => isSchedule(job) === scheduled).map(({ name }) => name);
   return (eb: ExpressionBuilder<JobTables, "mortise_jobs">) =>
     eb.and([
       eb("failedAt", "is", null),
@@ -72,18 +73,24 @@ export async function deleteClaimed(db: JobsDb, { id, lease }: JobRow): Promise<
   return (await removal.executeTakeFirst()).numDeletedRows > 0n;
 }
 
-/** Gives each schedule its row. A restart never puts a run off, and a shorter period holds at once. */
-export async function addSchedules(db: JobsDb, schedules: readonly ScheduledJob[], now: Date): Promise<void> {
+/** Gives each schedule its row. A restart never puts a run off, and a shorter period or a new cron holds at once. */
+export async function addSchedules(db: JobsDb, schedules: readonly Schedule[], now: Date): Promise<void> {
   // In one order, so that instances which start together cannot deadlock.
   const sorted = schedules.toSorted((a, b) => (a.name < b.name ? -1 : 1));
   await db
     .insertInto("mortise_jobs")
-    .values(sorted.map(({ name, every }) => ({ id: newId(), name, runAt: after(now, every) })))
+    .values(
+      sorted.map((job) => ({ id: newId(), name: job.name, cron: cronOf(job), runAt: nextRun(job, now) })),
+    )
     .onConflict((conflict) =>
       conflict
         .column("name")
         .where("payload", "is", null)
-        .doUpdateSet({ runAt: sql`least(mortise_jobs."runAt", excluded."runAt")` })
+        .doUpdateSet({
+          cron: sql`excluded.cron`,
+          runAt: sql`case when mortise_jobs.cron is distinct from excluded.cron and mortise_jobs."runAt" > ${now}
+            then excluded."runAt" else least(mortise_jobs."runAt", excluded."runAt") end`,
+        })
         .where("mortise_jobs.lease", "is", null),
     )
     .execute();

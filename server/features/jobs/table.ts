@@ -14,6 +14,10 @@ interface JobsTable {
   /** Names the claim of the worker that runs it. */
   lease: string | null;
   failedAt: Date | null;
+  /** Why the latest attempt failed, in the words of the log. */
+  error: string | null;
+  /** The expression and time zone that a cron job's `runAt` comes from. */
+  cron: string | null;
   createdAt: Generated<Date>;
 }
 
@@ -41,5 +45,8 @@ export const jobMigrations: Migrations = {
       await sql`create index on mortise_jobs ("runAt", id) where "failedAt" is null`.execute(db);
       await sql`create unique index on mortise_jobs (name) where payload is null`.execute(db);
     },
+  },
+  "0002_error_and_cron": {
+    up: (db) => sql`alter table mortise_jobs add error text, add cron text`.execute(db),
   },
 };

@@ -25,4 +25,14 @@ export interface ScheduledJob {
   run(ctx: never, run: JobRun): unknown;
 }
 
-export type AnyJob = Job | ScheduledJob;
+/** Work that comes round at the local times of a cron expression. */
+export interface CronJob {
+  readonly name: string;
+  readonly cron: string;
+  readonly timezone: string;
+  run(ctx: never, run: JobRun): unknown;
+}
+
+export type Schedule = ScheduledJob | CronJob;
+
+export type AnyJob = Job | Schedule;

@@ -5,7 +5,6 @@ import { createApp, defineModule, enqueue, job, scheduledJob } from "mortise/ser
 import { expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { createTestDatabase } from "../../../../server/testing/test-database.js";
-import { movableClock } from "../../../support/apps.js";
 
 const HANGS_IN_A_JOB = `
   import { createApp, defineModule, enqueue, job } from "mortise/server";
@@ -32,11 +31,13 @@ test("a killed process's job is taken up, and instances share jobs and schedules
   let ticks = 0;
   const count = job({ name: "count", payload: z.int(), run: (_, number) => counted.push(number) });
   const tick = scheduledJob({ name: "tick", every: 1000, run: () => ticks++ });
-  const app = createApp({ modules: [defineModule({ name: "m", jobs: [count, tick] })] });
-  const clock = movableClock();
+  let chimes = 0;
+  const chime = scheduledJob({ name: "chime", cron: "*/15 * * * *", run: () => chimes++ });
+  const app = createApp({ modules: [defineModule({ name: "m", jobs: [count, tick, chime] })] });
+  let now = new Date();
   // The embedded database admits one instance.
   const servers = await Promise.all(
-    Array.from({ length: databaseUrl ? 3 : 1 }, () => app.start({ env, envFile: false, clock: clock.now })),
+    Array.from({ length: databaseUrl ? 3 : 1 }, () => app.start({ env, envFile: false, clock: () => now })),
   );
   onTestFinished(async () => void (await Promise.all(servers.map((server) => server.close()))));
   const runAll = () => Promise.all(servers.map((server) => server.runJobs()));
@@ -45,10 +46,10 @@ test("a killed process's job is taken up, and instances share jobs and schedules
 
   const numbers = Array.from({ length: 60 }, (_, index) => index);
   await servers[0].run((ctx) => Promise.all(numbers.map((number) => enqueue(ctx, count, number))));
-  clock.advance(1000);
+  now = new Date(now.getTime() + 1_000_000);
   await runAll();
   expect(counted.toSorted((a, b) => a - b)).toEqual([-1, ...numbers]);
-  expect(ticks).toBe(1);
+  expect([ticks, chimes]).toEqual([1, 1]);
   expect((await sql`select from mortise_jobs where name = 'count'`.execute(servers[0].db)).rows).toEqual([]);
 }, 60_000);
 
