@@ -1,6 +1,10 @@
 export { AppError, defineErrors } from "../shared/errors.js";
 export { type App, createApp, type OpenApp, type Server } from "./app/create-app.js";
 export { serve } from "./app/serve.js";
+export { updateUser } from "./auth/admin/update-user.js";
+export { checkPassword, issueTokens, startSession } from "./auth/sign-in/app-sign-in.js";
+export type { AccountMails } from "./auth/store/options.js";
+export { createUser, findUser } from "./auth/users/app-users.js";
 export { audit } from "./features/audit/audit.js";
 export { type AppEvent, event, publish } from "./features/events/event.js";
 export { listen } from "./features/events/listen.js";
@@ -24,7 +28,7 @@ export {
   tables,
 } from "./kernel/define/module.js";
 export type { Caller } from "./kernel/identity/caller.js";
-export type { UserRecord } from "./kernel/identity/user.js";
+export type { User, UserRecord } from "./kernel/identity/user.js";
 export { loadSettings, SettingsError } from "./platform/config/load-settings.js";
 export { bulkWrite } from "./platform/db/bulk-write.js";
 export { encryptedColumn } from "./platform/db/encrypted-columns.js";

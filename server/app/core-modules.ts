@@ -5,6 +5,7 @@ import { firstAdminModule } from "../auth/first-admin/module.js";
 import { accountsModule } from "../auth/module.js";
 import { oidcModule } from "../auth/oidc/module.js";
 import { recoveryModule } from "../auth/recovery/module.js";
+import type { AccountOptions } from "../auth/store/options.js";
 import { auditModule } from "../features/audit/module.js";
 import { eventsModule } from "../features/events/module.js";
 import { system } from "../features/health/module.js";
@@ -16,10 +17,11 @@ import { metricsModule } from "../features/metrics/module.js";
 import { limitsModule } from "../features/rate-limit/module.js";
 import { uploadsModule } from "../features/uploads/module.js";
 import type { AnyModule } from "../kernel/define/app-model.js";
+import type { ProfileFields } from "../kernel/identity/profile.js";
 import type { Roles } from "../kernel/identity/roles.js";
 
-/** The modules that every app has. Their schemas list the app's own roles. */
-export function coreModules(roles: Roles) {
+/** The modules that every app has. Their schemas list the app's own roles and profile. */
+export function coreModules(roles: Roles, profile: ProfileFields, options: AccountOptions) {
   return [
     system,
     jobsModule,
@@ -30,10 +32,10 @@ export function coreModules(roles: Roles) {
     auditModule,
     jobsAdminModule,
     metricsModule,
-    accountsModule(roles),
-    adminModule(roles),
-    recoveryModule(roles),
-    oidcModule(roles),
+    accountsModule(roles, profile, options),
+    adminModule(roles, profile),
+    recoveryModule(roles, profile),
+    oidcModule(roles, profile),
     docsModule,
     uploadsModule,
     firstAdminModule,

@@ -5,6 +5,7 @@ import { httpHandler } from "../api/handler.js";
 import { type CallerOf, inProcessCaller } from "../api/in-process.js";
 import { type HttpServer, startServer } from "../api/node/server.js";
 import { buildRouter, type TrpcRouter } from "../api/trpc/router.js";
+import type { AccountOptions } from "../auth/store/options.js";
 import { jobWorker } from "../features/jobs/worker.js";
 import { callRecorder } from "../features/metrics/recorder.js";
 import type { AnyModule, AppContext } from "../kernel/define/app-model.js";
@@ -12,6 +13,7 @@ import type {
   CodeOf,
   Intersect,
   PermissionOf,
+  ProfileShapeOf,
   RoleOf,
   RouterOf,
   SettingsOf,
@@ -19,6 +21,7 @@ import type {
 } from "../kernel/define/module.js";
 import type { AssembledApp } from "../kernel/describe-app.js";
 import { type AppParts, describeApp, settingsSchemaOf } from "../kernel/describe-app.js";
+import type { StoredProfile } from "../kernel/identity/profile.js";
 import type { BundledRole } from "../kernel/identity/roles.js";
 import { type OpenOptions, Runtime } from "../kernel/runtime.js";
 import type { coreSettings } from "../platform/config/settings.js";
@@ -34,7 +37,8 @@ type OwnTreeOf<M> = Intersect<M extends { readonly omit: unknown } ? never : Rou
 type TreeOf<M> = WithAppNames<
   NotTaken<Without<CoreTree, OmittedBy<M>>, OwnTreeOf<M>>,
   BundledRole | RoleOf<M>,
-  PermissionOf<M>
+  PermissionOf<M>,
+  ProfileShapeOf<M>
 > &
   OwnTreeOf<M>;
 
@@ -109,12 +113,17 @@ export function createApp<
   M extends AnyModule = never,
   Omitted extends PathIn<CoreTree> | `/${string}` = never,
   ErrorBody extends z.ZodType = z.ZodType,
->(options: AppParts<Omitted, ErrorBody> & { modules: readonly M[] }): App<WithOmitted<M, NoInfer<Omitted>>> {
+>(
+  options: AppParts<Omitted, ErrorBody> &
+    AccountOptions<StoredProfile<ProfileShapeOf<NoInfer<M>>>> & { modules: readonly M[] },
+): App<WithOmitted<M, NoInfer<Omitted>>> {
   return appOf(options);
 }
 
 function appOf<M>(options: AppParts): App<M> {
-  const description = describeApp(options, coreModules);
+  const description = describeApp(options, (roles, profile) =>
+    coreModules(roles, profile, options as AccountOptions),
+  );
   const settingsSchema = settingsSchemaOf(description.modules);
   const open = (given: object = {}): Promise<Runtime> => Runtime.open(description, settingsSchema, given);
   return {

@@ -2,6 +2,7 @@
 
 import { sql } from "kysely";
 import { AppError } from "../../shared/errors.js";
+import { bearerTokenOf } from "../api/http/bearer.js";
 import type { Authenticator, Identity } from "../kernel/define/authenticator.js";
 import type { AppRuntime, Scope } from "../kernel/define/scope.js";
 import { callerOf } from "../kernel/identity/caller.js";
@@ -12,7 +13,8 @@ import { accountSchemes } from "./security-schemes.js";
 import { sessionCookie, sessionCookieName } from "./sessions/cookie.js";
 import { oldestLiveStart, type Session, validateSession } from "./sessions/sessions.js";
 import { accessTokens, invalidToken } from "./tokens/access-tokens.js";
-import { findUser } from "./users/users.js";
+import { notePairUsed } from "./tokens/token-pairs.js";
+import { userById } from "./users/users.js";
 
 /** What let a caller in, and so has to stay as it was. */
 export interface Credential {
@@ -27,7 +29,12 @@ type Account = Identity<Credential>;
 
 function bySession({ runtime }: Scope, { user, kind, id, scopes }: Session, expiresAt?: number): Account {
   return {
-    caller: callerOf(runtime.app.roles, { user, credential: kind, sessionId: id, scopes }),
+    caller: callerOf(runtime.app.roles, {
+      user: runtime.app.profile.complete(user),
+      credential: kind,
+      sessionId: id,
+      scopes,
+    }),
     credential: { kind: "session", id, expiresAt },
   };
 }
@@ -38,7 +45,12 @@ async function byKey({ runtime }: Scope, key: string): Promise<Account> {
   if (!found)
     throw new AppError("invalid_token", "The API key is wrong, expired or revoked. Make a new one.");
   return {
-    caller: callerOf(runtime.app.roles, { ...found, credential: "apiKey", sessionId: null }),
+    caller: callerOf(runtime.app.roles, {
+      ...found,
+      user: runtime.app.profile.complete(found.user),
+      credential: "apiKey",
+      sessionId: null,
+    }),
     credential: { kind: "key", id: keyHash },
   };
 }
@@ -46,27 +58,36 @@ async function byKey({ runtime }: Scope, key: string): Promise<Account> {
 async function byBearer(scope: Scope, token: string): Promise<Account> {
   if (token.startsWith(KEY_MARK)) return byKey(scope, token);
   const { database, services } = scope.runtime;
-  const { sid, exp } = await (await services.use(accessTokens)).verify(token);
+  const { sid, exp, gen } = await (await services.use(accessTokens)).verify(token);
   const session = await validateSession(database.db, scope.runtime, "token", sid);
   if (!session) throw invalidToken();
+  if (gen && gen === session.unusedGeneration) await notePairUsed(database.db, session.id, gen);
   return bySession(scope, session, exp * 1000);
 }
 
 /** A browser keeps sending a cookie whose session has ended, so a dead one counts as none. */
 async function byCookie(scope: Scope, secret: string): Promise<Account | null> {
-  const { database, settings, publicUrl } = scope.runtime;
+  const { database, settings } = scope.runtime;
   const session = await validateSession(database.db, scope.runtime, "cookie", hashSecret(secret));
   if (!session) return null;
   if (session.renewed)
-    scope.replyHeaders.push(["set-cookie", sessionCookie(publicUrl, secret, settings.auth.sessionIdleTtl)]);
+    scope.replyHeaders.push([
+      "set-cookie",
+      sessionCookie(scope.runtime, secret, settings.auth.sessionIdleTtl),
+    ]);
   return bySession(scope, session);
 }
 
 async function byUserId({ runtime }: Scope, id: string): Promise<Account> {
-  const user = await findUser(runtime.database.db, id);
+  const user = await userById(runtime.database.db, id);
   if (!user?.active) throw new AppError("unauthenticated", "No active user has this id.");
   return {
-    caller: callerOf(runtime.app.roles, { user, credential: "process", sessionId: null, scopes: null }),
+    caller: callerOf(runtime.app.roles, {
+      user: runtime.app.profile.complete(user),
+      credential: "process",
+      sessionId: null,
+      scopes: null,
+    }),
     credential: { kind: "user", id: user.id },
   };
 }
@@ -76,10 +97,11 @@ function authenticate(scope: Scope): Promise<Account | null> | undefined {
   const { actingUserId, request, runtime } = scope;
   if (actingUserId !== undefined) return byUserId(scope, actingUserId);
   const key = request.headers["x-api-key"];
-  if (key !== undefined) return byKey(scope, String(key));
-  const bearer = /^bearer(?: +(.*))?$/i.exec(request.headers.authorization ?? "");
-  if (bearer) return byBearer(scope, bearer[1] ?? "");
-  const secret = request.cookie(sessionCookieName(runtime.publicUrl));
+  const bearer = bearerTokenOf(request.headers, runtime.settings);
+  // A generated client may send its one token in every place that the API's document lists.
+  if (key !== undefined && key !== bearer) return byKey(scope, String(key));
+  if (bearer !== undefined) return byBearer(scope, bearer);
+  const secret = request.cookie(sessionCookieName(runtime));
   return secret ? byCookie(scope, secret) : undefined;
 }
 

@@ -1,9 +1,11 @@
 import type { AppContext } from "../kernel/define/app-model.js";
 import type { InternalModule } from "../kernel/define/stages.js";
+import type { ProfileFields } from "../kernel/identity/profile.js";
 import type { Roles } from "../kernel/identity/roles.js";
 import type { CoreSettings } from "../platform/config/settings.js";
 import { apiKeysRouter } from "./api-keys/router.js";
 import { accountsAuthenticator } from "./authenticator.js";
+import { checkAuthSettings } from "./check-settings.js";
 import { csrfCheck } from "./sessions/csrf.js";
 import { accountRouter } from "./sign-in/account-router.js";
 import { authRouter } from "./sign-in/auth-router.js";
@@ -13,17 +15,23 @@ import { statusProcedure } from "./sign-in/status.js";
 import type { AuthProcedures } from "./store/context.js";
 import { authErrors } from "./store/errors.js";
 import { authMigrations } from "./store/migrations.js";
+import type { AccountOptions } from "./store/options.js";
 import { scopeSchemas } from "./store/scopes.js";
 import type { AuthTables } from "./store/tables.js";
 import { userSchema } from "./store/user-schema.js";
 import { sweep } from "./sweep.js";
 import { ensureSigningKey, publicKeys, SIGNING_KEY_PURPOSE } from "./tokens/signing-keys.js";
 import { TOTP_PURPOSE } from "./two-factor/factors.js";
+import { secondFactorCheck } from "./two-factor/required.js";
 import { secondFactorRouter } from "./two-factor/router.js";
 
-/** Accounts, sessions and tokens, for an app with these roles. */
-export function accountsModule(roles: Roles) {
-  const user = userSchema(roles);
+/** Accounts, sessions and tokens, for an app with these roles and profile. */
+export function accountsModule(
+  roles: Roles,
+  profile: ProfileFields,
+  { mails, claims, isBreachedPassword }: AccountOptions,
+) {
+  const user = userSchema(roles, profile);
   const scopes = scopeSchemas(roles);
   return {
     name: "mortise:accounts",
@@ -32,14 +40,16 @@ export function accountsModule(roles: Roles) {
       { table: "auth_second_factors", key: "userId", column: "secret", purpose: TOTP_PURPOSE },
       { table: "auth_signing_keys", key: "kid", column: "privateKey", purpose: SIGNING_KEY_PURPOSE },
     ],
+    accountOptions: { mails, claims, isBreachedPassword },
+    constraints: { users_username_key: { field: "username", message: "This username is taken" } },
     errors: authErrors,
     jobs: [sweep],
     authenticators: [accountsAuthenticator(roles)],
-    stages: { beforeAccess: csrfCheck },
+    stages: { beforeAccess: csrfCheck, aroundTransaction: secondFactorCheck },
     router: (p: AuthProcedures) => ({
-      auth: { ...authRouter(p, user, scopes), status: statusProcedure(p, user, scopes) },
+      auth: { ...authRouter(p, user, profile, scopes), status: statusProcedure(p, user, scopes) },
       account: {
-        ...accountRouter(p, user),
+        ...accountRouter(p, user, profile),
         sessions: sessionsRouter(p, scopes.shown),
         secondFactor: secondFactorRouter(p),
       },
@@ -57,7 +67,10 @@ export function accountsModule(roles: Roles) {
         ),
     ],
     hooks: {
-      opened: (ctx: AppContext<AuthTables, CoreSettings>) => ensureSigningKey(ctx.db, ctx.vault),
+      async opened(ctx: AppContext<AuthTables, CoreSettings>) {
+        checkAuthSettings(ctx.settings, roles);
+        await ensureSigningKey(ctx.db, ctx.vault);
+      },
     },
-  } satisfies InternalModule;
+  } satisfies InternalModule & { accountOptions: AccountOptions };
 }

@@ -1,6 +1,6 @@
 import type { Roles } from "../kernel/identity/roles.js";
 import type { SecurityScheme } from "../kernel/identity/security-scheme.js";
-import { sessionCookieName } from "./sessions/cookie.js";
+import { COOKIE_NAME } from "./sessions/cookie.js";
 import { TOKEN_PATH } from "./sign-in/oauth.js";
 /** How the app's own accounts appear in the OpenAPI document. */
 export function accountSchemes(roles: Roles): SecurityScheme[] {
@@ -37,8 +37,8 @@ export function accountSchemes(roles: Roles): SecurityScheme[] {
       describe: () => ({
         type: "apiKey",
         in: "cookie",
-        name: sessionCookieName("http:"),
-        description: `Set by signing in. Over https its name is ${sessionCookieName("https:")}.`,
+        name: COOKIE_NAME,
+        description: `Set by signing in. Over https its name is __Host-${COOKIE_NAME}.`,
       }),
     },
   ];

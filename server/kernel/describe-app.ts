@@ -1,6 +1,7 @@
 import type { AnyTRPCMiddlewareFunction, TRPCMiddlewareFunction } from "@trpc/server";
 import { z } from "zod";
 import { coreErrors, type ErrorKind } from "../../shared/errors.js";
+import { checksOf, kindOf } from "../../shared/introspect.js";
 import { coreSettings, withCrossChecks } from "../platform/config/settings.js";
 import { StartupError } from "../platform/startup-error.js";
 import type { UploadStorage } from "../platform/storage/storage.js";
@@ -23,8 +24,11 @@ import type { Dependency } from "./define/dependency.js";
 import type { ProcedureMeta } from "./define/meta.js";
 import { type RestOptions, restRulesOf } from "./define/rest-options.js";
 import type { InternalModule } from "./define/stages.js";
+import { ProfileFields } from "./identity/profile.js";
 import { Roles } from "./identity/roles.js";
 import { Omissions } from "./omit.js";
+import { findSchema } from "./schema/find-schema.js";
+import { asSent } from "./schema/serializable.js";
 
 /** A tRPC middleware, as a function or from `t.middleware(…)`. */
 export type AppMiddleware =
@@ -103,16 +107,29 @@ function errorsOf(core: readonly AnyModule[], own: readonly AnyModule[]): Map<st
   return new Map([...of(core), ...of(own)]);
 }
 
+/** A module's profile fields. Each is stored as JSON and changed alone, which not every schema allows. */
+function storableShapeOf({ name, profile }: AnyModule): Record<string, z.ZodType> | undefined {
+  if (!profile) return undefined;
+  const unfit = findSchema([profile], (part) => /^(date|bigint|map|set|file)$/.test(kindOf(part)), asSent);
+  const fault = unfit
+    ? `holds a ${kindOf(unfit)}, which JSON cannot store. Use text, such as z.iso.date()`
+    : checksOf(profile).length > 0 &&
+      "is refined as a whole, but its fields change one by one. Refine each field";
+  if (fault) throw new StartupError(`The profile of the module "${name}" ${fault}.`);
+  return profile.shape;
+}
+
 /** Checks that the modules fit together, and gives the app as data. */
 export function describeApp(
   { modules: own, guards = [], title = "Mortise", version = "1.0.0", uploadStorage, ...options }: AppParts,
-  coreModules: (roles: Roles) => readonly InternalModule[],
+  coreModules: (roles: Roles, profile: ProfileFields) => readonly InternalModule[],
 ): AssembledApp {
   const roles = new Roles(
     gather("role", own, (module) => module.roles),
     gather("permission", own, (module) => module.permissions),
   );
-  const core = coreModules(roles);
+  const profile = new ProfileFields(gather("profile field", own, storableShapeOf));
+  const core = coreModules(roles, profile);
   const given: AnyModule[] = [...core, ...own];
   gather("name", given, ({ name }) => ({ [name]: true }));
   const jobs = given.flatMap((module) => (module.jobs ?? []).map((job) => ({ ...module, jobs: [job] })));
@@ -146,6 +163,7 @@ export function describeApp(
     version,
     modules,
     roles,
+    profile,
     uploadStorage,
     rest,
     onError,

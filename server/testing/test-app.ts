@@ -6,7 +6,7 @@ import type { App, Server, SettingsInputOf } from "../app/create-app.js";
 import { hashPassword } from "../auth/passwords/passwords.js";
 import type { AuthContext } from "../auth/store/context.js";
 import { startTokenSession } from "../auth/tokens/token-pairs.js";
-import { createUser } from "../auth/users/users.js";
+import { insertUser } from "../auth/users/users.js";
 import type { RoleOf } from "../kernel/define/module.js";
 import { type BundledRole, DEFAULT_ROLE } from "../kernel/identity/roles.js";
 import type { UserRecord } from "../kernel/identity/user.js";
@@ -77,8 +77,8 @@ export async function createTestApp<M>(app: App<M>, options: TestAppOptions<M> =
       const fields = { ...profile, role, email: email.toLowerCase(), passwordHash: await passwordHash };
       const { user, tokens } = await server.run(async (context) => {
         const ctx = context as unknown as AuthContext;
-        const user = await createUser(ctx, fields);
-        return { user, tokens: await startTokenSession(ctx, user.id) };
+        const user = await insertUser(ctx, fields);
+        return { user, tokens: await startTokenSession(ctx, user) };
       });
       return {
         user,

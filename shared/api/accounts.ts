@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { withAsciiDomain } from "../fields/ascii-domain.js";
 import { text } from "../fields/text.js";
 import { username } from "../fields/username.js";
 import { patch } from "../patch.js";
@@ -7,16 +8,26 @@ import { timestamp } from "../timestamp.js";
 export const email = z
   .string()
   .trim()
+  .overwrite(withAsciiDomain)
   .toLowerCase()
   .max(254, "Must be at most 254 characters")
   .check(z.email({ pattern: z.regexes.html5Email, error: "Must be an email address", abort: true }))
   .refine((address) => /@.+\./.test(address), "Must be an email address");
 
-export const newPassword = z
-  .string()
-  .min(12, "Must be at least 12 characters")
-  .max(128, "Must be at most 128 characters")
-  .meta({ format: "password", description: "Any characters. It is never trimmed or cut." });
+export const DEFAULT_PASSWORD_LENGTH = 12;
+
+/** A new password as the server takes it. Its least length is a setting, which the password policy checks. */
+export const chosenPassword = z.string().max(128, "Must be at most 128 characters").meta({
+  format: "password",
+  description:
+    "At least 12 characters of any kind, unless the server sets another length. It is never trimmed or cut.",
+});
+
+/** A new password of the default least length, for a form. */
+export const newPassword = chosenPassword.min(
+  DEFAULT_PASSWORD_LENGTH,
+  `Must be at least ${DEFAULT_PASSWORD_LENGTH} characters`,
+);
 
 /** Wider than a new password, for those from another system. passlib hashes no more than this. */
 export const givenPassword = z

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { createBundledApp } from "mortise/modules";
 import { startTokenSession } from "../../dist/server/auth/tokens/token-pairs.js";
-import { createUser } from "../../dist/server/auth/users/users.js";
+import { insertUser } from "../../dist/server/auth/users/users.js";
 import { scratch } from "./harness.js";
 
 /** The settings of a measured server: the defaults, and where its data is. */
@@ -15,7 +15,7 @@ export async function addUsers(databaseUrl, count, tasksEach) {
     const callers = await app.run(async (ctx) => {
       const headers = [];
       while (headers.length < count) {
-        const user = await createUser(ctx, { email: `${crypto.randomUUID()}@example.com`, role: "user" });
+        const user = await insertUser(ctx, { email: `${crypto.randomUUID()}@example.com`, role: "user" });
         headers.push({ authorization: `Bearer ${(await startTokenSession(ctx, user.id)).accessToken}` });
         await sql`
           insert into tasks (id, "ownerId", title, description, status, "createdAt")

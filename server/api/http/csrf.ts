@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { AppError } from "../../../shared/errors.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
+import { bearerTokenOf } from "./bearer.js";
 
 interface Site {
   publicUrl: string;
@@ -61,8 +62,8 @@ export function refuseForeignOrigin(headers: IncomingHttpHeaders, site: Site): v
  * header needs a preflight, which CORS then decides.
  */
 export function refuseForeignForm(headers: IncomingHttpHeaders, site: Site): void {
-  const { origin, host, authorization = "" } = headers;
-  if (origin === undefined || "x-api-key" in headers || /^bearer /i.test(authorization)) return;
+  const { origin, host } = headers;
+  if (origin === undefined || "x-api-key" in headers || bearerTokenOf(headers, site.settings)) return;
   // Then any page may send the same as JSON.
   if (site.settings.cors.anyOrigin) return;
   if (isTrustedOrigin(headers, site) || (URL.canParse(origin) && new URL(origin).host === host)) return;

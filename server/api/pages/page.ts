@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { z } from "zod";
 import { Html, html } from "../../platform/html.js";
 import { consoleUrl, type Site } from "./console-url.js";
 
@@ -7,6 +8,7 @@ const STYLE = `
 body { margin: 0; background: light-dark(#f7f6f3, #141413); color: light-dark(#1f1d1a, #edebe7) }
 main { max-width: 25rem; margin: 12vh auto; padding: 0 1rem; overflow-wrap: anywhere }
 header { margin-bottom: 1.5rem; font-size: 1.125rem; font-weight: 600; text-align: center }
+img { display: block; max-width: 12rem; height: 3rem; margin: 0 auto .5rem; object-fit: contain }
 section { padding: 2rem; border: 1px solid light-dark(#e5e2dc, #32312e); border-radius: .75rem; background: light-dark(#fff, #1d1c1b) }
 h1 { margin: 0 0 1.25rem; font-size: 1.25rem; font-weight: 600 }
 p { margin: 0; color: var(--soft) }
@@ -22,38 +24,73 @@ input:focus-visible { outline-offset: -1px }
 [role=alert] { color: light-dark(#b42318, #ff9a8f) }
 `;
 
-const HEADERS = {
-  "content-type": "text/html; charset=utf-8",
-  "cache-control": "no-store",
-  // The address holds a token. `no-referrer` would also blank the form's Origin, and the post would be refused.
-  "referrer-policy": "strict-origin",
-  "x-robots-tag": "noindex",
-  "content-security-policy": [
-    "default-src 'none'",
-    `style-src 'sha256-${createHash("sha256").update(STYLE).digest("base64")}'`,
-    "form-action 'self'",
-    "base-uri 'none'",
-    "frame-ancestors 'none'",
-  ].join("; "),
-};
+const STYLE_HASH = createHash("sha256").update(STYLE).digest("base64");
 
-/** A small page with no script, which loads nothing. */
-export function page(app: string, title: string, content: Html, status = 200): Response {
+/** They sit in the group `recovery`, whose links lead to these pages. */
+export const pageSettings = z.object({
+  logoUrl: z
+    .string()
+    .regex(
+      /^(https?:\/\/[\w.-]+(:\d+)?)?\/(?![/\\])\S*$/,
+      "Expected an image's address, or its path on this server",
+    )
+    .optional()
+    .describe("An image to show above the app's title on the pages that links open."),
+  continueUrl: z
+    .string()
+    .regex(
+      /^(?!(javascript|vbscript|data):)([a-z][a-z\d+.-]*:)?\/\S*$/i,
+      "Expected an address, a path or an app's own link",
+    )
+    .optional()
+    .describe("Where those pages lead on to. Default: the console."),
+});
+
+const brandOf = ({ settings }: Site): z.output<typeof pageSettings> => Reflect.get(settings, "recovery");
+
+function headersOf(logoUrl: string | undefined): Record<string, string> {
+  const logoOrigin = logoUrl && (URL.canParse(logoUrl) ? new URL(logoUrl).origin : "'self'");
+  return {
+    "content-type": "text/html; charset=utf-8",
+    "cache-control": "no-store",
+    // The address holds a token. `no-referrer` would also blank the form's Origin, and the post would be refused.
+    "referrer-policy": "strict-origin",
+    "x-robots-tag": "noindex",
+    "content-security-policy": [
+      "default-src 'none'",
+      `style-src 'sha256-${STYLE_HASH}'`,
+      ...(logoOrigin ? [`img-src ${logoOrigin}`] : []),
+      "form-action 'self'",
+      "base-uri 'none'",
+      "frame-ancestors 'none'",
+    ].join("; "),
+  };
+}
+
+/** A small page with no script, which loads nothing but the app's logo. */
+export function page(site: Site, title: string, content: Html, status = 200): Response {
+  const { logoUrl } = brandOf(site);
+  const logo = logoUrl ? html`<img src="${logoUrl}" alt="">` : "";
   const document = html`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${title} · ${app}</title>
+<title>${title} · ${site.app.title}</title>
 <style>${new Html(STYLE)}</style>
-<main><header>${app}</header><section><h1>${title}</h1>${content}</section></main>
+<main><header>${logo}${site.app.title}</header><section><h1>${title}</h1>${content}</section></main>
 </html>`;
-  return new Response(document.toString(), { status, headers: HEADERS });
+  return new Response(document.toString(), { status, headers: headersOf(logoUrl) });
 }
 
-/** A page that says how something ended, and leads on to the console if there is one. */
-export function endPage(ctx: Site, title: string, message: string, status = 200): Response {
-  const url = consoleUrl(ctx);
+/** A page that says how something ended, and leads on to the app, or else to the console if there is one. */
+export function endPage(
+  site: Site,
+  title: string,
+  message: string,
+  status = 200,
+  url: string | undefined = brandOf(site).continueUrl ?? consoleUrl(site),
+): Response {
   const onward = url ? html`<a href="${url}">Continue</a>` : "";
   const content = html`<p role="${status < 400 ? "status" : "alert"}">${message}</p>${onward}`;
-  return page(ctx.app.title, title, content, status);
+  return page(site, title, content, status);
 }

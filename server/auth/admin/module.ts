@@ -3,19 +3,21 @@ import { adminSchemas as schemas } from "../../../shared/api/admin.js";
 import { page } from "../../../shared/paging.js";
 import { audit } from "../../features/audit/audit.js";
 import type { AnyModule } from "../../kernel/define/app-model.js";
+import type { ProfileFields } from "../../kernel/identity/profile.js";
 import type { Roles } from "../../kernel/identity/roles.js";
 import type { UserRecord } from "../../kernel/identity/user.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
-import { deleteUser, findUser, lockUser } from "../users/users.js";
+import { profileKey } from "../store/user-schema.js";
+import { deleteUser, lockUser, userById } from "../users/users.js";
 import { adminErrors, keepAnAdmin } from "./last-admin.js";
 import { deactivateIdle, existing, listUsers, resetSecondFactor, setActive, setRole } from "./users.js";
 
-function usersRouter(p: AuthProcedures, roles: Roles) {
+function usersRouter(p: AuthProcedures, roles: Roles, profile: ProfileFields) {
   const admin = p.role("admin");
   const role = z.enum(roles.names);
   // A user whose role has been taken out of the code must still be readable, to be given another.
   const user = schemas.user
-    .extend({ role: z.string().meta({ enum: [...roles.names] }) })
+    .extend({ role: z.string().meta({ enum: [...roles.names] }), ...profileKey(profile, "stored") })
     .meta({ id: "AdminUser", description: "A user, as an admin sees one." });
   return {
     list: admin
@@ -28,7 +30,7 @@ function usersRouter(p: AuthProcedures, roles: Roles) {
       .meta({ summary: "Get a user", route: { method: "GET", path: "/admin/users/{id}" } })
       .input(schemas.byId)
       .output(user)
-      .query(async ({ ctx, input }) => existing(await findUser(ctx.db, input.id))),
+      .query(async ({ ctx, input }) => existing(await userById(ctx.db, input.id))),
 
     setRole: admin
       .meta({ summary: "Change a user's role", route: { method: "PUT", path: "/admin/users/{id}/role" } })
@@ -78,11 +80,11 @@ function usersRouter(p: AuthProcedures, roles: Roles) {
 }
 
 /** `admin.users.*`, and the rule that an app keeps an admin. */
-export function adminModule(roles: Roles) {
+export function adminModule(roles: Roles, profile: ProfileFields) {
   return {
     name: "mortise:admin",
     errors: adminErrors,
-    router: (p: AuthProcedures) => ({ admin: { users: usersRouter(p, roles) } }),
+    router: (p: AuthProcedures) => ({ admin: { users: usersRouter(p, roles, profile) } }),
     hooks: {
       userCreated: (ctx: AuthContext, { id, role }: UserRecord) =>
         audit(ctx, "user.created", { userId: id, details: { role } }),

@@ -4,13 +4,12 @@ import type { adminSchemas } from "../../../shared/api/admin.js";
 import { AppError } from "../../../shared/errors.js";
 import type { Page } from "../../../shared/paging.js";
 import { audit, auditEach } from "../../features/audit/audit.js";
-import { sendMail } from "../../features/mail/send-mail.js";
 import { adminRoles } from "../../kernel/identity/roles.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User } from "../../kernel/identity/user.js";
 import { paginate } from "../../platform/db/pagination.js";
 import { containsText } from "../../platform/db/search.js";
+import { sendNotice } from "../mails/account-mail.js";
 import { cancelAllLinks } from "../recovery/links.js";
-import { noticeMail } from "../recovery/mails.js";
 import { endOtherSessions } from "../sessions/sessions.js";
 import type { AuthContext } from "../store/context.js";
 import { type AuthDb, USER_COLUMNS } from "../store/tables.js";
@@ -23,12 +22,12 @@ type Input<Name extends keyof typeof adminSchemas> = z.output<(typeof adminSchem
 
 const DAY_MS = 86_400_000;
 
-export function existing(user: UserRecord | undefined): UserRecord {
+export function existing(user: User | undefined): User {
   if (!user) throw new AppError("not_found", "There is no such user.");
   return user;
 }
 
-export function listUsers(db: AuthDb, input: Input<"listUsers">): Promise<Page<UserRecord>> {
+export function listUsers(db: AuthDb, input: Input<"listUsers">): Promise<Page<User>> {
   const { q, role, active, sortBy, order } = input;
   let query = db.selectFrom("users").select(USER_COLUMNS);
   if (q) query = query.where(containsText(["email", "name", "username"], q));
@@ -37,11 +36,7 @@ export function listUsers(db: AuthDb, input: Input<"listUsers">): Promise<Page<U
   return paginate(db, query, input, { by: sortBy, order });
 }
 
-function update(
-  db: AuthDb,
-  id: string,
-  changes: { role: string } | { active: boolean },
-): Promise<UserRecord> {
+function update(db: AuthDb, id: string, changes: { role: string } | { active: boolean }): Promise<User> {
   return db
     .updateTable("users")
     .set({ ...changes, updatedAt: sql`now()` })
@@ -50,7 +45,7 @@ function update(
     .executeTakeFirstOrThrow();
 }
 
-export async function setRole(ctx: AuthContext, { id, role }: Input<"setRole">): Promise<UserRecord> {
+export async function setRole(ctx: AuthContext, { id, role }: Input<"setRole">): Promise<User> {
   const user = existing(await lockUser(ctx.db, id));
   if (user.role === role) return user;
   if (!ctx.app.roles.includes(role, "admin")) await keepAnAdmin(ctx, user);
@@ -58,7 +53,7 @@ export async function setRole(ctx: AuthContext, { id, role }: Input<"setRole">):
   return update(ctx.db, id, { role });
 }
 
-export async function setActive(ctx: AuthContext, { id, active }: Input<"setActive">): Promise<UserRecord> {
+export async function setActive(ctx: AuthContext, { id, active }: Input<"setActive">): Promise<User> {
   const user = existing(await lockUser(ctx.db, id));
   if (user.active === active) return user;
   if (!active) {
@@ -81,7 +76,7 @@ export async function resetSecondFactor(ctx: AuthContext, id: string): Promise<v
   await removeSecondFactor(ctx.db, id);
   await endOtherSessions(ctx.db, id, null);
   await audit(ctx, "second_factor.reset", { userId: id });
-  await sendMail(ctx, noticeMail(ctx.app.title, "secondFactorRemoved", user.email));
+  await sendNotice(ctx, "secondFactorReset", user);
 }
 
 /** Deactivates the users, admins apart, who have been away for `days`. */

@@ -1,7 +1,7 @@
 import { AppError } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
 import { audit } from "../../features/audit/audit.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User, UserRecord } from "../../kernel/identity/user.js";
 import { newId } from "../../platform/db/ids.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { batchedReads } from "../store/batched-reads.js";
@@ -77,7 +77,7 @@ export async function validateKey(
   db: AuthDb,
   keyHash: string,
   now: Date,
-): Promise<{ user: UserRecord; scopes: string[] } | undefined> {
+): Promise<{ user: User; scopes: string[] } | undefined> {
   const row = await readKey(db, keyHash);
   if (!row) return undefined;
   const { hash, keyId, scopes, expiresAt, lastUsedAt, ...user } = row;

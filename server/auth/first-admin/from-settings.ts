@@ -5,7 +5,7 @@ import { StartupError } from "../../platform/startup-error.js";
 import { hashNewPassword } from "../passwords/passwords.js";
 import type { AuthContext } from "../store/context.js";
 import type { AuthDb } from "../store/tables.js";
-import { createUser, findByIdentifier } from "../users/users.js";
+import { findByIdentifier, insertUser } from "../users/users.js";
 
 export async function hasAdmin({ app }: AuthContext, db: AuthDb): Promise<boolean> {
   const admins = db.selectFrom("users").select("id").where("role", "in", adminRoles(app.roles));
@@ -21,10 +21,13 @@ export async function claimFirstAdmin(ctx: AuthContext): Promise<boolean> {
 /** Creates the admin of ADMIN_EMAIL and ADMIN_PASSWORD if the app has none yet. */
 export async function createFirstAdmin(ctx: AuthContext): Promise<void> {
   const { adminEmail: email, adminPassword } = ctx.settings;
-  if (!email || !adminPassword || (await hasAdmin(ctx, ctx.directDb))) return;
-  const passwordHash = await hashNewPassword(ctx, adminPassword.reveal(), "ADMIN_PASSWORD").catch((error) => {
-    throw error instanceof AppError ? new StartupError(error.message) : error;
-  });
+  if (!email || (await hasAdmin(ctx, ctx.directDb))) return;
+  const passwordHash =
+    adminPassword && ctx.settings.auth.passwords
+      ? await hashNewPassword(ctx, adminPassword.reveal(), "ADMIN_PASSWORD").catch((error) => {
+          throw error instanceof AppError ? new StartupError(error.message) : error;
+        })
+      : undefined;
 
   if (!(await claimFirstAdmin(ctx))) return;
   if (await findByIdentifier(ctx.db, email)) {
@@ -32,6 +35,6 @@ export async function createFirstAdmin(ctx: AuthContext): Promise<void> {
     ctx.log.warn("ADMIN_EMAIL belongs to an existing account, which is not promoted. No admin was created.");
     return;
   }
-  const { id } = await createUser(ctx, { email, passwordHash, role: "admin", emailVerifiedAt: ctx.now() });
+  const { id } = await insertUser(ctx, { email, passwordHash, role: "admin", emailVerifiedAt: ctx.now() });
   ctx.afterCommit(() => ctx.log.info({ userId: id }, "Created the admin of ADMIN_EMAIL"));
 }

@@ -1,14 +1,18 @@
 import { type Kysely, sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
+import { invalidInput } from "../../../shared/invalid-input.js";
 import { audit } from "../../features/audit/audit.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User } from "../../kernel/identity/user.js";
 import type { Migrations } from "../../platform/db/migrate.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { after } from "../../platform/time.js";
+import { setRole } from "../admin/users.js";
 import { hashNewPassword } from "../passwords/passwords.js";
+import { tryPassword } from "../passwords/throttle.js";
 import { recoveryErrors } from "../recovery/context.js";
 import type { AuthContext } from "../store/context.js";
-import { createUser, refuseTaken } from "../users/users.js";
+import { markVerified } from "../users/ownership.js";
+import { findByIdentifier, insertUser } from "../users/users.js";
 import { claimFirstAdmin, hasAdmin } from "./from-settings.js";
 
 export const FIRST_ADMIN_PATH = "/account/first-admin";
@@ -63,17 +67,51 @@ export async function checkFirstAdminLink(ctx: AuthContext, token: string): Prom
   if (!link || !ctx.settings.auth.firstAdminLink || (await hasAdmin(ctx, ctx.directDb))) throw deadLink();
 }
 
-/** Creates the admin and ends every link. Of racing uses, of one link or of several, one succeeds. */
+interface FirstAdmin {
+  token: string;
+  email: string;
+  password?: string | undefined;
+}
+
+/** Anyone could have registered the address, so its account must be shown to be theirs: by its password, or its session. */
+async function proveAccount(
+  ctx: AuthContext,
+  account: User & { hash: string | null },
+  password = "",
+): Promise<void> {
+  const { id: userId, hash, active } = account;
+  const proved =
+    hash && ctx.settings.auth.passwords
+      ? await tryPassword(ctx, { userId, hash }, password)
+      : ctx.caller?.user.id === userId;
+  if (proved && active) return;
+  const message =
+    hash && ctx.settings.auth.passwords
+      ? "This email has an account. Give its password to make it the admin"
+      : "This email has an account with no password. Sign in to it first, then open this link again";
+  throw invalidInput([
+    { path: ctx.settings.auth.passwords ? "password" : "email", code: "wrong_password", message },
+  ]);
+}
+
+/**
+ * Makes a new or an existing account the admin, and ends every link. Of racing uses, of one link or of several, one
+ * succeeds.
+ */
 export async function useFirstAdminLink(
   ctx: AuthContext,
-  { token, email, password }: { token: string; email: string; password: string },
-): Promise<UserRecord> {
+  { token, email, password }: FirstAdmin,
+): Promise<User> {
   await checkFirstAdminLink(ctx, token);
-  const passwordHash = await hashNewPassword(ctx, password);
+  const account = await findByIdentifier(ctx.directDb, email);
+  if (account) await proveAccount(ctx, account, password);
+  const passwordHash =
+    !account && ctx.settings.auth.passwords ? await hashNewPassword(ctx, password ?? "") : undefined;
   if (!(await claimFirstAdmin(ctx))) throw deadLink();
-  await refuseTaken(ctx.db, email);
   await linksDb(ctx.db).deleteFrom("auth_first_admin_links").execute();
-  const admin = await createUser(ctx, { email, passwordHash, role: "admin", emailVerifiedAt: ctx.now() });
+  const admin = account
+    ? await markVerified(ctx, await setRole(ctx, { id: account.id, role: "admin" }), true)
+    : await insertUser(ctx, { email, passwordHash, role: "admin", emailVerifiedAt: ctx.now() });
   await audit(ctx, "first_admin.created", { actorId: admin.id });
   return admin;
 }

@@ -1,4 +1,4 @@
-import { accountSchemas } from "../../../shared/api/accounts.js";
+import { chosenPassword, email } from "../../../shared/api/accounts.js";
 import { recoverySchemas } from "../../../shared/api/recovery.js";
 import { consoleUrl } from "../../api/pages/console-url.js";
 import type { AnyModule, AppContext } from "../../kernel/define/app-model.js";
@@ -7,6 +7,7 @@ import { linkForm } from "../recovery/link-form.js";
 import { authorizeSignIn, startCookieSession } from "../sign-in/sign-in.js";
 import type { AuthProcedures } from "../store/context.js";
 import type { AuthTables } from "../store/tables.js";
+import { hasSecondFactor } from "../two-factor/factors.js";
 import { createFirstAdmin } from "./from-settings.js";
 import { checkFirstAdminLink, FIRST_ADMIN_PATH, firstAdminMigrations, useFirstAdminLink } from "./links.js";
 
@@ -18,15 +19,15 @@ export const firstAdminModule = {
     linkForm(p, {
       path: FIRST_ADMIN_PATH,
       title: "Create the first admin",
-      schema: accountSchemas.register
-        .pick({ email: true, password: true })
-        .extend(recoverySchemas.link.shape),
+      schema: recoverySchemas.link.extend({ email, password: chosenPassword.optional() }),
       passwordField: "password",
       setsCookie: true,
+      onward: consoleUrl,
       open: async (ctx, token) => void (await checkFirstAdminLink(ctx, token)),
       async act(ctx, input) {
         const { id } = await useFirstAdminLink(ctx, input);
-        if (!consoleUrl(ctx)) return;
+        // The form takes no code, so an admin with a second factor signs in as usual.
+        if (!consoleUrl(ctx) || (await hasSecondFactor(ctx.db, id))) return;
         await authorizeSignIn(ctx, id, { method: "first_admin_link" });
         await startCookieSession(ctx, id);
       },

@@ -54,7 +54,7 @@ export async function unlinkIdentity(ctx: AuthContext, userId: string, id: strin
   if (!removed) throw new AppError("not_found", "There is no such identity.");
   const issuers = [...(await ctx.use(providers)).values()].map(({ issuer }) => issuer);
   const hasAnother = (await listIdentities(ctx.db, userId)).some(({ issuer }) => issuers.includes(issuer));
-  if (!hasAnother && !(await passwordHashOf(ctx.db, userId))) {
+  if (!hasAnother && !(ctx.settings.auth.passwords && (await passwordHashOf(ctx.db, userId)))) {
     const detail = "This is your last way to sign in. Set a password or link another provider first.";
     throw new AppError(oidcErrors.last_sign_in_method, detail);
   }

@@ -1,23 +1,27 @@
 import { z } from "zod";
 import { accountSchemas } from "../../../shared/api/accounts.js";
 import { outsideSchemas as schemas } from "../../../shared/api/oidc.js";
+import { settableLimit } from "../../features/rate-limit/call-limit.js";
 import type { AnyModule } from "../../kernel/define/app-model.js";
+import type { ProfileFields } from "../../kernel/identity/profile.js";
 import type { Roles } from "../../kernel/identity/roles.js";
 import { startCookieSession } from "../sign-in/sign-in.js";
 import type { AuthProcedures } from "../store/context.js";
 import { authErrors, REAUTHENTICATION_ERRORS, SIGN_IN_ERRORS } from "../store/errors.js";
-import { userSchema } from "../store/user-schema.js";
+import { type UserSchema, userSchema } from "../store/user-schema.js";
 import { startTokenSession } from "../tokens/token-pairs.js";
+import { markVerified } from "../users/ownership.js";
 import { reauthenticate } from "../users/reauthenticate.js";
+import { userById } from "../users/users.js";
 import { oidcErrors as errors } from "./errors.js";
 import { readTicket, receiveAnswer, spendTicket, startFlow, sweepFlows } from "./flows.js";
-import { linkIdentity, listIdentities, unlinkIdentity } from "./identities.js";
+import { linkIdentity, listIdentities, unlinkIdentity, unlinkUnproven } from "./identities.js";
 import { providers } from "./providers.js";
 import { oidcSettings } from "./settings.js";
 import { authorizeTicket } from "./sign-in.js";
 import { oidcMigrations } from "./tables.js";
 
-function signInRouter(p: AuthProcedures, roles: Roles) {
+function signInRouter(p: AuthProcedures, user: UserSchema) {
   const finishing = p.public
     .meta({ givesSecrets: true })
     .errors(...SIGN_IN_ERRORS, authErrors.registration_closed, errors.invalid_ticket, errors.link_required)
@@ -37,7 +41,7 @@ function signInRouter(p: AuthProcedures, roles: Roles) {
       .meta({
         summary: "Begin signing in with a provider, or linking one",
         route: { method: "POST", path: "/auth/outside/start" },
-        rateLimit: { max: 100, seconds: 900, by: "address" },
+        rateLimit: settableLimit("outsideStart", "address"),
         givesSecrets: true,
       })
       .errors(errors.provider_unavailable)
@@ -51,7 +55,7 @@ function signInRouter(p: AuthProcedures, roles: Roles) {
         route: { method: "POST", path: "/auth/outside/login" },
         setsCookie: true,
       })
-      .output(userSchema(roles))
+      .output(user)
       .mutation(async ({ ctx, input }) => {
         const user = await authorizeTicket(ctx, input);
         await startCookieSession(ctx, user.id);
@@ -64,7 +68,7 @@ function signInRouter(p: AuthProcedures, roles: Roles) {
         route: { method: "POST", path: "/auth/outside/token" },
       })
       .output(accountSchemas.tokens)
-      .mutation(async ({ ctx, input }) => startTokenSession(ctx, (await authorizeTicket(ctx, input)).id)),
+      .mutation(async ({ ctx, input }) => startTokenSession(ctx, await authorizeTicket(ctx, input))),
   };
 }
 
@@ -87,6 +91,8 @@ function identitiesRouter(p: AuthProcedures) {
         const arrival = await readTicket(ctx, input);
         await reauthenticate(ctx, { path: "password", password: input.password });
         await spendTicket(ctx, input);
+        const user = await userById(ctx.db, ctx.caller.user.id);
+        if (arrival.emailVerified && user?.email === arrival.email) await markVerified(ctx, user);
         return linkIdentity(ctx, ctx.caller.user.id, arrival);
       }),
 
@@ -106,15 +112,16 @@ function identitiesRouter(p: AuthProcedures) {
 }
 
 /** Signing in through OpenID Connect providers and GitHub. */
-export function oidcModule(roles: Roles) {
+export function oidcModule(roles: Roles, profile: ProfileFields) {
   return {
     name: "mortise:outside",
     migrations: oidcMigrations,
     settings: oidcSettings,
     errors,
     jobs: [sweepFlows],
+    hooks: { accountRecovered: unlinkUnproven },
     router: (p: AuthProcedures) => ({
-      auth: { outside: signInRouter(p, roles) },
+      auth: { outside: signInRouter(p, userSchema(roles, profile)) },
       account: { identities: identitiesRouter(p) },
     }),
     routes: (p: AuthProcedures) => [

@@ -1,10 +1,11 @@
 import { AppError } from "../../../shared/errors.js";
 import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User } from "../../kernel/identity/user.js";
+import { signUpVerified } from "../recovery/invitations.js";
 import { authorizeSignIn } from "../sign-in/sign-in.js";
 import type { AuthContext } from "../store/context.js";
-import { authErrors } from "../store/errors.js";
-import { createUser, findByIdentifier } from "../users/users.js";
+import { registrationClosed } from "../users/sign-up.js";
+import { findByIdentifier, insertUser } from "../users/users.js";
 import { oidcErrors } from "./errors.js";
 import { type Arrival, invalidTicket, type Proof, readTicket, spendTicket } from "./flows.js";
 import { linkIdentity, ownerOf } from "./identities.js";
@@ -22,26 +23,26 @@ async function accountFor(ctx: AuthContext, { email, emailVerified, name }: Arri
   const { registration, requireVerifiedEmail } = ctx.settings.auth;
   const existing = await findByIdentifier(ctx.directDb, email);
   if (existing && emailVerified && existing.emailVerifiedAt) return existing.id;
+  if (!existing && emailVerified) return (await signUpVerified(ctx, email, { name })).id;
   // Before the next refusal, so that an unverified address learns nothing that registering would not tell.
-  if (registration === "closed" && !(existing && emailVerified))
-    throw new AppError(authErrors.registration_closed, "Registration is closed. Ask an admin to invite you.");
+  if (registration === "closed" && !emailVerified) throw registrationClosed();
   if (existing) throw linkRequired("This email has an account, and is not verified on both sides.");
-  if (requireVerifiedEmail && !emailVerified) throw linkRequired("The provider has not verified your email.");
-  const emailVerifiedAt = emailVerified ? ctx.now() : null;
-  return (await createUser(ctx, { email, name, role: DEFAULT_ROLE, emailVerifiedAt })).id;
+  if (requireVerifiedEmail) throw linkRequired("The provider has not verified your email.");
+  return (await insertUser(ctx, { email, name, role: DEFAULT_ROLE })).id;
 }
 
 /** The user that a ticket proves. A refusal leaves the ticket good, so it can be sent again with a code. */
 export async function authorizeTicket(
   ctx: AuthContext,
   proof: Proof & { code?: string | undefined },
-): Promise<UserRecord> {
+): Promise<User> {
   const arrival = await readTicket(ctx, proof);
   const ownerId = await ownerOf(ctx.directDb, arrival);
   const userId = ownerId ?? (await accountFor(ctx, arrival));
   const user = await authorizeSignIn(ctx, userId, {
     method: `outside:${arrival.provider}`,
     code: proof.code,
+    mailbox: !ownerId && arrival.emailVerified ? (arrival.email ?? undefined) : undefined,
   });
   await spendTicket(ctx, proof);
   // The account was chosen before its row was locked, so what chose it is checked again.

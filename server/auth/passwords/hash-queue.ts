@@ -2,6 +2,8 @@ import { availableParallelism } from "node:os";
 import { AppError } from "../../../shared/errors.js";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
+import { isInTransaction } from "../../platform/db/transaction.js";
+import type { AuthContext } from "../store/context.js";
 
 // Leaves a core for other calls, and one of Node's four pool threads for files, DNS and signatures.
 const AT_ONCE = Math.max(1, Math.min(3, availableParallelism() - 1));
@@ -29,3 +31,11 @@ export const hashQueue: Dependency<Enqueue> = service(({ settings }): Enqueue =>
     }
   };
 });
+
+/**
+ * Runs `work` in its turn. A call whose transaction is open goes at once: those ahead of it may be waiting for its
+ * connection, and the size of the pool bounds such calls.
+ */
+export async function inHashQueue<T>(ctx: AuthContext, work: () => Promise<T>): Promise<T> {
+  return (await isInTransaction(ctx.directDb)) ? work() : (await ctx.use(hashQueue))(work);
+}

@@ -2,7 +2,7 @@ import { hash } from "@node-rs/argon2";
 import type { AuthContext } from "../store/context.js";
 import type { AuthDb } from "../store/tables.js";
 import { matchesHash } from "./formats.js";
-import { hashQueue } from "./hash-queue.js";
+import { inHashQueue } from "./hash-queue.js";
 import { checkPasswordPolicy } from "./policy.js";
 
 // OWASP's cost for Argon2id, which is the library's default variant.
@@ -15,22 +15,25 @@ const NOBODYS_HASH = `${OUR_PREFIX}${"A".repeat(22)}$${"A".repeat(43)}`;
 
 /** Hashes with no policy and no queue. For a password that a caller chose, use `hashNewPassword`. */
 export function hashPassword(password: string): Promise<string> {
-  return hash(password, COST);
+  return hash(password.normalize("NFC"), COST);
 }
 
-/** Applies the password policy, and hashes. Call it with no transaction open. `path` names the field in errors. */
+/** Applies the password policy, and hashes. Call it before the transaction opens. `path` names the field in errors. */
 export async function hashNewPassword(
   ctx: AuthContext,
   password: string,
   path = "password",
 ): Promise<string> {
   await checkPasswordPolicy(ctx, password, path);
-  return (await ctx.use(hashQueue))(() => hashPassword(password));
+  return inHashQueue(ctx, () => hashPassword(password));
 }
 
 /** Does the same work whether or not there is a hash. For a password that a caller gave, use `tryPassword`. */
 export async function verifyPassword(stored: string | null | undefined, password: string): Promise<boolean> {
-  return (await matchesHash(stored ?? NOBODYS_HASH, password)) && Boolean(stored);
+  // Ours are hashed composed. An older or imported hash is of whichever form its owner's keyboard sent.
+  for (const form of new Set([password.normalize("NFC"), password, password.normalize("NFD")]))
+    if (await matchesHash(stored ?? NOBODYS_HASH, form)) return Boolean(stored);
+  return false;
 }
 
 /** Replaces a checked hash of another kind or cost with ours. Gives the hash that the password now has, if any. */
@@ -41,8 +44,7 @@ export async function upgradeHash(
   password: string,
 ): Promise<string | undefined> {
   if (checkedHash.startsWith(OUR_PREFIX)) return checkedHash;
-  const enqueue = await ctx.use(hashQueue);
-  const upgraded = await enqueue(() => hashPassword(password));
+  const upgraded = await inHashQueue(ctx, () => hashPassword(password));
   await ctx.directDb
     .updateTable("auth_passwords")
     .set({ hash: upgraded })
@@ -51,7 +53,9 @@ export async function upgradeHash(
     .execute();
   // Another sign-in may have upgraded it first, or the password may have changed.
   const stored = await passwordHashOf(ctx.directDb, userId);
-  return stored === upgraded || (await enqueue(() => verifyPassword(stored, password))) ? stored : undefined;
+  return stored === upgraded || (await inHashQueue(ctx, () => verifyPassword(stored, password)))
+    ? stored
+    : undefined;
 }
 
 export async function passwordHashOf(db: AuthDb, userId: string): Promise<string | undefined> {

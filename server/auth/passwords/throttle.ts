@@ -1,20 +1,16 @@
 // A try is counted before it is checked and taken back if it was right, so parallel tries cannot slip past.
 
-import { consume, type Limit, refund, reset, type Try } from "../../features/rate-limit/counters.js";
+import { countAttempt } from "../../features/rate-limit/attempts.js";
+import { type Limit, refuseIfFull, reset, resetGroup } from "../../features/rate-limit/counters.js";
 import { addressGroup } from "../../platform/ip.js";
 import type { AuthContext } from "../store/context.js";
-import { hashQueue } from "./hash-queue.js";
+import { inHashQueue } from "./hash-queue.js";
 import { verifyPassword } from "./passwords.js";
 
-const WINDOW = 15 * 60;
+type Secret = "password" | "code";
 
-const OF_PAIR: Limit = { name: "mortise:signIn.pair", max: 5, seconds: WINDOW };
-const OF_ACCOUNT: Limit = { name: "mortise:signIn.account", max: 20, seconds: WINDOW };
-const OF_ADDRESS: Limit = { name: "mortise:signIn.address", max: 50, seconds: WINDOW };
-const CODES: Limit[] = [
-  { name: "mortise:codes", max: 5, seconds: WINDOW },
-  { name: "mortise:codes.daily", max: 20, seconds: 24 * 60 * 60 },
-];
+const groupOf = (secret: Secret, userId: string | undefined): string | undefined =>
+  userId && `${secret} ${userId}`;
 
 interface Target {
   /** Undefined if no user has the identifier. Tries at it are counted alike, so a 429 reveals nothing. */
@@ -37,7 +33,7 @@ async function isKnownAddress(
   return Boolean(known);
 }
 
-/** Exempts this address from the user's account-wide limit, so that a stranger cannot keep them out. */
+/** Exempts this address and user from the limits that others can use up, so that they cannot keep the user out. */
 export async function rememberAddress(ctx: AuthContext, userId: string): Promise<void> {
   const lastUsedAt = ctx.now();
   await ctx.db
@@ -47,35 +43,48 @@ export async function rememberAddress(ctx: AuthContext, userId: string): Promise
     .execute();
 }
 
-/** Checks a password within the limits on wrong ones, or fails with 429. Call it with no transaction open. */
+/** Checks a password within the limits on wrong ones, or fails with 429. */
 export async function tryPassword(ctx: AuthContext, target: Target, password: string): Promise<boolean> {
+  const { enabled, login, loginAccount, loginAddress } = ctx.settings.rateLimit;
   const address = addressGroup(ctx.request.ip);
   const account = target.userId ?? `unknown ${target.identifier}`;
-  const pair = `${address} ${account}`;
-  const enqueue = await ctx.use(hashQueue);
-  // Before the queue, so that one address cannot fill it.
-  const tries = [await consume(ctx, OF_ADDRESS, address)];
-  let wrong = false;
-  try {
-    // The rest are counted at the head of the queue, or right passwords that are only waiting would use them up.
-    return await enqueue(async () => {
-      tries.push(await consume(ctx, OF_PAIR, pair));
-      if (ctx.settings.rateLimit.enabled && !(await isKnownAddress(ctx, target.userId, address)))
-        tries.push(await consume(ctx, OF_ACCOUNT, account));
+  const group = groupOf("password", target.userId);
+  const ofPair: [Limit, string] = [{ name: "mortise:signIn.pair", ...login, group }, `${address} ${account}`];
+  const ofAddress: [Limit, string] = [{ name: "mortise:signIn.address", ...loginAddress }, address];
+  const ofAccount: [Limit, string] = [{ name: "mortise:signIn.account", ...loginAccount, group }, account];
+  const isStranger = enabled && !(await isKnownAddress(ctx, target.userId, address));
+  // Before the queue, so that an address with no tries left cannot fill it.
+  await refuseIfFull(ctx, ...(isStranger ? ofAddress : ofPair));
+  // Counted at the head of the queue, or right passwords that are only waiting would use the tries up.
+  return inHashQueue(ctx, async () => {
+    const tries: (() => Promise<void>)[] = [];
+    let wrong = false;
+    try {
+      for (const counter of isStranger ? [ofAddress, ofPair, ofAccount] : [ofPair])
+        tries.push(await countAttempt(ctx, ...counter));
       wrong = !(await verifyPassword(target.hash, password));
-      if (!wrong) await reset(ctx, OF_PAIR, pair);
+      if (!wrong) await reset(ctx, ...ofPair);
       return !wrong;
-    });
-  } finally {
-    if (!wrong) for (const tried of tries) await refund(ctx, tried);
-  }
+    } finally {
+      if (!wrong) for (const takeBack of tries) await takeBack();
+    }
+  });
 }
 
-/** Counts a try at a user's code, or fails with 429. Call it with no transaction open, and refund a right one. */
+/** Counts a try at a user's code, or fails with 429. Returns the function that takes a right one back. */
 export async function countCodeTry(ctx: AuthContext, userId: string): Promise<() => Promise<void>> {
-  const tries: (Try | undefined)[] = [];
-  for (const limit of CODES) tries.push(await consume(ctx, limit, userId));
+  const { secondFactor, secondFactorDaily } = ctx.settings.rateLimit;
+  const group = groupOf("code", userId);
+  const tries = [
+    await countAttempt(ctx, { name: "mortise:codes", ...secondFactor, group }, userId),
+    await countAttempt(ctx, { name: "mortise:codes.daily", ...secondFactorDaily, group }, userId),
+  ];
   return async () => {
-    for (const tried of tries) await refund(ctx, tried);
+    for (const takeBack of tries) await takeBack();
   };
+}
+
+/** Forgets the wrong passwords or TOTP codes that were tried at an account, from every address. */
+export function forgetWrongTries(ctx: AuthContext, userId: string, secret: Secret): Promise<void> {
+  return resetGroup(ctx, `${secret} ${userId}`);
 }

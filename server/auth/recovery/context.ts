@@ -1,17 +1,26 @@
 import type { Kysely } from "kysely";
 import { z } from "zod";
 import { defineErrors } from "../../../shared/errors.js";
+import { pageSettings } from "../../api/pages/page.js";
+import { isLinkTarget } from "../../features/mail/message.js";
 import type { AuthContext } from "../store/context.js";
 import type { RecoveryTables } from "./table.js";
+
+const isLinkBase = (text: string): boolean => isLinkTarget(text) && !/\s/.test(text) && URL.canParse(text);
 
 export const recoverySettings = z.object({
   recovery: z.object({
     linkBase: z
-      .url({ protocol: /^https?$/, error: "Expected an address such as https://app.example.com/account" })
-      .refine((text) => !/[?#]/.test(text), "Expected no query or fragment")
-      .transform((text) => text.replace(/\/+$/, ""))
+      .string()
+      .refine(isLinkBase, "Expected an address such as https://app.example.com/account or myapp://account")
+      .refine(
+        (text) => !/\?|#(?!!?\/|$)/.test(text),
+        "Expected no query, and no fragment but a route such as /#/account",
+      )
+      .transform((text) => text.replace(/(?<![:/])\/+$/, ""))
       .optional()
       .describe("Where mailed links lead, for a frontend with its own pages. Default: PUBLIC_URL/account."),
+    ...pageSettings.shape,
   }),
 });
 

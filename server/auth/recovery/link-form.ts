@@ -14,7 +14,11 @@ export interface LinkForm<Input> {
   schema: z.ZodType<Input>;
   /** The input's key for a password, if the form asks for one. */
   passwordField?: keyof Input & string;
+  /** Whether it asks for a username too, in an app that requires one. */
+  asksUsername?: boolean;
   setsCookie?: boolean;
+  /** Where the last page leads, if not to `RECOVERY__CONTINUE_URL`. */
+  onward?(ctx: AuthContext): string | undefined;
   /** Refuses a dead link. Gives the email that it is for, or nothing if the form is to ask for one. */
   open(ctx: AuthContext, token: string): Promise<string | undefined>;
   act(ctx: AuthContext, input: Input): Promise<unknown>;
@@ -50,13 +54,16 @@ export function linkForm<Input>(p: AuthProcedures, link: LinkForm<Input>): HttpR
       ? html`value="${known}" readonly`
       : html`name="email" value="${given.get("email") ?? ""}" required autofocus`;
     const password = html`type="password" name="${passwordField ?? ""}" autocomplete="new-password" required autofocus`;
+    const { passwords, passwordMinLength, requireUsername } = ctx.settings.auth;
+    const username = html`name="username" value="${given.get("username") ?? ""}" autocomplete="nickname" required`;
     const content = html`<form method="post" action="${path.slice(path.lastIndexOf("/") + 1)}">
 <input type="hidden" name="token" value="${token}">
 ${field("email", "Email", html`type="email" autocomplete="username" ${email}`, errors)}
-${passwordField ? field(passwordField, "New password", password, errors, "At least 12 characters.") : ""}
+${link.asksUsername && requireUsername ? field("username", "Username", username, errors) : ""}
+${passwordField && passwords ? field(passwordField, "New password", password, errors, `At least ${passwordMinLength} characters.`) : ""}
 <button>${title}</button>
 </form>`;
-    return page(ctx.app.title, title, content, errors.length > 0 ? 422 : 200);
+    return page(ctx, title, content, errors.length > 0 ? 422 : 200);
   }
 
   /** A refusal's page is thrown, which rolls back whatever was written before it. */
@@ -69,14 +76,14 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
       const parsed = link.schema.safeParse(Object.fromEntries(given));
       if (!parsed.success) throw invalidInput(fromIssues(parsed.error.issues));
       await link.act(ctx, parsed.data);
-      return endPage(ctx, "Done", link.done);
+      return endPage(ctx, "Done", link.done, 200, link.onward?.(ctx));
     } catch (error) {
       if (!(error instanceof AppError)) throw error;
       const paths = error.errors.map(({ path }) => path);
       // The link's own email is taken, which nothing typed into the form can mend.
       if (paths.includes("email") && !given.has("email"))
         throw endPage(ctx, title, error.message, error.status);
-      if (!paths.some((path) => path === passwordField || path === "token" || path === "email")) throw error;
+      if (!paths.some((path) => [passwordField, "token", "email", "username"].includes(path))) throw error;
       throw form(ctx, given, known, error.errors);
     }
   }
@@ -99,7 +106,7 @@ ${passwordField ? field(passwordField, "New password", password, errors, "At lea
       .meta({ summary: `${title}: the page of the link`, unlisted: true })
       .http("GET", path, ({ ctx, query }) => ifAlive(ctx, query, form)),
     p.public
-      .meta({ summary: `${title}: the page's form`, unlisted: true, setsCookie })
+      .meta({ summary: `${title}: the page's form`, unlisted: true, setsCookie, readsCaller: true })
       .http("POST", path, ({ ctx, body }) => ifAlive(ctx, new URLSearchParams(body.toString()), submit)),
   ];
 }

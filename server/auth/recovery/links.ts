@@ -8,38 +8,62 @@ import { compose } from "../../features/mail/message.js";
 import { MAIL_ATTEMPTS } from "../../features/mail/send-mail.js";
 import { consume } from "../../features/rate-limit/counters.js";
 import type { Job, ScheduledJob } from "../../kernel/define/job.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User } from "../../kernel/identity/user.js";
 import { newId } from "../../platform/db/ids.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { after } from "../../platform/time.js";
+import { accountMail, languageOf } from "../mails/account-mail.js";
 import { passwordHashOf } from "../passwords/passwords.js";
 import type { AuthContext } from "../store/context.js";
 import type { AuthDb } from "../store/tables.js";
-import { findByIdentifier, findUser, lockUser } from "../users/users.js";
+import { findByIdentifier, lockUser, userById } from "../users/users.js";
 import { linksDb, type RecoveryContext, recoveryErrors } from "./context.js";
-import { LINKS, linkMail } from "./mails.js";
 import type { Link, LinkKind } from "./table.js";
 
-const MAILS_AN_HOUR = 5;
+const HOUR = 3600;
+
+/** How long each link works, which its mail's wording says too, and the kind of that mail. */
+const LINKS = {
+  "reset-password": { seconds: HOUR, mail: "resetPassword" },
+  "verify-email": { seconds: 24 * HOUR, mail: "verifyEmail" },
+  "confirm-email": { seconds: HOUR, mail: "confirmEmail" },
+  "accept-invitation": { seconds: 7 * 24 * HOUR, mail: "invitation" },
+} as const;
+
 /** Longer than its mail is tried for. */
 const UNSENT_SECONDS = 7 * 24 * 3600;
 
 /** A link that could take an account over dies with the email and the password that it was asked for under. */
-async function stampOf(db: AuthDb, kind: LinkKind, user: UserRecord): Promise<string> {
+async function stampOf(db: AuthDb, kind: LinkKind, user: User): Promise<string> {
   if (kind === "accept-invitation") return hashSecret(user.role);
   const password = kind === "verify-email" ? undefined : await passwordHashOf(db, user.id);
   return hashSecret(JSON.stringify([user.email, password]));
 }
 
+function urlOf({ settings, publicUrl }: RecoveryContext, kind: LinkKind, secret: string): string {
+  const base = settings.recovery.linkBase ?? `${publicUrl}/account`;
+  // An app's bare scheme, such as `myapp://`, has its slash already.
+  return `${base}${base.endsWith("/") ? "" : "/"}${kind}?token=${secret}`;
+}
+
+/** A link's id, alone or with the language of the request that asked for it. */
+const queuedLink = z.union([z.uuid(), z.object({ id: z.uuid(), language: z.string() })]);
+
 /** Makes the secret as the mail leaves: no queue holds it, and a mail server's outage does not eat its life. */
-export const sendLink: Job<z.ZodUUID> = job({
+export const sendLink: Job<typeof queuedLink> = job({
   name: "mortise:recovery.sendLink",
-  payload: z.uuid(),
+  payload: queuedLink,
   attempts: MAIL_ATTEMPTS,
-  async run(ctx: RecoveryContext, id) {
+  async run(ctx: RecoveryContext, queued) {
+    const { id, language } = typeof queued === "string" ? { id: queued, language: undefined } : queued;
     const links = linksDb(ctx.directDb);
     const link = await links.selectFrom("auth_links").selectAll().where("id", "=", id).executeTakeFirst();
-    if (!link || (link.kind === "confirm-email" && (await findByIdentifier(ctx.directDb, link.email))))
+    const user = link && (await userById(ctx.directDb, link.userId));
+    if (
+      !link ||
+      !user ||
+      (link.kind === "confirm-email" && (await findByIdentifier(ctx.directDb, link.email)))
+    )
       return;
     const secret = newSecret();
     await links
@@ -47,9 +71,18 @@ export const sendLink: Job<z.ZodUUID> = job({
       .set({ secretHash: hashSecret(secret), expiresAt: after(ctx.now(), LINKS[link.kind].seconds) })
       .where("id", "=", id)
       .execute();
-    const url = `${ctx.settings.recovery.linkBase ?? `${ctx.publicUrl}/account`}/${link.kind}?token=${secret}`;
+    const facts = { to: link.email, language, link: urlOf(ctx, link.kind, secret) };
+    const kind = LINKS[link.kind].mail;
+    const mail = await (kind === "invitation"
+      ? accountMail(ctx, kind, {
+          ...facts,
+          user: null,
+          invitedBy: ctx.app.profile.complete(user),
+          role: link.role as string,
+        })
+      : accountMail(ctx, kind, { ...facts, user }));
     // A new Message-ID each time, since a second copy holds the only link that still works.
-    await (await ctx.use(mailer))(compose(linkMail(ctx.app.title, link.kind, link.email, url)), newId());
+    await (await ctx.use(mailer))(compose(mail), newId());
   },
 });
 
@@ -64,17 +97,21 @@ export const sweepLinks: ScheduledJob = scheduledJob({
 export async function issueLink(
   ctx: AuthContext,
   kind: LinkKind,
-  user: UserRecord,
-  { email = user.email, role = null }: Partial<Pick<Link, "email" | "role">> = {},
+  user: User,
+  {
+    email = user.email,
+    role = null,
+    language = languageOf(ctx.request),
+  }: Partial<Pick<Link, "email" | "role"> & { language: string }> = {},
 ): Promise<void> {
-  await consume(ctx, { name: `mail ${kind}`, max: MAILS_AN_HOUR, seconds: 3600 }, email);
+  await consume(ctx, { name: `mail ${kind}`, ...ctx.settings.rateLimit.mailbox }, email);
   const id = newId();
   const stamp = await stampOf(ctx.db, kind, user);
   await linksDb(ctx.db)
     .insertInto("auth_links")
     .values({ id, kind, userId: user.id, email, role, stamp, expiresAt: ctx.now() })
     .execute();
-  await enqueue(ctx, sendLink, id);
+  await enqueue(ctx, sendLink, language ? { id, language } : id);
 }
 
 function invalidLink(): AppError {
@@ -84,9 +121,33 @@ function invalidLink(): AppError {
   );
 }
 
-async function holderOf(db: AuthDb, link: Link, user: UserRecord | undefined): Promise<UserRecord> {
-  if (!user?.active || link.stamp !== (await stampOf(db, link.kind, user))) throw invalidLink();
+async function isBackedBy(db: AuthDb, link: Link, user: User | undefined): Promise<boolean> {
+  return Boolean(user?.active && link.stamp === (await stampOf(db, link.kind, user)));
+}
+
+async function holderOf(db: AuthDb, link: Link, user: User | undefined): Promise<User> {
+  if (!user || !(await isBackedBy(db, link, user))) throw invalidLink();
   return user;
+}
+
+/** The invitation to an address that still works, or whose mail has yet to leave. No transaction is opened. */
+export async function findInvitation(ctx: AuthContext, email: string): Promise<Link | undefined> {
+  const link = await linksDb(ctx.directDb)
+    .selectFrom("auth_links")
+    .selectAll()
+    .where("email", "=", email)
+    .where("kind", "=", "accept-invitation")
+    .where((eb) => eb("expiresAt", ">", ctx.now()).or("secretHash", "is", null))
+    .executeTakeFirst();
+  const works = link && (await isBackedBy(ctx.directDb, link, await userById(ctx.directDb, link.userId)));
+  return works ? link : undefined;
+}
+
+/** Mails a verification link unasked, unless `AUTH__VERIFICATION_MAIL` is off. */
+export async function offerVerification(ctx: AuthContext, user: User): Promise<void> {
+  // Only in a request: an import or a script must not mail thousands unasked.
+  if (ctx.settings.auth.verificationMail && ctx.request.ip !== null && !user.emailVerifiedAt)
+    await issueLink(ctx, "verify-email", user);
 }
 
 /** The link that `token` belongs to, if it still works. It is not used up, and no transaction is opened. */
@@ -99,12 +160,12 @@ export async function findLink(ctx: AuthContext, kind: LinkKind, token: string):
     .where("expiresAt", ">", ctx.now())
     .executeTakeFirst();
   if (!link) throw invalidLink();
-  await holderOf(ctx.directDb, link, await findUser(ctx.directDb, link.userId));
+  await holderOf(ctx.directDb, link, await userById(ctx.directDb, link.userId));
   return link;
 }
 
 /** Uses a link up, and gives its user with their row locked. Of two racing uses, one fails. */
-export async function spendLink(ctx: AuthContext, link: Link): Promise<UserRecord> {
+export async function spendLink(ctx: AuthContext, link: Link): Promise<User> {
   const user = await holderOf(ctx.db, link, await lockUser(ctx.db, link.userId));
   const spent = await linksDb(ctx.db).deleteFrom("auth_links").where("id", "=", link.id).executeTakeFirst();
   if (spent.numDeletedRows === 0n) throw invalidLink();

@@ -22,7 +22,7 @@ export function csrfCheck({ type, meta }: Operation): Steps["beforeAccess"] | un
   if (type !== "mutation") return undefined;
   return (scope) => {
     const { request, runtime } = scope;
-    if (meta.setsCookie || request.cookie(sessionCookieName(runtime.publicUrl)))
+    if (meta.setsCookie || request.cookie(sessionCookieName(runtime)))
       refuseForeignOrigin(request.headers, runtime);
     if (meta.setsCookie) refuseDroppedCookie(scope);
   };

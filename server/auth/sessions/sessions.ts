@@ -1,7 +1,7 @@
 // The only file that knows Lucia, which is deprecated upstream. Its types go no further.
 import type { Selectable } from "kysely";
 import { type Adapter, type DatabaseSession, Lucia, TimeSpan } from "lucia";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User } from "../../kernel/identity/user.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { batchedReads } from "../store/batched-reads.js";
@@ -20,7 +20,9 @@ type SessionAttributes = Pick<
 export interface Session extends Omit<SessionAttributes, "userAgent" | "ip"> {
   id: string;
   secretHash: string;
-  user: UserRecord;
+  user: User;
+  /** The generation of a token pair that a refresh gave and nobody has used yet. */
+  unusedGeneration: number | undefined;
   /** Its life was just extended, so its cookie should be sent again. */
   renewed: boolean;
 }
@@ -33,6 +35,7 @@ const readSession = batchedReads("session.secretHash", (db, matches) =>
     .innerJoin("users", "users.id", "session.userId")
     .select(["session.secretHash as hash", "session.id as sessionId", "session.kind", "session.scopes"])
     .select(["session.expiresAt", "session.createdAt as startedAt", "session.lastUsedAt"])
+    .select(["session.generation", "session.pairUnused"])
     .select(JOINED_USER_COLUMNS)
     .where(matches)
     .where("users.active", "=", true)
@@ -47,7 +50,18 @@ function adapterOn(db: AuthDb): Adapter {
     async getSessionAndUser(secretHash) {
       const row = await readSession(db, secretHash);
       if (!row) return [null, null];
-      const { hash, sessionId, kind, scopes, expiresAt, startedAt, lastUsedAt, ...user } = row;
+      const {
+        hash,
+        sessionId,
+        kind,
+        scopes,
+        expiresAt,
+        startedAt,
+        lastUsedAt,
+        generation,
+        pairUnused,
+        ...user
+      } = row;
       const found: Found = {
         id: sessionId,
         secretHash,
@@ -56,6 +70,7 @@ function adapterOn(db: AuthDb): Adapter {
         createdAt: startedAt,
         lastUsedAt,
         user,
+        unusedGeneration: pairUnused ? generation : undefined,
       };
       return [
         { id: secretHash, userId: user.id, expiresAt, attributes: found },

@@ -1,16 +1,17 @@
 import { z } from "zod";
-import { accountSchemas as schemas } from "../../../shared/api/accounts.js";
-import { audit } from "../../features/audit/audit.js";
-import { hashNewPassword, setPasswordHash } from "../passwords/passwords.js";
-import { endOtherSessions } from "../sessions/sessions.js";
+import { chosenPassword, accountSchemas as schemas } from "../../../shared/api/accounts.js";
+import type { ProfileFields } from "../../kernel/identity/profile.js";
+import { hashNewPassword } from "../passwords/passwords.js";
 import type { AuthProcedures } from "../store/context.js";
 import { REAUTHENTICATION_ERRORS } from "../store/errors.js";
+import { profileKey, type UserSchema } from "../store/user-schema.js";
+import { changePassword } from "../users/change-password.js";
 import { reauthenticate } from "../users/reauthenticate.js";
-import { deleteUser, updateProfile } from "../users/users.js";
+import { deleteUser, updateOwnFields } from "../users/users.js";
 import { clearSessionCookie } from "./sign-in.js";
 
 /** `account.*`: the caller's own account. */
-export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
+export function accountRouter(p: AuthProcedures, user: UserSchema, profile: ProfileFields) {
   return {
     me: p.signedIn
       .meta({ summary: "Get the caller", route: { method: "GET", path: "/account" }, anyScope: true })
@@ -18,10 +19,10 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
       .query(({ ctx }) => ctx.caller.user),
 
     update: p.signedIn
-      .meta({ summary: "Change the name or username", route: { method: "PATCH", path: "/account" } })
-      .input(schemas.update)
+      .meta({ summary: "Change the name, username or profile", route: { method: "PATCH", path: "/account" } })
+      .input(schemas.update.extend(profileKey(profile, "changes")))
       .output(user)
-      .mutation(({ ctx, input }) => updateProfile(ctx.db, ctx.caller.user.id, input)),
+      .mutation(({ ctx, input }) => updateOwnFields(ctx, ctx.caller.user.id, input)),
 
     changePassword: p.signedIn
       .meta({
@@ -29,20 +30,14 @@ export function accountRouter(p: AuthProcedures, user: typeof schemas.user) {
         route: { method: "POST", path: "/account/password" },
       })
       .errors(...REAUTHENTICATION_ERRORS)
-      .input(schemas.changePassword)
+      .input(schemas.changePassword.extend({ newPassword: chosenPassword }))
       .output(z.void())
       .mutation(async ({ ctx, input }) => {
-        const {
-          user: { id },
-          sessionId,
-        } = ctx.caller;
         const given = { path: "currentPassword", password: input.currentPassword };
         const hash = await reauthenticate(ctx, given, () =>
           hashNewPassword(ctx, input.newPassword, "newPassword"),
         );
-        await setPasswordHash(ctx.db, id, hash);
-        await endOtherSessions(ctx.db, id, sessionId);
-        await audit(ctx, "password.changed");
+        await changePassword(ctx, ctx.caller.user, hash);
       }),
 
     // POST, since a DELETE has no body to keep the password out of the URL.

@@ -66,7 +66,7 @@ async function passwordGrant(ctx: AuthContext, form: Form): Promise<TokenPair> {
   const { permissions } = ctx.app.roles;
   if (scopes?.some((scope) => !permissions.includes(scope)))
     throw refusal("invalid_scope", `The scopes are: ${permissions.join(" ")}`);
-  return startTokenSession(ctx, (await checkCredentials(ctx, credentials.data)).id, scopes);
+  return startTokenSession(ctx, await checkCredentials(ctx, credentials.data), scopes);
 }
 
 const scopeOf = ({ accessToken }: TokenPair): string | undefined =>

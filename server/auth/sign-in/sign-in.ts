@@ -1,15 +1,17 @@
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User } from "../../kernel/identity/user.js";
 import { hashSecret } from "../../platform/secrets.js";
 import { holdPassword, upgradeHash } from "../passwords/passwords.js";
+import { refuseIfPasswordsAreOff } from "../passwords/policy.js";
 import { rememberAddress, tryPassword } from "../passwords/throttle.js";
 import { sessionCookie, sessionCookieName } from "../sessions/cookie.js";
 import { createSession } from "../sessions/sessions.js";
 import type { AuthContext } from "../store/context.js";
 import { authErrors } from "../store/errors.js";
 import { hasSecondFactor, reserveCode, WRONG_CODE } from "../two-factor/factors.js";
-import { findByIdentifier, lockUser, usernameKey } from "../users/users.js";
+import { claimAccount, markVerified } from "../users/ownership.js";
+import { findByIdentifier, foldIdentifier, lockUser } from "../users/users.js";
 
 interface Proof {
   /** How the user proved who they are, for the audit log: "password", or a provider's name. */
@@ -17,6 +19,10 @@ interface Proof {
   code?: string | undefined;
   /** The hash that a password was checked against, which must still be the user's. */
   passwordHash?: string;
+  /** An address that they have just shown to be theirs. If it is the account's, they claim the account. */
+  mailbox?: string | undefined;
+  /** The method is two factors by itself, so no code is asked for. */
+  isMultiFactor?: boolean;
 }
 
 function invalidCredentials(): AppError {
@@ -24,7 +30,7 @@ function invalidCredentials(): AppError {
 }
 
 /** The identifier is not recorded, since people type their password there. */
-async function refuseSignIn(
+export async function refuseSignIn(
   ctx: AuthContext,
   userId: string | null,
   details: { method: string; reason: string },
@@ -36,16 +42,16 @@ async function refuseSignIn(
 
 /**
  * Every way of signing in passes here before it starts a session: the user must be active, verified if that is
- * required, and give a code if they have a second factor. With a code, call it with no transaction open.
+ * required, and give a code if they have a second factor. It leaves their row locked.
  */
-export async function authorizeSignIn(ctx: AuthContext, userId: string, proof: Proof): Promise<UserRecord> {
-  const { method, code, passwordHash } = proof;
+export async function authorizeSignIn(ctx: AuthContext, userId: string, proof: Proof): Promise<User> {
+  const { method, code, passwordHash, mailbox, isMultiFactor } = proof;
   const refuse = (reason: string, error: AppError): Promise<never> =>
     refuseSignIn(ctx, userId, { method, reason }, error);
   const spend =
     code && (await hasSecondFactor(ctx.directDb, userId)) && (await reserveCode(ctx, userId, code));
 
-  const user = await lockUser(ctx.db, userId);
+  let user = await lockUser(ctx.db, userId);
   if (!user?.active) {
     // A password's guesser must not learn that it was right. A provider has proved who this is.
     const told = new AppError("invalid_credentials", "This account is deactivated. Ask an admin.");
@@ -53,11 +59,13 @@ export async function authorizeSignIn(ctx: AuthContext, userId: string, proof: P
   }
   if (passwordHash && !(await holdPassword(ctx.db, userId, passwordHash)))
     return refuse("wrong_password", invalidCredentials());
-  if (ctx.settings.auth.requireVerifiedEmail && !user.emailVerifiedAt) {
+  const ownsMailbox = mailbox === user.email;
+  if (ctx.settings.auth.requireVerifiedEmail && !user.emailVerifiedAt && !ownsMailbox) {
     const detail = "Verify your email first, by the link that was sent to it.";
     return refuse("email_not_verified", new AppError(authErrors.email_not_verified, detail));
   }
-  if (await hasSecondFactor(ctx.db, userId)) {
+  const needsCode = !isMultiFactor && (await hasSecondFactor(ctx.db, userId));
+  if (needsCode) {
     if (!spend) {
       const detail = "Send `code` too: one from your authenticator, or a recovery code.";
       return refuse("second_factor_required", new AppError(authErrors.second_factor_required, detail));
@@ -68,6 +76,8 @@ export async function authorizeSignIn(ctx: AuthContext, userId: string, proof: P
         new AppError("invalid_credentials", `${WRONG_CODE.message}.`, { errors: [WRONG_CODE] }),
       );
   }
+  // Whoever has the account's second factor is who set the account up.
+  if (ownsMailbox) user = await (needsCode ? markVerified(ctx, user, true) : claimAccount(ctx, user));
   await ctx.db.updateTable("users").set({ lastSeenAt: ctx.now() }).where("id", "=", userId).execute();
   await rememberAddress(ctx, userId);
   await audit(ctx, "auth.signed_in", { actorId: userId, details: { method } });
@@ -78,11 +88,12 @@ export async function authorizeSignIn(ctx: AuthContext, userId: string, proof: P
 export async function checkCredentials(
   ctx: AuthContext,
   { identifier, password, code }: { identifier: string; password: string; code?: string | undefined },
-): Promise<UserRecord> {
+): Promise<User> {
+  refuseIfPasswordsAreOff(ctx);
   const found = await findByIdentifier(ctx.directDb, identifier);
   const method = "password";
   // Folded as the look-up folds it, so that spellings share a count whether or not the account exists.
-  const folded = identifier.includes("@") ? identifier.toLowerCase() : usernameKey(identifier);
+  const folded = foldIdentifier(identifier);
   const hash = found?.active ? found.hash : undefined;
   const matches = await tryPassword(ctx, { userId: found?.id, identifier: folded, hash }, password);
   const passwordHash = matches && found && hash && (await upgradeHash(ctx, found.id, hash, password));
@@ -93,7 +104,7 @@ export async function checkCredentials(
 
 /** Signs the browser in, and ends the session that its cookie held before. */
 export async function startCookieSession(ctx: AuthContext, userId: string): Promise<void> {
-  const replaced = ctx.request.cookie(sessionCookieName(ctx.publicUrl));
+  const replaced = ctx.request.cookie(sessionCookieName(ctx));
   if (replaced) {
     await ctx.db
       .deleteFrom("auth_sessions")
@@ -102,10 +113,9 @@ export async function startCookieSession(ctx: AuthContext, userId: string): Prom
       .execute();
   }
   const secret = await createSession(ctx, userId, { kind: "cookie", scopes: null });
-  ctx.reply.header("set-cookie", sessionCookie(ctx.publicUrl, secret, ctx.settings.auth.sessionIdleTtl));
+  ctx.reply.header("set-cookie", sessionCookie(ctx, secret, ctx.settings.auth.sessionIdleTtl));
 }
 
 export function clearSessionCookie(ctx: AuthContext): void {
-  if (ctx.caller?.credential === "cookie")
-    ctx.reply.header("set-cookie", sessionCookie(ctx.publicUrl, "", 0));
+  if (ctx.caller?.credential === "cookie") ctx.reply.header("set-cookie", sessionCookie(ctx, "", 0));
 }

@@ -1,15 +1,17 @@
 import { z } from "zod";
-import type { accountSchemas } from "../../../shared/api/accounts.js";
 import { passwordHashOf } from "../passwords/passwords.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
 import type { ScopeSchemas } from "../store/scopes.js";
+import type { UserSchema } from "../store/user-schema.js";
+import { lacksRequiredFactor } from "../two-factor/required.js";
 
 /** `auth.status`: what a frontend must know to choose what it shows. A stranger gets an answer too. */
-export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.user, scopes: ScopeSchemas) {
+export function statusProcedure(p: AuthProcedures, user: UserSchema, scopes: ScopeSchemas) {
   return p.optional
     .meta({
       summary: "Get the caller, if any, and what they may do",
       route: { method: "GET", path: "/auth/status" },
+      readsCaller: true,
     })
     .output(
       z.object({
@@ -18,6 +20,12 @@ export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.u
         permissions: scopes.shown,
         hasPassword: z.boolean(),
         registration: z.enum(["open", "closed"]),
+        mustEnrolSecondFactor: z
+          .boolean()
+          .describe("Whether the user can do nothing until they have a second factor."),
+        passwords: z.boolean().describe("Whether passwords are turned on."),
+        passwordMinLength: z.int(),
+        requireUsername: z.boolean(),
         title: z.string().describe("The app's name."),
       }),
     )
@@ -27,8 +35,12 @@ export function statusProcedure(p: AuthProcedures, user: typeof accountSchemas.u
         user: caller?.user ?? null,
         roles: app.roles.names.filter((role) => caller?.is(role)),
         permissions: app.roles.permissions.filter((permission) => caller?.can(permission)),
-        hasPassword: Boolean(caller && (await passwordHashOf(db, caller.user.id))),
+        hasPassword: Boolean(caller && settings.auth.passwords && (await passwordHashOf(db, caller.user.id))),
         registration: settings.auth.registration,
+        mustEnrolSecondFactor: Boolean(caller && (await lacksRequiredFactor(db, ctx, caller.user))),
+        passwords: settings.auth.passwords,
+        passwordMinLength: settings.auth.passwordMinLength,
+        requireUsername: settings.auth.requireUsername,
         title: app.title,
       };
     });

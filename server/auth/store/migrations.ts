@@ -1,5 +1,6 @@
 import { sql } from "kysely";
 import type { Migrations } from "../../platform/db/migrate.js";
+import { keepUsernameKeys } from "./username-key.js";
 
 export const authMigrations: Migrations = {
   "0001_accounts": {
@@ -89,4 +90,15 @@ export const authMigrations: Migrations = {
       );
     },
   },
+  "0002_profiles_and_claims": {
+    async up(db) {
+      await sql`alter table users add mortise_profile jsonb not null default '{}'`.execute(db);
+      await sql`alter table auth_sessions add "pairUnused" boolean not null default false`.execute(db);
+      await sql`
+        create table mortise_unclaimed_users (
+          "userId" uuid primary key references users on delete cascade
+        )`.execute(db);
+    },
+  },
+  "0003_username_key": { up: keepUsernameKeys },
 };

@@ -13,6 +13,7 @@ export const USER_COLUMNS = [
   "lastSeenAt",
   "createdAt",
   "updatedAt",
+  "mortise_profile as profile",
 ] as const;
 
 export const JOINED_USER_COLUMNS = USER_COLUMNS.map((column) => `users.${column}` as const);
@@ -29,6 +30,8 @@ export interface SessionsTable {
   /** The SHA-256 of the refresh token now in force. */
   refreshHash: string | null;
   refreshedAt: Date | null;
+  /** Whether the pair of the last refresh has yet to be used, so that its reply may have been lost. */
+  pairUnused: Generated<boolean>;
   /** The permissions that it is narrowed to, if it is. */
   scopes: string[] | null;
   userAgent: string | null;
@@ -67,6 +70,8 @@ export interface AuthTables {
     confirmedAt: Date | null;
   };
   auth_recovery_codes: { userId: string; codeHash: string };
+  /** Users whose email is verified, but perhaps by someone other than who made the account. */
+  mortise_unclaimed_users: { userId: string };
   /** Where a user has signed in from. */
   auth_known_addresses: { userId: string; address: string; lastUsedAt: Date };
   auth_signing_keys: {

@@ -18,6 +18,17 @@ interface Claims {
   /** The hash of the session's secret. */
   sid: string;
   exp: number;
+  /** How many refreshes came before it, if any did. */
+  gen?: number | undefined;
+}
+
+/** What a token says of its session, and what the app adds. */
+interface Contents {
+  userId: string;
+  sid: string;
+  generation: number;
+  scopes: string[] | null;
+  appClaims: object | undefined;
 }
 
 export function invalidToken(): AppError {
@@ -39,12 +50,18 @@ class AccessTokens {
     this.#keys = new KeyRing(app.vault);
   }
 
-  async sign(db: AuthDb, userId: string, sid: string, scopes: string[] | null): Promise<string> {
+  async sign(db: AuthDb, { userId, sid, generation, scopes, appClaims }: Contents): Promise<string> {
     const { settings, publicUrl, now } = this.#app;
     const { kid, key } = await this.#keys.signingKey(db);
     const issuedAt = Math.floor(now().getTime() / 1000);
     // `scope` is for other services. Here the session's row decides.
-    return new SignJWT({ sid, scope: scopes?.join(" ") })
+    return new SignJWT({
+      ...appClaims,
+      nbf: undefined,
+      sid,
+      gen: generation || undefined,
+      scope: scopes?.join(" "),
+    })
       .setProtectedHeader({ alg: ALGORITHM, typ: TYPE, kid })
       .setSubject(userId)
       .setIssuer(publicUrl)
@@ -94,7 +111,7 @@ class AccessTokens {
 
     const [oldest] = this.#verified.keys();
     if (oldest && this.#verified.size >= MAX_REMEMBERED) this.#verified.delete(oldest);
-    const claims = { sid: payload.sid, exp: payload.exp };
+    const claims = { sid: payload.sid, exp: payload.exp, gen: payload.gen };
     this.#verified.set(token, claims);
     return claims;
   }

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { secondFactorSchemas as schemas } from "../../../shared/api/credentials.js";
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
+import { sendNotice } from "../mails/account-mail.js";
 import { endOtherSessions } from "../sessions/sessions.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
 import { authErrors, REAUTHENTICATION_ERRORS } from "../store/errors.js";
@@ -89,6 +90,7 @@ export function secondFactorRouter(p: AuthProcedures) {
         if (!(await spend())) throw wrongCode();
         await endOtherSessions(ctx.db, userId, ctx.caller.sessionId);
         await audit(ctx, "second_factor.enabled");
+        await sendNotice(ctx, "secondFactorEnabled", ctx.caller.user);
         return { recoveryCodes: await replaceRecoveryCodes(ctx.db, userId) };
       }),
 
@@ -102,6 +104,7 @@ export function secondFactorRouter(p: AuthProcedures) {
       .mutation(async ({ ctx, input }) => {
         await confirmBoth(ctx, ctx.caller.user.id, input);
         await audit(ctx, "second_factor.recovery_codes_replaced");
+        await sendNotice(ctx, "recoveryCodesReplaced", ctx.caller.user);
         return { recoveryCodes: await replaceRecoveryCodes(ctx.db, ctx.caller.user.id) };
       }),
 
@@ -115,6 +118,7 @@ export function secondFactorRouter(p: AuthProcedures) {
         await confirmBoth(ctx, ctx.caller.user.id, input);
         await removeSecondFactor(ctx.db, ctx.caller.user.id);
         await audit(ctx, "second_factor.disabled");
+        await sendNotice(ctx, "secondFactorDisabled", ctx.caller.user);
       }),
   };
 }

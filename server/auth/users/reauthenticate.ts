@@ -30,7 +30,7 @@ async function requireRecentSignIn(ctx: AuthContext): Promise<void> {
   );
 }
 
-function wrongPassword(path: string): AppError {
+export function wrongPassword(path: string): AppError {
   const errors = [{ path, code: "wrong_password", message: "The password is wrong" }];
   return new AppError("wrong_password", "The password is wrong.", { errors });
 }
@@ -47,7 +47,7 @@ export async function reauthenticate<T>(
   if (!ctx.caller) throw new AppError("unauthenticated", "Sign in first.");
   const userId = ctx.caller.user.id;
   const hash = await passwordHashOf(ctx.directDb, userId);
-  if (!hash) await requireRecentSignIn(ctx);
+  if (!hash || !ctx.settings.auth.passwords) await requireRecentSignIn(ctx);
   else if (password === undefined)
     throw invalidInput([{ path, code: "invalid_type", message: "Give your password to confirm this" }]);
   else if (!(await tryPassword(ctx, { userId, hash }, password))) throw wrongPassword(path);

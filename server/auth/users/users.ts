@@ -1,14 +1,19 @@
-import { sql } from "kysely";
+import { type RawBuilder, sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import { withAsciiDomain } from "../../../shared/fields/ascii-domain.js";
+import { invalidInput } from "../../../shared/invalid-input.js";
+import type { FieldError } from "../../../shared/problem.js";
+import type { User } from "../../kernel/identity/user.js";
 import { isDatabaseError } from "../../platform/db/errors.js";
 import { setPasswordHash } from "../passwords/passwords.js";
-import type { AuthContext } from "../store/context.js";
+import type { AuthContext, Clocked } from "../store/context.js";
 import { type AuthDb, USER_COLUMNS } from "../store/tables.js";
+import { usernameKey } from "../store/username-key.js";
 
-type Profile = Partial<Pick<UserRecord, "name" | "username">>;
+/** What users may change of their own account. `profile` holds only the fields that are to be set. */
+export type OwnFields = Partial<Pick<User, "name" | "username" | "profile">>;
 
-export interface NewUser extends Profile {
+export interface NewUser extends OwnFields {
   email: string;
   role: string;
   passwordHash?: string;
@@ -20,17 +25,23 @@ const UNIQUE_FIELDS = new Map([
   ["users_username_key", "username"],
 ]);
 
-/** Folds letter case and width here, since what the database's `lower` does depends on its locale. */
-export function usernameKey(username: string): string {
-  return username.normalize("NFKC").toLowerCase().toUpperCase().toLowerCase().normalize("NFKC");
-}
-
-function profileColumns({ name, username }: Profile): Profile & { usernameKey?: string | null } {
+function columnsOf({
+  name,
+  username,
+}: OwnFields): Pick<OwnFields, "name" | "username"> & { usernameKey?: string | null } {
   return { name, username, usernameKey: username && usernameKey(username) };
 }
 
+const asJson = (profile: object = {}): RawBuilder<Record<string, unknown>> =>
+  sql`${JSON.stringify(profile)}::jsonb`;
+
+/** An email or username as it is looked up, so that every spelling of it finds the same. */
+export function foldIdentifier(identifier: string): string {
+  return identifier.includes("@") ? withAsciiDomain(identifier).toLowerCase() : usernameKey(identifier);
+}
+
 /** The unique index decides, so of two racing registrations exactly one wins. */
-function explainTaken(error: unknown): never {
+export function explainTaken(error: unknown): never {
   const path =
     isDatabaseError(error) && error.code === "23505" ? UNIQUE_FIELDS.get(error.constraint ?? "") : undefined;
   if (!path) throw error;
@@ -40,27 +51,29 @@ function explainTaken(error: unknown): never {
   });
 }
 
-export async function createUser(
+/** Stores a user whose fields have been checked, and runs the modules' hooks. */
+export async function insertUser(
   ctx: AuthContext,
-  { email, role, passwordHash, emailVerifiedAt, ...profile }: NewUser,
-): Promise<UserRecord> {
+  { email, role, passwordHash, emailVerifiedAt, ...fields }: NewUser,
+): Promise<User> {
   const user = await ctx.db
     .insertInto("users")
-    .values({ email, role, emailVerifiedAt, ...profileColumns(profile) })
+    .values({ email, role, emailVerifiedAt, ...columnsOf(fields), mortise_profile: asJson(fields.profile) })
     .returning(USER_COLUMNS)
     .executeTakeFirstOrThrow()
     .catch(explainTaken);
   if (passwordHash) await setPasswordHash(ctx.db, user.id, passwordHash);
-  for (const module of ctx.app.modules) await module.hooks?.userCreated?.(ctx as never, user);
-  return user;
+  const created = ctx.app.profile.complete(user);
+  for (const module of ctx.app.modules) await module.hooks?.userCreated?.(ctx as never, created);
+  return created;
 }
 
-export function findUser(db: AuthDb, id: string): Promise<UserRecord | undefined> {
+export function userById(db: AuthDb, id: string): Promise<User | undefined> {
   return db.selectFrom("users").select(USER_COLUMNS).where("id", "=", id).executeTakeFirst();
 }
 
 /** Changes to a user's credentials take this lock first, so they happen one after another. */
-export function lockUser(db: AuthDb, id: string): Promise<UserRecord | undefined> {
+export function lockUser(db: AuthDb, id: string): Promise<User | undefined> {
   return db.selectFrom("users").select(USER_COLUMNS).where("id", "=", id).forNoKeyUpdate().executeTakeFirst();
 }
 
@@ -68,16 +81,14 @@ export function lockUser(db: AuthDb, id: string): Promise<UserRecord | undefined
 export function findByIdentifier(
   db: AuthDb,
   identifier: string,
-): Promise<(UserRecord & { hash: string | null }) | undefined> {
+): Promise<(User & { hash: string | null }) | undefined> {
   const users = db
     .selectFrom("users")
     .leftJoin("auth_passwords", "userId", "id")
     .select([...USER_COLUMNS, "hash"]);
-  return (
-    identifier.includes("@")
-      ? users.where("email", "=", identifier.toLowerCase())
-      : users.where("usernameKey", "=", usernameKey(identifier))
-  ).executeTakeFirst();
+  return users
+    .where(identifier.includes("@") ? "email" : "usernameKey", "=", foldIdentifier(identifier))
+    .executeTakeFirst();
 }
 
 export async function refuseTaken(db: AuthDb, email: string): Promise<void> {
@@ -86,10 +97,23 @@ export async function refuseTaken(db: AuthDb, email: string): Promise<void> {
   throw new AppError("conflict", "This email has an account already.", { errors });
 }
 
-export function updateProfile(db: AuthDb, id: string, changes: Profile): Promise<UserRecord> {
-  return db
+/** The error for a username that `AUTH__REQUIRE_USERNAME` asks for, if it is missing. */
+export function usernameErrors({ settings }: Clocked, username: unknown): FieldError[] {
+  if (username || !settings.auth.requireUsername) return [];
+  return [{ path: "username", code: "invalid_type", message: "A username is required" }];
+}
+
+export function requireUsername(ctx: Clocked, username: string | null | undefined): void {
+  const errors = usernameErrors(ctx, username);
+  if (errors.length > 0) throw invalidInput(errors);
+}
+
+export function updateOwnFields(ctx: AuthContext, id: string, changes: OwnFields): Promise<User> {
+  if (changes.username === null) requireUsername(ctx, null);
+  const mortise_profile = sql<Record<string, unknown>>`mortise_profile || ${asJson(changes.profile)}`;
+  return ctx.db
     .updateTable("users")
-    .set({ ...profileColumns(changes), updatedAt: sql`now()` })
+    .set({ ...columnsOf(changes), mortise_profile, updatedAt: sql`now()` })
     .where("id", "=", id)
     .returning(USER_COLUMNS)
     .executeTakeFirstOrThrow(() => new AppError("unauthenticated", "This account no longer exists."))
@@ -97,7 +121,9 @@ export function updateProfile(db: AuthDb, id: string, changes: Profile): Promise
 }
 
 /** Removes a user. What they own goes with them, by the modules' hooks and foreign keys. */
-export async function deleteUser(ctx: AuthContext, user: UserRecord): Promise<void> {
-  for (const module of ctx.app.modules.toReversed()) await module.hooks?.userDeleting?.(ctx as never, user);
+export async function deleteUser(ctx: AuthContext, user: User): Promise<void> {
+  const leaving = ctx.app.profile.complete(user);
+  for (const module of ctx.app.modules.toReversed())
+    await module.hooks?.userDeleting?.(ctx as never, leaving);
   await ctx.db.deleteFrom("users").where("id", "=", user.id).execute();
 }

@@ -1,9 +1,9 @@
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { z } from "zod";
-import { accountSchemas } from "../../../shared/api/accounts.js";
+import { accountSchemas, chosenPassword } from "../../../shared/api/accounts.js";
 import { hashNewPassword } from "../../auth/passwords/passwords.js";
-import { createUser } from "../../auth/users/users.js";
+import { insertUser } from "../../auth/users/users.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { loadApp } from "../load-app.js";
 import { mutate } from "./mutate.js";
@@ -42,9 +42,9 @@ export async function createFromTerminal({ app: file, ...given }: { app?: string
   const app = await loadApp(file);
   const { register } = accountSchemas;
   const fields = checked(register.omit({ password: true }).extend({ role: z.enum(app.roles.names) }), given);
-  const { password } = checked(register.pick({ password: true }), { password: await readPassword() });
+  const { password } = checked(z.object({ password: chosenPassword }), { password: await readPassword() });
   const user = await mutate(app, async (ctx) =>
-    createUser(ctx, {
+    insertUser(ctx, {
       ...fields,
       emailVerifiedAt: ctx.now(),
       passwordHash: await hashNewPassword(ctx, password),

@@ -3,7 +3,8 @@ import { sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import type { AuthContext } from "../../auth/store/context.js";
 import type { AuthDb } from "../../auth/store/tables.js";
-import { createUser, usernameKey } from "../../auth/users/users.js";
+import { usernameKey } from "../../auth/store/username-key.js";
+import { insertUser } from "../../auth/users/users.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { loadApp } from "../load-app.js";
 import { checkRows, type Fault, type ImportedUser } from "./check-rows.js";
@@ -53,7 +54,7 @@ async function duplicates(db: AuthDb, users: readonly ImportedUser[]): Promise<F
 
 async function importUser(ctx: AuthContext, user: ImportedUser): Promise<void> {
   const { line, active, password_hash: passwordHash, email_verified: verified, ...fields } = user;
-  const { id } = await createUser(ctx, {
+  const { id } = await insertUser(ctx, {
     ...fields,
     passwordHash,
     emailVerifiedAt: verified ? ctx.now() : null,

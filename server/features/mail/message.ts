@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { withAsciiDomain } from "../../../shared/fields/ascii-domain.js";
 import { type Html, html } from "../../platform/html.js";
 
 /** A paragraph, or a link on a line of its own. */
@@ -14,7 +15,15 @@ export interface Mail {
   replyTo?: string;
 }
 
-const address = z.email({ pattern: z.regexes.html5Email });
+const address = z
+  .string()
+  .overwrite(withAsciiDomain)
+  .check(z.email({ pattern: z.regexes.html5Email }));
+
+/** Whether an address opens a page or an app, and not a script or a local file. */
+export function isLinkTarget(url: string): boolean {
+  return /^(?!(?:javascript|vbscript|data|blob|file):)[a-z][a-z\d+.-]*:\//i.test(url);
+}
 
 /** A mail as it waits in the queue. */
 export const message = z.object({
@@ -30,8 +39,8 @@ export type Message = z.output<typeof message>;
 function htmlOf(block: Block): Html {
   if (typeof block === "string")
     return html`<p>${block.split(/\r?\n/).map((line, index) => (index ? html`<br>${line}` : line))}</p>`;
-  if (!/^https?:\/\//i.test(block.url))
-    throw new Error("A link in a mail must begin with http:// or https://.");
+  if (!isLinkTarget(block.url))
+    throw new Error("A link in a mail must begin with http://, https:// or an app's own scheme.");
   return html`<p><a href="${block.url}">${block.label}</a></p>`;
 }
 

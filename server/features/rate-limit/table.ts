@@ -7,6 +7,8 @@ export interface LimitTables {
     key: string;
     count: number;
     resetsAt: Date;
+    /** Counters of one group can be cleared together, whatever their subjects. */
+    group: string | null;
   };
 }
 
@@ -21,6 +23,12 @@ export const limitMigrations: Migrations = {
           count integer not null check (count >= 0),
           "resetsAt" timestamptz(3) not null
         )`.execute(db);
+    },
+  },
+  "0002_groups": {
+    async up(db) {
+      await sql`alter table mortise_rate_limits add "group" text`.execute(db);
+      await sql`create index on mortise_rate_limits ("group") where "group" is not null`.execute(db);
     },
   },
 };

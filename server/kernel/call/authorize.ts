@@ -19,6 +19,12 @@ export function nobodyIfRefused(error: unknown): null {
   throw error;
 }
 
+/** An expired token is still refused, which is what makes a client refresh it. */
+function nobodyIfRevoked(error: unknown): null {
+  if (error instanceof AppError && error.code === "invalid_token") return null;
+  throw error;
+}
+
 /** Applies a procedure's access rule, and gives its caller. A public one learns the caller only for its guards. */
 export async function authorize(
   scope: Scope,
@@ -26,9 +32,10 @@ export async function authorize(
   hasGuards: boolean,
 ): Promise<Caller | null> {
   const { access, meta } = operation;
-  if (access.kind === "public" && !hasGuards) return null;
+  if (access.kind === "public" && !hasGuards && !meta.readsCaller) return null;
 
-  const caller = await (access.kind === "public" ? scope.caller().catch(nobodyIfRefused) : scope.caller());
+  const forgive = access.kind === "public" ? nobodyIfRefused : meta.readsCaller && nobodyIfRevoked;
+  const caller = await (forgive ? scope.caller().catch(forgive) : scope.caller());
   if (access.kind === "public" || access.kind === "optional")
     return caller?.scopes && !meta.anyScope ? null : caller;
   if (!caller)

@@ -14,9 +14,10 @@ import type { Constraints } from "../../platform/db/violations.js";
 import type { UploadStorage } from "../../platform/storage/storage.js";
 import type { Access } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";
+import type { ProfileFields } from "../identity/profile.js";
 import type { RoleDefinition, Roles } from "../identity/roles.js";
 import type { SecurityScheme } from "../identity/security-scheme.js";
-import type { UserRecord } from "../identity/user.js";
+import type { User } from "../identity/user.js";
 import type { AppHooks } from "./app-hooks.js";
 import type { Dependency } from "./dependency.js";
 import type { AnyJob } from "./job.js";
@@ -34,6 +35,7 @@ export interface AppDescription {
   readonly procedures: readonly ProcedureInfo[];
   readonly routes: readonly RouteInfo[];
   readonly roles: Roles;
+  readonly profile: ProfileFields;
   readonly errors: ReadonlyMap<string, ErrorKind>;
   readonly uploadStorage: Dependency<UploadStorage> | undefined;
   /** @internal The ways in which a caller can be identified, for the documents. */
@@ -77,6 +79,7 @@ export interface CallContext<
   Settings,
   Role extends string = string,
   Permission extends string = string,
+  Profile = object,
 > extends BaseContext<Tables, Settings> {
   /**
    * In a mutation this is its transaction, which opens on first use, commits after the output is checked,
@@ -90,7 +93,7 @@ export interface CallContext<
    * replica can be used. In a mutation or a dependency it is `directDb`.
    */
   readonly replicaDb: Kysely<Tables>;
-  readonly caller: Caller<Role, Permission> | null;
+  readonly caller: Caller<Role, Permission, Profile> | null;
   readonly request: CallRequest;
   readonly reply: ReplyHeaders;
   /** Runs `work` once the call has succeeded and committed, before the reply. A failure of it is only logged. */
@@ -182,14 +185,26 @@ export interface RouteInfo extends Operation {
   readonly method: HttpMethod;
 }
 
+/** The type of a user's `profile` in a context. */
+export type ProfileIn<Ctx> = [Ctx] extends [never]
+  ? object
+  : Ctx extends { readonly caller: { readonly user: { profile: infer Profile } } | null }
+    ? Profile
+    : object;
+
 /** Work that a module does at points in the life of the app and its users. */
 export interface Hooks<Ctx, AppCtx> {
   /** Runs after the migrations, for a server and for a command alike. Throwing stops start-up. */
   opened?(ctx: AppCtx): unknown;
   /** Runs in the transaction that creates a user. */
-  userCreated?(ctx: Ctx, user: UserRecord): unknown;
+  userCreated?(ctx: Ctx, user: User<ProfileIn<Ctx>>): unknown;
   /** Runs in the transaction that deletes a user, while the row is still there. */
-  userDeleting?(ctx: Ctx, user: UserRecord): unknown;
+  userDeleting?(ctx: Ctx, user: User<ProfileIn<Ctx>>): unknown;
+  /**
+   * Runs when the owner of a user's mailbox takes the account back: at a password reset, or at their first sign-in
+   * to an account that someone else may have made (`firstProof`). Remove any way in that the module stores.
+   */
+  accountRecovered?(ctx: Ctx, user: User<ProfileIn<Ctx>>, how: { firstProof: boolean }): unknown;
 }
 
 export interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
@@ -217,4 +232,5 @@ export interface AnyModule extends Behaviour<never, never, never, string, Proced
   readonly permissions?: Readonly<Record<string, string>>;
   readonly roles?: Readonly<Record<string, RoleDefinition>>;
   readonly settings?: z.ZodObject;
+  readonly profile?: z.ZodObject;
 }

@@ -99,24 +99,39 @@ export interface ProcedureBuilder<Ctx, Input = undefined, Output = undefined, Co
   ): HttpRoute;
 }
 
-export interface SignedInContext<Tables, Settings, Role extends string, Permission extends string>
-  extends CallContext<Tables, Settings, Role, Permission> {
-  readonly caller: Caller<Role, Permission>;
+export interface SignedInContext<
+  Tables,
+  Settings,
+  Role extends string,
+  Permission extends string,
+  Profile = object,
+> extends CallContext<Tables, Settings, Role, Permission, Profile> {
+  readonly caller: Caller<Role, Permission, Profile>;
 }
 
 /** Where every procedure starts, so that none is without an access rule. */
-export interface Builders<Tables, Settings, Role extends string, Permission extends string> {
+export interface Builders<
+  Tables,
+  Settings,
+  Role extends string,
+  Permission extends string,
+  Profile = object,
+> {
   /** For anyone. Credentials are not read, so `ctx.caller` is null. */
-  readonly public: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission>>;
+  readonly public: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission, Profile>>;
   /** For anyone, with `ctx.caller` set if they are signed in. */
-  readonly optional: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission>>;
-  readonly signedIn: ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission>>;
+  readonly optional: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission, Profile>>;
+  readonly signedIn: ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission, Profile>>;
   /** For a user with any of these roles, or a role that includes one. */
-  role(...roles: [Role, ...Role[]]): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission>>;
-  permission(permission: Permission): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission>>;
+  role(
+    ...roles: [Role, ...Role[]]
+  ): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission, Profile>>;
+  permission(
+    permission: Permission,
+  ): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission, Profile>>;
   /** Puts every procedure of `router` behind `guard`, beside its own access rule. */
   guard<Router extends ProcedureTree>(
-    guard: Guard<CallContext<Tables, Settings, Role, Permission>>,
+    guard: Guard<CallContext<Tables, Settings, Role, Permission, Profile>>,
     router: Router,
   ): Router;
 }

@@ -1,4 +1,5 @@
 import type { IsolationLevel } from "kysely";
+import type { CoreLimit } from "../../platform/config/groups/rate-limit.js";
 import type { UnknownKeys } from "./rest-options.js";
 import type { RestRoute } from "./route.js";
 
@@ -8,6 +9,8 @@ export interface RateLimit {
   seconds: number;
   /** With `user`, a caller who is not signed in is counted by address. */
   by: "user" | "address";
+  /** @internal The setting whose numbers apply in place of these. */
+  setting?: CoreLimit;
 }
 
 /** Dates are written `2027-01-31`. */
@@ -55,6 +58,8 @@ export interface ProcedureMeta<Settings = never> {
   anyScope?: boolean;
   /** The app's own guards pass over it, as they must for a health check. */
   unguarded?: boolean;
+  /** @internal It learns its caller even if it is public, and a revoked credential counts as none. */
+  readsCaller?: boolean;
   /**
    * @internal This procedure or plain route of the core gives way to an app's own of the same name, and so does
    * its REST route. All that the core adds after its first release has this, since an app may own any free name.

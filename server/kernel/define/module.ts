@@ -1,6 +1,7 @@
 import type { Kysely } from "kysely";
 import type { z } from "zod";
 import type { CoreSettings } from "../../platform/config/settings.js";
+import type { StoredProfile } from "../identity/profile.js";
 import type { BundledRole, RoleDefinition } from "../identity/roles.js";
 import type { CoreTables } from "../identity/user.js";
 import type { AnyCallContext, AppContext, Behaviour, CallContext, ProcedureTree } from "./app-model.js";
@@ -17,7 +18,7 @@ export function tables<Tables>(): TableTypes<Tables> {
 }
 
 /** The part of a module that decides the types which its code sees. */
-interface Declared<Tables, Permission extends string, Role extends string, Settings, Required> {
+interface Declared<Tables, Permission extends string, Role extends string, Settings, Required, Profile> {
   /** Keys the module's migration history, so it never changes. */
   readonly name: string;
   /** Modules whose tables, roles, permissions and settings this one uses. They are migrated first. */
@@ -33,6 +34,8 @@ interface Declared<Tables, Permission extends string, Role extends string, Setti
   >;
   /** Settings beside the core's. Keep them under one key: `shop.taxRate` reads `SHOP__TAX_RATE`. */
   readonly settings?: z.ZodObject & z.ZodType<Settings>;
+  /** Fields that users may set on their account, stored as JSON. Keep out what only the app may set, such as a plan. */
+  readonly profile?: z.ZodObject & { readonly shape: Profile };
 }
 
 export interface Module<
@@ -43,11 +46,12 @@ export interface Module<
   Required,
   Code extends string,
   Router,
-> extends Declared<Tables, Permission, Role, Settings, Required>,
+  Profile = object,
+> extends Declared<Tables, Permission, Role, Settings, Required, Profile>,
     Behaviour<
-      Procedures<Declared<Tables, Permission, Role, Settings, Required>>,
-      Context<Declared<Tables, Permission, Role, Settings, Required>>,
-      ServiceContext<Declared<Tables, Permission, Role, Settings, Required>>,
+      Procedures<Declared<Tables, Permission, Role, Settings, Required, Profile>>,
+      Context<Declared<Tables, Permission, Role, Settings, Required, Profile>>,
+      ServiceContext<Declared<Tables, Permission, Role, Settings, Required, Profile>>,
       Code,
       Router
     > {}
@@ -72,6 +76,13 @@ export type RouterOf<M> = Member<M, "router"> extends (procedure: never) => infe
 export type TablesOf<M> = CoreTables & Intersect<Member<Member<M, "tables">, "types">>;
 export type SettingsOf<M> = CoreSettings & Intersect<z.output<Member<M, "settings">>>;
 
+/** The schemas of the profile's fields, by name. */
+export type ProfileShapeOf<M> = Intersect<
+  M extends { readonly profile?: z.ZodObject & { readonly shape: infer Shape } } ? KnownKeys<Shape> : never
+>;
+type KnownKeys<Shape> = { [Key in keyof Shape as string extends Key ? never : Key]: Shape[Key] };
+type ProfileOf<M> = object & StoredProfile<ProfileShapeOf<WithRequired<M>>>;
+
 /** The type of `ctx.db` in a module with these tables. */
 export type Db<Tables = object> = Kysely<CoreTables & Tables>;
 
@@ -82,7 +93,8 @@ export type Context<M = never> = [M] extends [never]
       TablesOf<WithRequired<M>>,
       SettingsOf<WithRequired<M>>,
       BundledRole | RoleOf<WithRequired<M>>,
-      PermissionOf<WithRequired<M>>
+      PermissionOf<WithRequired<M>>,
+      ProfileOf<M>
     >;
 
 /** The `ctx` of module `M`'s services, which belong to no request. */
@@ -93,7 +105,8 @@ export type Procedures<M = object> = Builders<
   TablesOf<WithRequired<M>>,
   SettingsOf<WithRequired<M>>,
   BundledRole | RoleOf<WithRequired<M>>,
-  PermissionOf<WithRequired<M>>
+  PermissionOf<WithRequired<M>>,
+  ProfileOf<M>
 >;
 
 /**
@@ -108,8 +121,9 @@ export function defineModule<
   Required extends { readonly name: string } = never,
   Code extends string = never,
   Router extends ProcedureTree = Record<never, never>,
+  Profile = object,
 >(
-  module: Module<Tables, Permission, Role, Settings, Required, Code, Router>,
-): Module<Tables, Permission, Role, Settings, Required, Code, Router> {
+  module: Module<Tables, Permission, Role, Settings, Required, Code, Router, Profile>,
+): Module<Tables, Permission, Role, Settings, Required, Code, Router, Profile> {
   return module;
 }

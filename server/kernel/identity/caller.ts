@@ -1,8 +1,8 @@
 import type { Roles } from "./roles.js";
-import type { UserRecord } from "./user.js";
+import type { User } from "./user.js";
 
-export interface Caller<Role extends string = string, Permission extends string = string> {
-  readonly user: UserRecord;
+export interface Caller<Role extends string = string, Permission extends string = string, Profile = object> {
+  readonly user: User<Profile>;
   /** How the caller proved who they are. `process` is a call in this process. */
   readonly credential: "cookie" | "token" | "apiKey" | "process";
   readonly sessionId: string | null;

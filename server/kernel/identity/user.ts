@@ -13,6 +13,8 @@ export interface UsersTable {
   lastSeenAt: Date | null;
   createdAt: Generated<Date>;
   updatedAt: Generated<Date>;
+  /** The stored fields of the modules' `profile`, for a join to read. A field that was never set is absent. */
+  mortise_profile: Generated<Record<string, unknown>>;
 }
 
 /** The core's tables that a module may read and reference. */
@@ -20,4 +22,9 @@ export interface CoreTables {
   users: UsersTable;
 }
 
-export type UserRecord = Selectable<UsersTable>;
+export type UserRecord = Omit<Selectable<UsersTable>, "mortise_profile">;
+
+/** A user with the fields of the modules' `profile`. */
+export interface User<Profile = object> extends UserRecord {
+  profile: Profile;
+}

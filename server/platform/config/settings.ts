@@ -1,12 +1,13 @@
 import { z } from "zod";
-import { email, newPassword } from "../../../shared/api/accounts.js";
-import { secret } from "../../../shared/secret.js";
+import { chosenPassword, email } from "../../../shared/api/accounts.js";
+import { Secret, secret } from "../../../shared/secret.js";
 import { authSettings } from "./groups/auth.js";
 import { corsSettings } from "./groups/cors.js";
 import { databaseSettings } from "./groups/database.js";
 import { eventSettings } from "./groups/events.js";
 import { httpsSettings } from "./groups/https.js";
 import { overloadSettings } from "./groups/overload.js";
+import { rateLimitSettings } from "./groups/rate-limit.js";
 
 const MIB = 1024 * 1024;
 
@@ -60,7 +61,7 @@ export const coreSettings = z.object({
     .describe("Encrypts and signs. Default: made once and kept in DATA_DIR."),
   secretKeyPrevious: secret().optional().describe("The SECRET_KEY before a change of it."),
   adminEmail: email.optional().describe("Creates this admin at start if there is no admin yet."),
-  adminPassword: secret(newPassword).optional().describe("The password of that admin."),
+  adminPassword: secret(chosenPassword).optional().describe("The password of that admin."),
   trustProxy: z
     .union([z.boolean(), z.int().min(1), proxies])
     .default(false)
@@ -79,7 +80,7 @@ export const coreSettings = z.object({
     .boolean()
     .default(false)
     .describe("Whether replies of 1 KiB or more are sent as gzip. Those that give a secret never are."),
-  rateLimit: z.object({ enabled: z.boolean().default(true).describe("Whether rate limits apply.") }),
+  rateLimit: rateLimitSettings,
   limits: z.object({
     jsonBody: z.int().min(1).default(MIB).describe("The most bytes in a JSON body."),
     nesting: z.int().min(1).max(1000).default(64).describe("How deep an input may nest."),
@@ -123,7 +124,21 @@ export function withCrossChecks<Schema extends z.ZodObject>(schema: Schema): Sch
       (settings) => (settings.workers ?? 1) > 1,
     ),
     needs("databaseUrl", "Required with DATABASE_REPLICA_URL", (settings) => settings.databaseReplicaUrl),
-    needs("adminPassword", "Required with ADMIN_EMAIL", (settings) => settings.adminEmail),
+    needs(
+      "adminPassword",
+      "Required with ADMIN_EMAIL",
+      ({ adminEmail, auth }) => auth?.passwords && adminEmail,
+    ),
+    z.refine<Partial<CoreSettings>>(
+      ({ adminPassword, auth }) =>
+        !(adminPassword instanceof Secret) ||
+        !([...adminPassword.reveal()].length < Number(auth?.passwordMinLength)),
+      {
+        path: ["adminPassword"],
+        message: "Must have at least AUTH__PASSWORD_MIN_LENGTH characters, 12 by default",
+        when: () => true,
+      },
+    ),
     needs("adminEmail", "Required with ADMIN_PASSWORD", (settings) => settings.adminPassword),
   );
 }

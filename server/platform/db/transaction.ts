@@ -36,3 +36,8 @@ export async function transaction<Tables, T>(
     }
   }
 }
+
+/** Whether a statement on `db` would run in a transaction that is open now. */
+export function isInTransaction<Tables>(db: Kysely<Tables>): Promise<boolean> {
+  return db.getExecutor().provideConnection(async (held) => (held as Connection).inTransaction);
+}

@@ -175,7 +175,8 @@ describe("a session", () => {
 
   it("is audited when a replaced refresh token comes back", async () => {
     const { user, refreshToken } = await withTokens();
-    await anyone.auth.refresh.mutate({ refreshToken });
+    const { accessToken } = await anyone.auth.refresh.mutate({ refreshToken });
+    await clientWith(server, bearer(accessToken)).account.me.query();
     clock.advance(31);
     await failure(anyone.auth.refresh.mutate({ refreshToken }));
     expect(await auditOf(server, user.id)).toContain("auth.refresh_reused");

@@ -81,6 +81,23 @@ describe("wrong passwords", () => {
     expect((await failure(from.auth.token.mutate(right))).status).toBe(429);
   });
 
+  it("at an office do not stop a user who has signed in there before", async () => {
+    const { right, wrong, from: office } = await account();
+    await office.auth.token.mutate(right);
+    await statuses(50, (index) => office.auth.token.mutate({ identifier: `user${index}`, password: "x" }));
+    expect((await failure(office.auth.token.mutate((await account()).right))).status).toBe(429);
+    await office.auth.token.mutate(right);
+    expect(await statuses(6, () => office.auth.token.mutate(wrong))).toEqual([...some(5, 401), 429]);
+  });
+
+  it("are all that counts when 80 sign in at once from one address", async () => {
+    const users = await repeat(80, () => server.signIn());
+    const address = { "x-forwarded-for": `198.51.100.${++addresses}` };
+    const signIn = ({ user, password }: (typeof users)[number]) =>
+      clientWith(server, address).auth.token.mutate({ identifier: user.email, password });
+    expect(await Promise.all(users.map(signIn))).toHaveLength(80);
+  });
+
   it("count when they confirm a change too", async () => {
     const { headers, right } = await account();
     const from = fromNewAddress(headers);
@@ -92,10 +109,12 @@ describe("wrong passwords", () => {
   });
 });
 
-it("limits registration by address", async () => {
-  const from = fromNewAddress();
-  const call = () => from.auth.register.mutate({ email: "a@example.com", password: "short" });
-  expect((await statuses(21, call)).filter((status) => status === 429)).toHaveLength(1);
+it("limits registration by address, where a taken email counts and a mistake in the form does not", async () => {
+  const { from, user, password } = await account();
+  const mistakes = [{ password: "short" }, { password: "passwordpassword" }, { email: "nobody" }];
+  const register = (fields: object) => from.auth.register.mutate({ email: user.email, password, ...fields });
+  expect(await statuses(21, (index) => register(mistakes[index % 3]))).toEqual(some(21, 422));
+  expect(await statuses(21, () => register({}))).toEqual([...some(20, 409), 429]);
 });
 
 describe("a second factor", () => {

@@ -115,10 +115,23 @@ describe("a refresh token", () => {
     await refresh(first.refreshToken);
     clock.advance(20);
     const second = await refresh(first.refreshToken);
+    await me(second.accessToken);
     clock.advance(11);
     expect((await failure(refresh(first.refreshToken))).status).toBe(401);
     expect((await me(second.accessToken)).status).toBe(401);
     expect((await failure(refresh(second.refreshToken))).status).toBe(401);
+  });
+
+  it("gives the same successor at any time while nothing of the new pair has been used", async () => {
+    const first = await signIn();
+    const lost = await refresh(first.refreshToken);
+    await me(first.accessToken);
+    clock.advance(86_400);
+    const again = await refresh(first.refreshToken);
+    expect(again.refreshToken).toBe(lost.refreshToken);
+    expect((await me(again.accessToken)).status).toBe(200);
+    expect((await failure(refresh(first.refreshToken))).status).toBe(401);
+    expect((await me(again.accessToken)).status).toBe(401);
   });
 
   it("ends the session when it is older than the one just replaced", async () => {

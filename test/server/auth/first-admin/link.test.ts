@@ -78,7 +78,7 @@ test("a mistake is shown at its field, promotes nobody, and leaves the link work
   await served.signIn({ email: "taken@example.com" });
   const link = await newLink();
   for (const [fields, note] of [
-    [{ email: "taken@example.com" }, 'id="email-note" role="alert">This email is taken'],
+    [{ email: "taken@example.com" }, 'id="password-note" role="alert">This email has an account'],
     [{ email: '"><b>' }, 'value="&quot;&gt;&lt;b&gt;"'],
     [{ password: "passwordpassword" }, 'id="password-note" role="alert">Too common'],
   ] as const) {
