@@ -1,5 +1,6 @@
 export { AppError, defineErrors } from "../shared/errors.js";
-export { type App, createApp, type OpenApp, type Server } from "./app/create-app.js";
+export { staticFiles } from "./api/pages/frontend.js";
+export { type App, createApp, type MountedApp, type OpenApp, type Server } from "./app/create-app.js";
 export { serve } from "./app/serve.js";
 export { updateUser } from "./auth/admin/update-user.js";
 export { checkPassword, issueTokens, startSession } from "./auth/sign-in/app-sign-in.js";

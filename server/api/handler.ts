@@ -19,6 +19,7 @@ import { trpcRoute } from "./trpc/transport.js";
 export interface HttpHandler {
   /** Answers the request. It never rejects. */
   handle(exchange: Exchange): Promise<void>;
+  hasRoute(path: string): boolean;
   /** Refuses new requests from now on, and ends the open streams, which would otherwise never finish. */
   drain(): Promise<void>;
 }
@@ -28,10 +29,10 @@ export function httpHandler(runtime: Runtime, onShed: () => void): HttpHandler {
   const { app, settings } = runtime;
   const headers = securityHeaders(settings);
   const proxies = proxyTrust(settings);
-  const find = routerOf([
+  const { find, methodsAt } = routerOf([
     trpcRoute(app.procedures),
     ...restRoutes(app.procedures),
-    ...app.routes.map(plainRoute),
+    ...app.routes.map((route) => plainRoute(route, app)),
   ]);
   const serve = loadShedder(runtime, onShed);
   let draining = false;
@@ -71,6 +72,7 @@ export function httpHandler(runtime: Runtime, onShed: () => void): HttpHandler {
       const ms = Math.round((performance.now() - started) * 10) / 10;
       http.log.info({ method: exchange.method, path: http.path, status: http.status, ms }, "Request");
     },
+    hasRoute: (path) => methodsAt(path).length > 0,
     async drain() {
       draining = true;
       await (await runtime.services.use(openStreams)).close();

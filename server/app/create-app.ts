@@ -1,8 +1,9 @@
 import type { Kysely } from "kysely";
 import type { z } from "zod";
 import type { ErrorCode } from "../../shared/errors.js";
-import { httpHandler } from "../api/handler.js";
-import { type CallerOf, inProcessCaller } from "../api/in-process.js";
+import { type HttpHandler, httpHandler } from "../api/handler.js";
+import { Hosting } from "../api/hosting.js";
+import { type CallAs, type CallerOf, inProcessCaller } from "../api/in-process.js";
 import { type HttpServer, startServer } from "../api/node/server.js";
 import { buildRouter, type TrpcRouter } from "../api/trpc/router.js";
 import type { AccountOptions } from "../auth/store/options.js";
@@ -28,6 +29,7 @@ import type { coreSettings } from "../platform/config/settings.js";
 import type { NotTaken, WithAppNames } from "./app-names.js";
 import type { CoreModule } from "./core-modules.js";
 import { coreModules } from "./core-modules.js";
+import { type Handlers, type Instance, type MountOptions, mount } from "./mount.js";
 import type { OmittedBy, PathIn, WithOmitted, Without } from "./omitted.js";
 
 type CoreTree = Intersect<RouterOf<CoreModule>>;
@@ -52,8 +54,8 @@ export interface OpenApp<M>
   readonly db: Kysely<TablesOf<M>>;
   /** Names the database in use, with no password. */
   readonly database: string;
-  /** Calls procedures in this process, through the whole call path, as a user or as nobody. */
-  caller(as?: { userId: string }): CallerOf<TreeOf<M>>;
+  /** Calls procedures in this process, through the whole call path, as a user, a visitor or nobody. */
+  caller(as?: CallAs): CallerOf<TreeOf<M>>;
   /** Runs the jobs that are due, and those that they enqueue, and waits for them. */
   runJobs(): Promise<void>;
   close(): Promise<void>;
@@ -66,15 +68,28 @@ export interface Server<M> extends OpenApp<M> {
   close(): Promise<void>;
 }
 
+/** An app inside another server. Its `close` finishes running requests and jobs first. */
+export interface MountedApp<M> extends OpenApp<M>, Handlers {}
+
 /** An app made of the modules `M`. It holds no connection until it is opened or started. */
 export interface App<M = never> extends AssembledApp {
-  /** `typeof app.router` types a client. The router itself runs only on this server, not on another adapter. */
+  /** `typeof app.router` types a client. The router does not run in tRPC's adapters: use `mount`. */
   readonly router: TrpcRouter<TreeOf<M>, ErrorCode | CodeOf<M | CoreModule>>;
   readonly settingsSchema: z.ZodObject;
   /** Opens and migrates the database and serves nothing, as a script wants. */
   open(options?: OpenOptions<SettingsInputOf<M>>): Promise<OpenApp<M>>;
   /** Opens the app, listens, and starts its background services. */
   start(options?: OpenOptions<SettingsInputOf<M>>): Promise<Server<M>>;
+  /**
+   * Opens the app and starts its background services, for another server to hand it requests. Mounting the same
+   * database and path again, as a hot reload does, closes the earlier mount, whose members then reach the new one.
+   * In production on PostgreSQL, mounts run side by side instead.
+   *
+   * @example
+   * const api = await createApp({ modules: [] }).mount({ basePath: "/backend" });
+   * const response = await api.fetch(new Request("http://localhost/backend/healthz"));
+   */
+  mount(options?: MountOptions<SettingsInputOf<M>>): Promise<MountedApp<M>>;
 }
 
 function openApp<M>(runtime: Runtime, stopServing?: () => Promise<void>): OpenApp<M> {
@@ -94,18 +109,38 @@ function openApp<M>(runtime: Runtime, stopServing?: () => Promise<void>): OpenAp
     run,
     use,
     database: runtime.database.engine.description,
-    caller: (as) => inProcessCaller(runtime, as?.userId),
+    caller: (as) => inProcessCaller(runtime, as),
     runJobs: async () => (await use(jobWorker)).runDue(),
     close: () => (closing ??= close()),
   };
 }
 
-async function serveOverHttp(runtime: Runtime): Promise<HttpServer> {
-  const recorder = await runtime.services.use(callRecorder);
-  return startServer(
-    runtime,
-    httpHandler(runtime, () => recorder.countShed()),
-  );
+/** Serves an open app through the adapter that `attach` makes, and starts its background services. */
+async function serveWith<M, Adapter extends { close(): Promise<void> }>(
+  runtime: Runtime,
+  attach: (runtime: Runtime, handler: HttpHandler) => Adapter | Promise<Adapter>,
+): Promise<[OpenApp<M>, Adapter]> {
+  let adapter: Adapter | undefined;
+  const opened = openApp<M>(runtime, async () => adapter?.close());
+  try {
+    const recorder = await runtime.services.use(callRecorder);
+    adapter = await attach(
+      runtime,
+      httpHandler(runtime, () => recorder.countShed()),
+    );
+    for (const module of runtime.app.modules) {
+      for (const running of module.background ?? []) await runtime.services.use(running);
+    }
+    return [opened, adapter];
+  } catch (error) {
+    await opened.close();
+    throw error;
+  }
+}
+
+async function serveInHost(runtime: Runtime): Promise<Instance> {
+  const [{ caller, runJobs, close }, hosting] = await serveWith(runtime, (...parts) => new Hosting(...parts));
+  return { runtime, hosting, caller, runJobs, close };
 }
 
 /** Makes an app of the core (accounts, health) and `modules`. Throws if they do not fit together. */
@@ -132,21 +167,10 @@ function appOf<M>(options: AppParts): App<M> {
     settingsSchema,
     open: async (given) => openApp(await open(given)),
     async start(given) {
-      const runtime = await open(given);
-      const http = await serveOverHttp(runtime).catch(async (error) => {
-        await runtime.close();
-        throw error;
-      });
-      const server = { ...openApp<M>(runtime, http.close), url: http.url };
-      try {
-        for (const module of description.modules) {
-          for (const running of module.background ?? []) await runtime.services.use(running);
-        }
-      } catch (error) {
-        await server.close();
-        throw error;
-      }
-      return server;
+      const [opened, { url }] = await serveWith<M, HttpServer>(await open(given), startServer);
+      return { ...opened, url };
     },
+    mount: (given: object = {}) =>
+      mount({ ...description, settingsSchema }, given, open, serveInHost) as Promise<MountedApp<M>>,
   };
 }

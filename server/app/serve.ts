@@ -1,5 +1,4 @@
 import cluster from "node:cluster";
-import type { Logger } from "pino";
 import { issueFirstAdminLink } from "../auth/first-admin/links.js";
 import type { AuthContext } from "../auth/store/context.js";
 import type { OpenOptions } from "../kernel/runtime.js";
@@ -8,22 +7,8 @@ import { type Serving, STOP_SIGNALS, superviseWorkers } from "../platform/cluste
 import { loadSettings } from "../platform/config/load-settings.js";
 import type { CoreSettings } from "../platform/config/settings.js";
 import { createLogger } from "../platform/logger.js";
+import { announce } from "./announce.js";
 import type { App, Server, SettingsInputOf } from "./create-app.js";
-
-const NO_ADMIN = "There is no admin yet. Open this link within an hour to create one";
-
-function announce({ url, database, adminLink }: Serving, log: Logger, title: string): void {
-  const next = `curl -G ${url}/trpc/system.ping --data-urlencode 'input={"echo":"hello"}'`;
-  if (process.stdout.isTTY) {
-    console.log(`\n${title} is serving at ${url}\n  Database  ${database}\n  Try       ${next}\n`);
-    if (adminLink) console.log(`${NO_ADMIN}:\n  ${adminLink}\n`);
-  } else {
-    // Whatever LOG_LEVEL is, whoever started the server needs its address.
-    const always = log.child({}, { level: "info" });
-    if (adminLink) always.info({ link: adminLink }, NO_ADMIN);
-    always.info({ url, database, try: next }, `${title} is serving at ${url}`);
-  }
-}
 
 /**
  * Starts `app` as the work of this process: says where it is, and on SIGTERM or SIGINT finishes the running

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { gzip } from "node:zlib";
-import { parse as parseCookies } from "cookie";
 import type { Logger } from "pino";
 import { RequestScope } from "../../kernel/call/request-scope.js";
+import { callRequestOf } from "../../kernel/define/request.js";
 import type { Runtime } from "../../kernel/runtime.js";
 import { acceptsEncoding, gzipped, isCompressible } from "./compression.js";
 import { addHeader, type Exchange, type OutgoingHeaders, type ReplyStream } from "./exchange.js";
@@ -47,9 +47,11 @@ export class HttpContext {
 
   /** Runs the calls of this request in one scope, then ends the scope and puts its headers on the reply. */
   async inScope<T>(work: (scope: RequestScope) => Promise<T>): Promise<T> {
-    const { headers } = this.exchange;
-    const cookie = (name: string) => (headers.cookie ? parseCookies(headers.cookie)[name] : undefined);
-    const scope = new RequestScope(this.runtime, { id: this.id, ip: this.ip, headers, cookie }, this.log);
+    const scope = new RequestScope(
+      this.runtime,
+      callRequestOf(this.id, this.ip, this.exchange.headers),
+      this.log,
+    );
     scope.signalSource = this.exchange;
     try {
       return await work(scope);

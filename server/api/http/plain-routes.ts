@@ -1,5 +1,5 @@
 import type { Served } from "../../kernel/call/call-path.js";
-import type { HttpInput, RouteInfo } from "../../kernel/define/app-model.js";
+import type { AppDescription, HttpInput, RouteInfo } from "../../kernel/define/app-model.js";
 import { assertSafeInput } from "../../kernel/schema/validation.js";
 import { bodyLimitOf, readBytes } from "./body.js";
 import { sendFailure } from "./errors.js";
@@ -19,12 +19,24 @@ function asResponse(result: unknown): Response {
   return isBody ? new Response(result as ConstructorParameters<typeof Response>[0]) : Response.json(result);
 }
 
+/** Returns a function that says whether a path begins as those of the API do. */
+function apiPaths({ procedures }: AppDescription): (path: string) => boolean {
+  const rootOf = (path: string): string | undefined => path.split("/", 2)[1];
+  const roots = new Set([
+    "api",
+    "trpc",
+    ...procedures.map(({ endpoint }) => rootOf(endpoint?.path ?? "/api")),
+  ]);
+  return (path) => roots.has(rootOf(path));
+}
+
 /** Serves one of the modules' plain HTTP routes. */
-export function plainRoute(route: Served<RouteInfo>): Route {
+export function plainRoute(route: Served<RouteInfo>, app: AppDescription): Route {
   return {
     methods: [route.method],
     path: route.path,
     isNeverShed: route.meta.unguarded,
+    skips: route.meta.lastResort ? apiPaths(app) : undefined,
     async serve(http) {
       const { exchange, runtime } = http;
       const read = async (): Promise<HttpInput> => {

@@ -2,10 +2,13 @@ import proxyAddr from "@fastify/proxy-addr";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import type { Exchange } from "./exchange.js";
 
+/** Stands in for the address of a client that the host does not name, so that limits still apply to it. */
+export const UNKNOWN_ADDRESS = "unknown";
+
 /** What TRUST_PROXY lets the server believe of a request's origin. */
 export interface ProxyTrust {
   /** The client's address. */
-  ipOf(exchange: Exchange): string | null;
+  ipOf(exchange: Pick<Exchange, "headers" | "address">): string | null;
   isHttps(exchange: Exchange): boolean;
 }
 

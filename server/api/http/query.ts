@@ -16,7 +16,8 @@ export function queryOf({ url }: Exchange): URLSearchParams {
 }
 
 /** The path without its query, which may hold inputs and tokens and so stays out of logs and problems. */
-export function pathOf({ url }: Exchange): string {
+export function pathOf({ url }: Pick<Exchange, "url">): string {
   const query = url.indexOf("?");
-  return query < 0 ? url : url.slice(0, query);
+  // It is empty for a request to the very path that the app is mounted at.
+  return (query < 0 ? url : url.slice(0, query)) || "/";
 }

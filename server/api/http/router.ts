@@ -11,6 +11,8 @@ export interface Route {
   readonly path: string;
   /** Served however overloaded the server is, as a probe must be. */
   readonly isNeverShed?: boolean | undefined;
+  /** For a route that takes whatever no other does: the paths that it leaves alone all the same. */
+  readonly skips?: ((path: string) => boolean) | undefined;
   serve(http: HttpContext): Promise<void>;
 }
 
@@ -28,8 +30,14 @@ const BAD_URL: Match["route"] = {
 // The router wants a handler for each route, and is only ever asked for the store beside it.
 const unused = (): void => {};
 
-/** Returns a function that finds a request's route. Where there is none, it finds one that refuses. */
-export function routerOf(routes: readonly Route[]): (method: string, path: string) => Match {
+export interface Router {
+  /** A request's route. Where there is none, it finds one that refuses. */
+  find(method: string, path: string): Match;
+  /** The methods that have a route of their own at `path`. */
+  methodsAt(path: string): string[];
+}
+
+export function routerOf(routes: readonly Route[]): Router {
   const router = findMyWay({ maxParamLength: 16_384, querystringParser: unused, onBadUrl: unused });
   for (const route of routes) {
     const methods = route.methods.includes("GET") ? [...route.methods, "HEAD" as const] : [...route.methods];
@@ -42,16 +50,25 @@ export function routerOf(routes: readonly Route[]): (method: string, path: strin
     const trimmed = router.find(method as HTTPMethod, path.slice(0, -1));
     return trimmed && !(found && trimmed.store?.path.endsWith("*")) ? trimmed : found;
   };
+  const methodsAt = (path: string): string[] =>
+    METHODS.filter((method) => {
+      const route: Route | undefined = lookUp(method, path)?.store;
+      return route && !route.skips;
+    });
   const missing: Match["route"] = {
     async serve(http) {
-      const allowed = METHODS.filter((method) => lookUp(method, http.path)?.store).join(", ");
+      const allowed = methodsAt(http.path).join(", ");
       if (!allowed) throw notServed();
       http.header("allow", allowed);
       throw new AppError("method_not_allowed", `This path takes ${allowed}.`);
     },
   };
-  return (method, path) => {
-    const found = lookUp(method, path);
-    return found ? { route: found.store ?? BAD_URL, params: found.params } : { route: missing, params: {} };
+  return {
+    methodsAt,
+    find(method, path) {
+      const found = lookUp(method, path);
+      if (!found || found.store?.skips?.(path)) return { route: missing, params: {} };
+      return { route: found.store ?? BAD_URL, params: found.params };
+    },
   };
 }

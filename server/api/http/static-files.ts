@@ -1,34 +1,31 @@
 import { readdir, readFile } from "node:fs/promises";
 import type { IncomingHttpHeaders } from "node:http";
-import { extname, join } from "node:path";
+import { join } from "node:path";
 import { promisify } from "node:util";
 import { brotliCompress, constants, gzip } from "node:zlib";
+import { lookup } from "mrmime";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
 import { ownPath } from "../../platform/package.js";
 import { acceptsEncoding } from "./compression.js";
 import { notServed } from "./errors.js";
 
-const TYPES: Readonly<Record<string, string>> = {
-  ".css": "text/css; charset=utf-8",
-  ".html": "text/html; charset=utf-8",
-  ".js": "text/javascript; charset=utf-8",
-  ".svg": "image/svg+xml",
-  ".txt": "text/plain; charset=utf-8",
-  ".woff2": "font/woff2",
-};
+export function typeOf(name: string): string {
+  const type = lookup(name) ?? (name.endsWith(".ico") ? "image/x-icon" : "application/octet-stream");
+  return type.startsWith("text/") ? `${type}; charset=utf-8` : type;
+}
 
 // Best first. Brotli's highest quality takes twenty times as long, which the first visitor would wait for.
-const ENCODERS = {
+export const ENCODERS = {
   br: (bytes: Buffer) =>
     promisify(brotliCompress)(bytes, { params: { [constants.BROTLI_PARAM_QUALITY]: 9 } }),
   gzip: (bytes: Buffer) => promisify(gzip)(bytes, { level: 9 }),
   identity: async (bytes: Buffer) => bytes,
 };
 
-type Encoding = keyof typeof ENCODERS;
+export type Encoding = keyof typeof ENCODERS;
 
-function encodingFor(asked: IncomingHttpHeaders): Encoding {
+export function encodingFor(asked: IncomingHttpHeaders): Encoding {
   return (["br", "gzip"] as const).find((name) => acceptsEncoding(asked, name)) ?? "identity";
 }
 
@@ -57,7 +54,7 @@ export function packagedStaticFiles(...folders: string[]): Dependency<SendFile> 
     return async (name, asked, headers) => {
       const path = paths.get(name);
       if (!path) throw notServed();
-      const type = TYPES[extname(name)] ?? "application/octet-stream";
+      const type = typeOf(name);
       const encoding = type.startsWith("text/") ? encodingFor(asked) : "identity";
       const key = `${encoding} ${name}`;
       const body = bodies.get(key) ?? readFile(path).then(ENCODERS[encoding]);

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import type { Readable } from "node:stream";
 import type { Exchange, OutgoingHeaders, ReplyStream } from "../http/exchange.js";
 
 /** An exchange over Node's request and response. It copies nothing. */
@@ -6,8 +7,8 @@ export class NodeExchange implements Exchange {
   readonly method: string;
   readonly url: string;
   readonly headers: IncomingHttpHeaders;
-  readonly body: IncomingMessage;
   readonly address: string | undefined;
+  readonly #request: IncomingMessage;
   readonly #response: ServerResponse;
   #signal: AbortSignal | undefined;
 
@@ -15,13 +16,17 @@ export class NodeExchange implements Exchange {
     this.method = request.method ?? "GET";
     this.url = request.url ?? "/";
     this.headers = request.headers;
-    this.body = request;
     this.address = request.socket.remoteAddress;
+    this.#request = request;
     this.#response = response;
   }
 
+  get body(): Readable {
+    return this.#request;
+  }
+
   get encrypted(): boolean {
-    return "encrypted" in this.body.socket;
+    return "encrypted" in this.#request.socket;
   }
 
   get signal(): AbortSignal {
@@ -64,7 +69,7 @@ export class NodeExchange implements Exchange {
   }
 
   pauseAfterReply(ms: number): void {
-    const { socket } = this.body;
+    const { socket } = this.#request;
     // A turn later, since Node resumes a connection as its reply ends.
     this.#response.once("finish", () =>
       setImmediate(() => {

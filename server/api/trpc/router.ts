@@ -9,10 +9,11 @@ import type {
   TRPCRouterRecord,
   TRPCSubscriptionProcedure,
 } from "@trpc/server";
-import type { ErrorCode } from "../../../shared/errors.js";
+import { AppError, type ErrorCode } from "../../../shared/errors.js";
 import type { SentOverHttp } from "../../../shared/upload-form.js";
 import type { Call, Served } from "../../kernel/call/call-path.js";
 import type { ErrorShape } from "../../kernel/call/errors.js";
+import { RequestScope } from "../../kernel/call/request-scope.js";
 import { chained } from "../../kernel/call/resolver.js";
 import type { TransportContext } from "../../kernel/call/trpc.js";
 import { trpc } from "../../kernel/call/trpc.js";
@@ -47,10 +48,17 @@ export type TrpcRouter<Tree, Code extends string> =
       >
     : never;
 
+const ONLY_A_TYPE =
+  "app.router only types clients, and cannot run in tRPC's adapters or createCaller. " +
+  "Call await app.mount(), and use the fetch, listener or caller that it returns.";
+
 /** `call` as a procedure of a tRPC router, for tRPC's own adapters. */
 function asTrpcProcedure(operation: Operation, call: Call): AnyTRPCProcedure {
-  const enter: AnyTRPCMiddlewareFunction = async ({ ctx, getRawInput, next }) =>
-    next({ input: await call((ctx as TransportContext).scope, getRawInput) });
+  const enter: AnyTRPCMiddlewareFunction = async ({ ctx, getRawInput, next }) => {
+    const scope = (ctx as Partial<TransportContext> | undefined)?.scope;
+    if (!(scope instanceof RequestScope)) throw new AppError("internal_error", ONLY_A_TYPE);
+    return next({ input: await call(scope, getRawInput) });
+  };
   return chained(operation, [enter])[operation.type as "query"](({ input: output }) => output);
 }
 

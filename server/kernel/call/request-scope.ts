@@ -10,7 +10,7 @@ import type { Authenticator, Identity } from "../define/authenticator.js";
 import type { Override } from "../define/dependencies.js";
 import type { Dependency } from "../define/dependency.js";
 import type { FileSink } from "../define/file-sink.js";
-import type { CallRequest, Header } from "../define/request.js";
+import { type CallRequest, callRequestOf, type Header } from "../define/request.js";
 import type { AppRuntime, Scope } from "../define/scope.js";
 import type { Caller } from "../identity/caller.js";
 import { CallEffects } from "./call-effects.js";
@@ -40,6 +40,9 @@ export interface Authentication {
   readonly authenticator: Authenticator;
   readonly identity: Identity;
 }
+
+/** Whom a call in this process acts as: a user, a visitor with the headers of their request, or nobody. */
+export type InProcessCaller = Partial<Pick<CallRequest, "ip" | "headers">> & { readonly userId?: string };
 
 const ANONYMOUS = Promise.resolve(null);
 
@@ -71,9 +74,9 @@ export class RequestScope implements Scope {
   static async inProcess<T>(
     runtime: CallRuntime,
     work: (scope: RequestScope) => Promise<T>,
-    userId?: string,
+    { userId, ip = null, headers = {} }: InProcessCaller = {},
   ): Promise<T> {
-    const request = { id: randomUUID(), ip: null, headers: {}, cookie: () => undefined };
+    const request = callRequestOf(randomUUID(), ip, headers);
     const scope = new RequestScope(runtime, request, runtime.log.child({ requestId: request.id }), userId);
     try {
       return await work(scope);

@@ -14,5 +14,5 @@ export const trpc = initTRPC
   .create({
     isDev: false,
     errorFormatter: ({ error, path, ctx }): ErrorShape =>
-      toErrorShape(toProblem(toAppError(error), `/trpc/${path ?? ""}`, ctx?.scope.request.id ?? ""), path),
+      toErrorShape(toProblem(toAppError(error), `/trpc/${path ?? ""}`, ctx?.scope?.request?.id ?? ""), path),
   });

@@ -1,13 +1,18 @@
 import type { IncomingHttpHeaders } from "node:http";
-import type { SerializeOptions } from "cookie";
+import { parse, type SerializeOptions } from "cookie";
 
 export interface CallRequest {
   /** Also in `X-Request-Id`, in every problem and on every log line. */
   readonly id: string;
-  /** The client's address, or null for a call in this process. */
+  /** The client's address: "unknown" if the host names none, and null for a call in this process with no visitor. */
   readonly ip: string | null;
   readonly headers: IncomingHttpHeaders;
   cookie(name: string): string | undefined;
+}
+
+/** @internal */
+export function callRequestOf(id: string, ip: string | null, headers: IncomingHttpHeaders): CallRequest {
+  return { id, ip, headers, cookie: (name) => (headers.cookie ? parse(headers.cookie)[name] : undefined) };
 }
 
 /** Headers for the reply. They are sent only if the call succeeds. */

@@ -1,0 +1,70 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import { Readable } from "node:stream";
+import { isRecord } from "../../../shared/introspect.js";
+import { FORM_TYPE } from "../http/body.js";
+import { NodeExchange } from "./exchange.js";
+
+/** What Express, and hosts like it, add to Node's request. */
+export interface HostRequest extends IncomingMessage {
+  originalUrl?: string;
+  ip?: string | undefined;
+  body?: unknown;
+  rawBody?: unknown;
+}
+
+export type HostResponse = ServerResponse;
+
+/** The bytes of a body that the host has read: its own if it kept them, or else written again from its result. */
+function bytesOf({ body, rawBody = body, headers }: HostRequest): Buffer | undefined {
+  if (Buffer.isBuffer(rawBody)) return rawBody;
+  const type = headers["content-type"]?.toLowerCase() ?? "";
+  if (body !== undefined && type.includes("json")) return Buffer.from(JSON.stringify(body));
+  if (typeof rawBody === "string") return Buffer.from(rawBody);
+  if (!isRecord(body) || !type.startsWith(FORM_TYPE)) return undefined;
+  const form = new URLSearchParams();
+  for (const [key, values] of Object.entries(body)) {
+    for (const value of [values].flat())
+      form.append(key, typeof value === "string" ? value : JSON.stringify(value));
+  }
+  return Buffer.from(form.toString());
+}
+
+/** An exchange over the request and response of another server, whose middleware may have run before. */
+export class HostedExchange extends NodeExchange {
+  override readonly url: string;
+  override readonly address: string;
+  override readonly headers: IncomingHttpHeaders;
+  /** Whether the body is not the bytes that were sent, since the host has parsed them. */
+  readonly isRewritten: boolean = false;
+  readonly #body: Readable | undefined;
+
+  constructor(request: HostRequest, response: ServerResponse, url: string, address: string) {
+    super(request, response);
+    this.url = url;
+    this.address = address;
+    this.headers = request.headers;
+    this.#body = request;
+    const {
+      "content-length": length,
+      "transfer-encoding": chunked,
+      "content-encoding": _,
+      ...others
+    } = request.headers;
+    if (!request.readableEnded || (!chunked && !Number(length))) return;
+    const bytes = bytesOf(request);
+    this.#body = bytes && Readable.from([bytes], { objectMode: false });
+    if (!bytes) return;
+    this.headers = { ...others, "content-length": String(bytes.length) };
+    this.isRewritten = bytes !== (request.rawBody ?? request.body);
+  }
+
+  override get body(): Readable {
+    if (this.#body) return this.#body;
+    throw new Error(
+      "The host has read the request's body already. Mount the app before the host's body parser.",
+    );
+  }
+
+  /** The connection is the host's, and carries its requests too. */
+  override pauseAfterReply(): void {}
+}
