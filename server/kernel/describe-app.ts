@@ -7,6 +7,7 @@ import { StartupError } from "../platform/startup-error.js";
 import type { UploadStorage } from "../platform/storage/storage.js";
 import { middlewareStages } from "./call/app-middleware.js";
 import type { Served } from "./call/call-path.js";
+import { bindPlugins } from "./call/module-plugins.js";
 import { onErrorStages } from "./call/on-error.js";
 import type { Ports } from "./call/request-scope.js";
 import { collectProcedures, collectRoutes, settleRoutes } from "./collect.js";
@@ -121,9 +122,10 @@ function storableShapeOf({ name, profile }: AnyModule): Record<string, z.ZodType
 
 /** Checks that the modules fit together, and gives the app as data. */
 export function describeApp(
-  { modules: own, guards = [], title = "Mortise", version = "1.0.0", uploadStorage, ...options }: AppParts,
+  { guards = [], title = "Mortise", version = "1.0.0", uploadStorage, ...options }: AppParts,
   coreModules: (roles: Roles, profile: ProfileFields) => readonly InternalModule[],
 ): AssembledApp {
+  const own = bindPlugins(options.modules);
   const roles = new Roles(
     gather("role", own, (module) => module.roles),
     gather("permission", own, (module) => module.permissions),

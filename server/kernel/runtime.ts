@@ -15,6 +15,7 @@ import { openEngine } from "../platform/db/open.js";
 import { Statements } from "../platform/db/statements.js";
 import { createLogger, statementLogger } from "../platform/logger.js";
 import { Container } from "./call/container.js";
+import { handleWith, pluginsOf, withPlugins } from "./call/module-plugins.js";
 import type { CallRuntime } from "./call/request-scope.js";
 import { RequestScope } from "./call/request-scope.js";
 import { type Override, override } from "./define/dependencies.js";
@@ -65,7 +66,12 @@ export class Runtime implements CallRuntime {
     this.services = new Container({
       overrides: this.overrides,
       log: this.log,
-      contextWith: (use) => this.#contextWith(use),
+      contextWith: (use, wanted) => {
+        const owner = this.app.modules.find(
+          ({ plugins, background }) => plugins && background?.includes(wanted),
+        );
+        return owner ? withPlugins(this.#contextWith(use), pluginsOf(owner)) : this.#contextWith(use);
+      },
     });
     this.context = this.#contextWith((wanted) => this.services.use(wanted));
   }
@@ -113,10 +119,12 @@ export class Runtime implements CallRuntime {
   async #followChangeOfKey(): Promise<void> {
     const { db } = this.database;
     const { modules } = this.app;
-    const columns = modules.flatMap(({ encrypted }) => encrypted ?? []);
+    const columns = modules.flatMap((module) =>
+      (module.encrypted ?? []).map((column) => ({ column, on: handleWith(db, pluginsOf(module)) })),
+    );
     // All first, so that a mistake is found while the old secret alone still opens the database.
-    for (const column of columns) await checkDeclared(db, column);
-    for (const column of columns) await reencrypt(db, this.vault, column);
+    for (const { column, on } of columns) await checkDeclared(on, column);
+    for (const { column, on } of columns) await reencrypt(on, this.vault, column);
     const leftOut = (await migrationStatus(db, modules)).filter(({ state }) => state === "left out");
     if (leftOut.length === 0) return;
     this.log.warn(

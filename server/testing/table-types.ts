@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { type Kysely, sql } from "kysely";
+import { FIRST_USER_TYPE } from "../platform/db/array-types.js";
 import { parserFor } from "../platform/db/column-types.js";
 import { type DeclaredColumn, declaredColumns } from "./declared-tables.js";
 
@@ -34,8 +35,9 @@ const KINDS: Readonly<Record<string, string>> = {
 function kindOf({ typeId, typeName }: StoredColumn): string | undefined {
   if (/^_?jsonb?$/.test(typeName)) return undefined;
   if (!typeName.startsWith("_")) return KINDS[typeName] ?? "string";
-  // An array of a type that the driver does not know, such as an enum, is left as its text.
-  return Array.isArray(parserFor(typeId)("{}")) ? `${KINDS[typeName.slice(1)] ?? "string"}[]` : "string";
+  // An array of a built-in type that the driver does not know is left as its text.
+  const isParsed = typeId >= FIRST_USER_TYPE || Array.isArray(parserFor(typeId)("{}"));
+  return isParsed ? `${KINDS[typeName.slice(1)] ?? "string"}[]` : "string";
 }
 
 async function storedColumns<Tables>(db: Kysely<Tables>, table: string): Promise<StoredColumn[]> {

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { cp, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import pg from "pg";
+import { connectTo, type PostgresAddress, readAddress } from "../platform/db/postgres-address.js";
 import { ownManifest } from "../platform/package.js";
 
 /** An empty database and data folder, as settings. */
@@ -31,9 +31,8 @@ async function copyEmptyCluster(dataDir: string): Promise<void> {
   await cp(clusterIn(cache), clusterIn(dataDir), { recursive: true });
 }
 
-async function runOn(url: string, statement: string): Promise<void> {
-  const client = new pg.Client(url);
-  await client.connect();
+async function runOn(server: PostgresAddress, statement: string): Promise<void> {
+  const client = await connectTo(server, {}, () => {});
   try {
     await client.query(statement);
   } finally {
@@ -50,12 +49,14 @@ export async function createTestDatabase(serverUrl: string | undefined): Promise
     return { dataDir, remove: removeFolder };
   }
   const name = `mortise_test_${randomUUID().replaceAll("-", "")}`;
-  await runOn(serverUrl, `create database ${name}`);
+  const server = readAddress(serverUrl, "TEST_DATABASE_URL");
+  await runOn(server, `create database ${name}`);
   return {
     dataDir,
-    databaseUrl: Object.assign(new URL(serverUrl), { pathname: name }).href,
+    // Not by `URL`, which refuses a socket's address such as postgres://app@/db?host=/tmp.
+    databaseUrl: serverUrl.replace(/^([^/]*\/\/[^/?]*)[^?]*/, `$1/${name}`),
     async remove() {
-      await runOn(serverUrl, `drop database ${name} with (force)`);
+      await runOn(server, `drop database ${name} with (force)`);
       await removeFolder();
     },
   };

@@ -1,6 +1,6 @@
 import { sql } from "kysely";
 import { createApp, defineModule } from "mortise/server";
-import { afterAll, describe, expect, it, onTestFinished } from "vitest";
+import { afterAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { MAX_PREPARED } from "../../server/platform/db/prepared-statements.js";
 import { startPostgres, startTlsPostgres } from "../support/postgres.js";
 import { startPgBouncer } from "./support/daemons.js";
@@ -27,6 +27,9 @@ describe("prepared statements", () => {
   const kept = sql`select statement, (generic_plans + custom_plans)::int as uses from pg_prepared_statements`;
 
   it("are reused, and the least recently used make room", async () => {
+    // Otherwise a slow machine would see them expire.
+    const clock = vi.spyOn(performance, "now").mockReturnValue(performance.now());
+    onTestFinished(() => clock.mockRestore());
     const { rows } = await open(url, { poolSize: 1 });
     for (let n = 0; n < 2 * MAX_PREPARED; n++) {
       expect(await rows(sql`select ${sql.lit(n)} as n`)).toEqual([{ n }]);

@@ -88,7 +88,7 @@ export function startPostgres(settings = {}) {
   return startCluster(initialise, { fsync: false, ...settings });
 }
 
-/** A cluster that takes only TLS connections. `certificate` is the file of its own, self-signed for localhost. */
+/** A cluster that takes only TLS connections. `certificate` is the file of its own, self-signed for localhost. The roles `scram` and `plain` need a password. */
 export async function startTlsPostgres() {
   let certificate;
   const fill = (run, data) => {
@@ -96,7 +96,12 @@ export async function startTlsPostgres() {
     const request =
       "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout server.key -out server.crt";
     execFileSync("openssl", request.split(" "), { ...owner(), cwd: data, stdio: "pipe" });
-    writeFileSync(join(data, "pg_hba.conf"), "hostssl all all 127.0.0.1/32 trust\n");
+    writeFileSync(
+      join(data, "pg_hba.conf"),
+      ["scram 127.0.0.1/32 scram-sha-256", "plain 127.0.0.1/32 password", "all 127.0.0.1/32 trust"]
+        .map((rule) => `hostssl all ${rule}\n`)
+        .join(""),
+    );
     certificate = join(data, "server.crt");
   };
   return { ...(await startCluster(fill, { fsync: false, ssl: "on" })), certificate };

@@ -12,6 +12,7 @@ import { FolderInUse } from "../../platform/db/folder-lock.js";
 import { fullName, migrationStatus } from "../../platform/db/migrate.js";
 import { openEngine } from "../../platform/db/open.js";
 import { type Finding, those } from "./finding.js";
+import { checkExposure, checkStart } from "./privileges.js";
 
 const MAX_SKEW_SECONDS = 5;
 
@@ -31,7 +32,7 @@ async function checkServer(db: AnyDb, { workers, database }: CoreSettings): Prom
       current_setting('max_connections')::int as connections, now()`,
   );
   const skew = Math.round(Math.abs(server.now.getTime() - Date.now()) / 1000);
-  const wanted = workers * database.poolSize;
+  const wanted = workers * (database.poolSize + 1);
   return those([
     [server.standby, "error", "The database is read-only. Point DATABASE_URL at the primary."],
     [
@@ -97,10 +98,11 @@ async function checkContents(db: AnyDb, app: AppDescription, settings: CoreSetti
 }
 
 async function checkOpen(
-  { db, engine }: Database,
+  database: Database,
   app: AppDescription,
   settings: CoreSettings,
 ): Promise<Finding[]> {
+  const { db, engine } = database;
   const all = await migrationStatus(db, app.modules);
   const [pending = [], unknown = [], leftOut = []] = ["pending", "unknown", "left out"].map((wanted) =>
     all.filter(({ state }) => state === wanted),
@@ -111,7 +113,10 @@ async function checkOpen(
     () => true,
   );
   const coreIsCurrent = ![...pending, ...unknown].some(({ module }) => module.startsWith("mortise:"));
+  const obstacles = await checkStart(database, app, all, settings.migrateOnStart);
   return [
+    ...obstacles,
+    ...(await checkExposure(database)),
     ...those([
       [true, "ok", `The database answers: ${engine.description}.`],
       [pending.length + unknown.length === 0, "ok", "Every migration is applied."],
@@ -138,11 +143,11 @@ async function checkOpen(
       [replicaFault, "note", "The replica cannot be reached, so the primary takes its reads."],
     ]),
     ...(engine.kind === "postgres" ? await checkServer(db, settings) : []),
-    ...(coreIsCurrent ? await checkContents(db, app, settings) : []),
+    ...(coreIsCurrent && obstacles.length === 0 ? await checkContents(db, app, settings) : []),
   ];
 }
 
-/** Reads the database, and neither makes nor migrates one. */
+/** Reads the database, and leaves it as it is. */
 export async function checkDatabase(app: AppDescription, settings: CoreSettings): Promise<Finding[]> {
   if (!settings.databaseUrl) {
     const { clusterIn } = await import("../../platform/db/embedded.js");
@@ -152,8 +157,13 @@ export async function checkDatabase(app: AppDescription, settings: CoreSettings)
   }
   let database: Database | undefined;
   try {
-    database = new Database(await openEngine(settings, pino({ level: "silent" })));
-    return await checkOpen(database, app, settings);
+    const warnings: Finding[] = [];
+    const log = pino(
+      { level: "warn" },
+      { write: (line) => warnings.push(["note", `${JSON.parse(line).msg}.`]) },
+    );
+    database = new Database(await openEngine(settings, log, { readOnly: true }));
+    return [...warnings, ...(await checkOpen(database, app, settings))];
   } catch (error) {
     const { message } = error as Error;
     // A running server is no fault, though it keeps everyone else out of the embedded database.

@@ -13,9 +13,11 @@ export function migrateCommand(): Command {
     .option("--check", "exit with 1 if any is pending")
     .action(async (options) => (await import("./run.js")).showStatus(options));
 
-  const up = subcommand("up", "Apply every pending migration: all of them, or none.", "--app app.ts").action(
-    async (options) => (await import("./run.js")).migrateUp(options),
-  );
+  const up = subcommand(
+    "up",
+    "Apply every pending migration, in one transaction where PostgreSQL allows.",
+    "--app app.ts",
+  ).action(async (options) => (await import("./run.js")).migrateUp(options));
 
   const down = subcommand(
     "down",

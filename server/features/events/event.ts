@@ -1,9 +1,9 @@
+import { sql } from "kysely";
 import type { z } from "zod";
 import { fromIssues, invalidInput } from "../../../shared/invalid-input.js";
 import type { Context } from "../../kernel/define/module.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { eventHub } from "./hub.js";
-import type { EventsDb } from "./tables.js";
 
 const LARGEST_PAYLOAD = 65_536;
 const MAX_CHANNEL_LENGTH = 200;
@@ -78,9 +78,11 @@ export async function publish<Payload extends EventPayload>(
   payload: z.input<Payload>,
 ): Promise<void> {
   const json = store(event, payload);
-  const rows = [...new Set([channel].flat())].map((one) => ({ topic: topicOf(event, one), payload: json }));
-  if (rows.length === 0) return;
+  const topics = [...new Set([channel].flat())].map((one) => topicOf(event, one));
+  if (topics.length === 0) return;
   const hub = await ctx.use(eventHub);
-  await (ctx.db as EventsDb).insertInto("mortise_event_outbox").values(rows).execute();
+  await sql`insert into mortise_event_outbox (topic, payload) select unnest(${topics}::text[]), ${json}`.execute(
+    ctx.db,
+  );
   ctx.afterCommit(hub.published);
 }

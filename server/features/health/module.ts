@@ -24,7 +24,8 @@ export const system = defineModule({
     p.public
       .meta({ summary: "Whether the database answers too", unguarded: true })
       .http("GET", "/readyz", async ({ ctx }) => {
-        await sql`select 1`.execute(ctx.db);
+        // It changes nothing, and fails as any write would on a database that has become read-only.
+        await sql`delete from mortise_jobs where false`.execute(ctx.db);
         return healthy();
       }),
   ],

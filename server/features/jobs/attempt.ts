@@ -1,11 +1,14 @@
 import { extendContext } from "../../kernel/call/context.js";
 import { notifyApp } from "../../kernel/call/on-error.js";
-import type { AppContext } from "../../kernel/define/app-model.js";
+import { type CallRuntime, RequestScope } from "../../kernel/call/request-scope.js";
+import type { AnyCallContext, AppContext } from "../../kernel/define/app-model.js";
 import type { AnyJob } from "../../kernel/define/job.js";
+import { currentRuntime } from "../../kernel/define/scope.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
 import { messageWithoutValues } from "../../platform/logger.js";
 import { after } from "../../platform/time.js";
+import { besidePool, waitingForTurn } from "./connections.js";
 import { PermanentFailure } from "./job.js";
 import { deleteClaimed, updateClaimed } from "./queries.js";
 import { cronOf, isSchedule, nextRun } from "./schedule.js";
@@ -28,10 +31,10 @@ function rejectOnAbort(signal: AbortSignal): Promise<never> {
 }
 
 /** Runs the job and records its completion in one transaction, so what it writes is written once. */
-function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSignal): Promise<void> {
+async function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSignal): Promise<void> {
   const run = { id: row.id, attempt: row.attempts, signal };
   const started = app.now();
-  return app.run(async (base) => {
+  const work = async (base: AnyCallContext): Promise<void> => {
     const ctx = extendContext(base, { signal });
     const perform = async (): Promise<unknown> => {
       if (isSchedule(job)) return job.run(ctx as never, run);
@@ -53,7 +56,19 @@ function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: AbortSig
         })
       : deleteClaimed(ctx.db, row);
     if (!(await held)) throw new Error("The job's lease ran out, and another worker has taken it.");
-  });
+  };
+  const runtime = (await app.use(currentRuntime)) as CallRuntime;
+  const database = waitingForTurn(runtime.database, signal);
+  await RequestScope.inProcess(runtime, (scope) => scope.transact(null, work, undefined, database));
+}
+
+/** Changes a claimed job's row, even while the pool is in use. False if another worker has taken it since. */
+async function saveState(
+  app: WorkerContext,
+  row: JobRow,
+  changes: Parameters<typeof updateClaimed>[2],
+): Promise<boolean> {
+  return updateClaimed(besidePool((await app.use(currentRuntime)).database).db, row, changes);
 }
 
 /** The messages of an error and its causes, as text that a column can hold. */
@@ -72,13 +87,13 @@ async function recordFailure(app: WorkerContext, job: AnyJob, row: JobRow, err: 
   const released = { lease: null, error: reasonOf(err) };
   if ("attempts" in job && (row.attempts >= job.attempts || err instanceof PermanentFailure)) {
     app.log.error(facts, "A job failed and is given up");
-    await updateClaimed(app.db, row, { ...released, failedAt: app.now() });
+    await saveState(app, row, { ...released, failedAt: app.now() });
     return;
   }
   const retryAt = after(app.now(), backOff(row.attempts));
   const runAt = isSchedule(job) ? new Date(Math.min(+retryAt, +nextRun(job, app.now()))) : retryAt;
   app.log.warn(facts, "A job failed and will be tried again");
-  await updateClaimed(app.db, row, { ...released, runAt });
+  await saveState(app, row, { ...released, runAt });
 }
 
 /** Makes one attempt at a claimed job, and keeps its lease alive meanwhile. Never rejects. */
@@ -92,7 +107,7 @@ export async function attempt(
   const logLost = (err: unknown): void =>
     app.log.warn({ err, job: job.name, jobId: row.id }, "A job's state could not be saved");
   const renew = async (): Promise<void> => {
-    if (await updateClaimed(app.db, row, { runAt: after(app.now(), lease) })) return;
+    if (await saveState(app, row, { runAt: after(app.now(), lease) })) return;
     abort.abort(new Error("The job's lease ran out, and another worker has taken it."));
   };
   const heartbeat = setInterval(() => renew().catch(logLost), (lease * 1000) / 3);

@@ -8,7 +8,7 @@ export interface ContainerOptions {
   overrides: readonly Override[];
   log: Logger;
   /** Makes the `ctx` of a dependency, around the `use` that it must have. */
-  contextWith(use: Use): object;
+  contextWith(use: Use, wanted: Dependency<unknown>): object;
   /** Holds the services, for a request's container. */
   parent?: Container;
 }
@@ -74,7 +74,7 @@ export class Container {
     const { overrides, contextWith } = this.#options;
     const { make } = overrides.findLast(({ replaced }) => replaced === wanted) ?? wanted;
     this.#needs.set(wanted, new Set());
-    const made = make(contextWith((next) => this.use(next, wanted)) as never);
+    const made = make(contextWith((next) => this.use(next, wanted), wanted) as never);
     if (!isGenerator(made)) return made;
     const { done, value } = await made.next();
     if (done) throw new Error("A dependency's generator ended without yielding a value.");

@@ -16,6 +16,7 @@ import type { Caller } from "../identity/caller.js";
 import { CallEffects } from "./call-effects.js";
 import { Container } from "./container.js";
 import { extendContext, type SignalSource, withSignal } from "./context.js";
+import { type Plugins, withPlugins } from "./module-plugins.js";
 import { errorToReport } from "./on-error.js";
 
 type Work<T> = (ctx: AnyCallContext) => Promise<T>;
@@ -59,6 +60,8 @@ export class RequestScope implements Scope {
   #authentication: Authentication | undefined;
   /** By caller, since a batch may mix calls that have one with public calls that have none. */
   #dependencies: Map<string, Container> | undefined;
+  /** Those of the module that last asked for a dependency. */
+  #plugins: Plugins | undefined;
   #endings: (() => Promise<void>)[] | undefined;
   /** The call that began last. Mutations run one at a time, so for them it is the one running. */
   #current: { ctx: AnyCallContext; database: Database; transaction: LazyTransaction | undefined } | undefined;
@@ -181,7 +184,7 @@ export class RequestScope implements Scope {
       log: this.log,
       request: this.request,
       reply: effects,
-      use: (wanted) => this.#use(wanted, caller),
+      use: (wanted, plugins?: Plugins) => this.#use(wanted, caller, plugins),
       afterCommit(later) {
         const isUndone = transaction?.watchSavepoints();
         effects.afterCommit(() => isUndone?.() || later());
@@ -207,9 +210,10 @@ export class RequestScope implements Scope {
     return result;
   }
 
-  #use<Value>(wanted: Dependency<Value>, caller: Caller | null): Promise<Value> {
+  #use<Value>(wanted: Dependency<Value>, caller: Caller | null, plugins?: Plugins): Promise<Value> {
     const { services, overrides } = this.runtime;
     if (wanted.lifetime === "app") return services.use(wanted);
+    this.#plugins = plugins;
     const who = caller ? `${caller.user.id} ${caller.user.role}` : "";
     this.#dependencies ??= new Map();
     const made =
@@ -218,7 +222,10 @@ export class RequestScope implements Scope {
         parent: services,
         overrides,
         log: this.log,
-        contextWith: (use) => extendContext(this.#followingContext(), { caller, use }),
+        contextWith: (use) => {
+          const ctx = extendContext(this.#followingContext(), { caller, use });
+          return this.#plugins ? withPlugins(ctx, this.#plugins) : ctx;
+        },
       });
     this.#dependencies.set(who, made);
     return made.use(wanted);

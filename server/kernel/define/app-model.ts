@@ -2,7 +2,7 @@
 // procedures, whose handlers take a context.
 
 import type { AnyTRPCMiddlewareFunction } from "@trpc/server";
-import type { Kysely } from "kysely";
+import type { Kysely, KyselyPlugin } from "kysely";
 import type { Logger } from "pino";
 import type { z } from "zod";
 import type { ErrorKind, ErrorKinds } from "../../../shared/errors.js";
@@ -209,6 +209,14 @@ export interface Hooks<Ctx, AppCtx> {
 
 export interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
   readonly migrations?: Migrations;
+  /**
+   * Kysely plugins for `ctx.db` in this module's procedures and their dependencies, and in its routes, jobs, hooks
+   * and background services. Migrations run without them.
+   *
+   * @example
+   * defineModule({ name: "orders", plugins: [new CamelCasePlugin()] });
+   */
+  readonly plugins?: readonly KyselyPlugin[];
   /** Columns that are encrypted anew at start when SECRET_KEY has changed. */
   readonly encrypted?: readonly EncryptedColumn[];
   /** The field and message for a violated constraint, where its columns and a general message will not do. */

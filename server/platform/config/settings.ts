@@ -3,7 +3,7 @@ import { chosenPassword, email } from "../../../shared/api/accounts.js";
 import { Secret, secret } from "../../../shared/secret.js";
 import { authSettings } from "./groups/auth.js";
 import { corsSettings } from "./groups/cors.js";
-import { databaseSettings } from "./groups/database.js";
+import { databaseSettings, POSTGRES_SCHEME } from "./groups/database.js";
 import { eventSettings } from "./groups/events.js";
 import { httpsSettings } from "./groups/https.js";
 import { overloadSettings } from "./groups/overload.js";
@@ -24,7 +24,7 @@ const proxies = z
     "Expected true, false, a number of proxies, or a list of their addresses",
   );
 
-const postgresUrl = z.string().regex(/^postgres(ql)?:\/\//, "Expected a postgres:// address");
+const postgresUrl = z.string().regex(POSTGRES_SCHEME, "Expected a postgres:// address");
 
 /** The settings of the core. A module's own are added beside them. */
 export const coreSettings = z.object({

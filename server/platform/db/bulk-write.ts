@@ -1,8 +1,6 @@
 import type { Compilable, CompiledQuery, Kysely } from "kysely";
+import { MAX_PARAMETERS } from "./connection.js";
 import { transaction } from "./transaction.js";
-
-// The protocol counts a statement's parameters in 16 bits.
-const MAX_PARAMETERS = 65_535;
 
 function* statementsFor<Item, Row>(
   items: readonly Item[],

@@ -1,6 +1,6 @@
 import pg from "pg";
 
-type Parser = (text: string) => unknown;
+export type Parser = (text: string) => unknown;
 
 const DATE = 1082;
 const DATE_ARRAY = 1182;
@@ -18,6 +18,7 @@ const timesAsRead = new WeakMap<Date, string>();
 function keepingText(parse: Parser): Parser {
   return (text) => {
     const time = parse(text);
+    if (time === null) throw new Error("A time is not in the ISO format. Set the role's DateStyle to ISO.");
     if (time instanceof Date) timesAsRead.set(time, text);
     return time;
   };
@@ -58,6 +59,14 @@ export function parserFor(typeId: number): Parser {
   const readAs =
     typeId === DATE ? TEXT : typeId === DATE_ARRAY || typeId === NUMERIC_ARRAY ? TEXT_ARRAY : typeId;
   return pgParser(readAs);
+}
+
+/** The parser for an array whose items have the type `itemTypeId`. */
+export function arrayParserFor(itemTypeId: number): Parser {
+  const parseItem = parserFor(itemTypeId);
+  const parse = (value: unknown): unknown =>
+    Array.isArray(value) ? value.map(parse) : value === null ? null : parseItem(value as string);
+  return (text) => parse(pgParser(TEXT_ARRAY)(text));
 }
 
 /** The ids of the types that do not stay text. Built-in types have ids below 10,000. */

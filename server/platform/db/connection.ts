@@ -1,13 +1,28 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import type { EngineConnection, Rows } from "./engine.js";
 import { anyFailed, type Savepoint, Savepoints } from "./savepoints.js";
+import { copiesThroughClient } from "./sql-script.js";
 import type { Statements } from "./statements.js";
+
+/** The protocol counts a statement's parameters in 16 bits. */
+export const MAX_PARAMETERS = 65_535;
 
 const WRITES = new Set(["INSERT", "UPDATE", "DELETE", "MERGE"]);
 const WRITING_WITH = /^\s*with\b.*\(\s*(insert|update|delete|merge)\b/is;
 
 function mayHaveWritten(sql: string, { command, rowCount }: Rows): boolean {
   return WRITING_WITH.test(sql) || (command !== "SELECT" && !(WRITES.has(command ?? "") && rowCount === 0));
+}
+
+/** A database would misread the first kind of statement, and wait for ever in the second. */
+function refuseUnsendable({ sql, parameters }: CompiledQuery): void {
+  if (parameters.length > MAX_PARAMETERS) {
+    throw new RangeError(
+      `A statement takes ${MAX_PARAMETERS} parameters, and this has ${parameters.length}. Use bulkWrite, or pass a list as one array.`,
+    );
+  }
+  if (copiesThroughClient(sql))
+    throw new Error("COPY FROM STDIN and COPY TO STDOUT are not supported. Use bulkWrite or a select.");
 }
 
 /** Kysely's view of a held connection. A transaction begun inside another is a savepoint. */
@@ -33,6 +48,16 @@ export class Connection implements DatabaseConnection {
     return this.#depth > 0;
   }
 
+  get pooled(): boolean {
+    return this.#held.pooled ?? false;
+  }
+
+  /** Opens one more connection to the same database, outside the pool. The embedded database has no other. */
+  async openAnother(): Promise<Connection | undefined> {
+    const another = await this.#held.openAnother?.();
+    return another && new Connection(another, this.#statements);
+  }
+
   executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     if (this.inTransaction || this.#setUp.length === 0) return this.#execute(query);
     // What the set-up does lasts for one transaction, so a statement that stands alone gets one.
@@ -45,6 +70,7 @@ export class Connection implements DatabaseConnection {
   async #execute<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const { sql } = query;
     this.#refuseLeftover();
+    refuseUnsendable(query);
     this.#statements.onQuery?.(sql);
     const beside = this.#savepoints?.beside();
     const result = await this.#send(query);

@@ -7,12 +7,13 @@ import {
   type Driver,
   DummyDriver,
   Kysely,
+  type KyselyPlugin,
   PostgresAdapter,
   PostgresIntrospector,
 } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import { Connection } from "./connection.js";
-import type { Engine, ReadReplica } from "./engine.js";
+import type { Engine, EngineConnection, ReadReplica } from "./engine.js";
 import { isDatabaseError, isRetryable } from "./errors.js";
 import { CallSiteCompiler, Statements } from "./statements.js";
 
@@ -53,8 +54,8 @@ export function recordCallSites(): void {
 }
 
 /** A Kysely handle that takes its connections from `provider`. Cheap enough to make for each call. */
-export function handleOn(provider: ConnectionProvider): AnyDb {
-  const executor = new DefaultQueryExecutor(compiler, adapter, provider);
+export function handleOn(provider: ConnectionProvider, plugins: readonly KyselyPlugin[] = []): AnyDb {
+  const executor = new DefaultQueryExecutor(compiler, adapter, provider, [...plugins]);
   return new Kysely({ config: { dialect }, dialect, driver, executor });
 }
 
@@ -85,6 +86,11 @@ export class Database implements ConnectionProvider {
   /** The same database, on which every transaction begins with the statements of `setUp`. */
   withSetUp(setUp: readonly CompiledQuery[]): Database {
     return setUp.length > 0 ? new Database(this.engine, this.statements, setUp) : this;
+  }
+
+  /** The same database, with its connections taken from `connect`. */
+  through(connect: () => Promise<EngineConnection>): Database {
+    return new Database({ ...this.engine, connect }, this.statements, this.#setUp);
   }
 
   async connect(): Promise<Connection> {

@@ -1,17 +1,25 @@
 import { existsSync } from "node:fs";
 import { mkdtemp, readdir, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { PGlite } from "@electric-sql/pglite";
+import { PGlite, protocol } from "@electric-sql/pglite";
 import type { Logger } from "pino";
 import { StartupError } from "../startup-error.js";
+import { ArrayTypes, hasUserTypes } from "./array-types.js";
 import { parsedTypes, parserFor } from "./column-types.js";
-import type { Engine, EngineConnection } from "./engine.js";
+import { mentionsExtensions, unpackExtensions } from "./embedded-extensions.js";
+import type { Engine, EngineConnection, Rows } from "./engine.js";
 import { lockFolder } from "./folder-lock.js";
+import { locateInstallation, type SchemaChoice } from "./installation.js";
 import { parameterSerializer } from "./pg-internals.js";
+import { INSPECT_SESSION, missingSettings, type SessionState, setStatements } from "./session-settings.js";
 import { SingleConnection } from "./single-connection.js";
 import { keepVacuumed } from "./vacuum.js";
 
 const UNFINISHED = "unfinished-db-";
+/** PostgreSQL must notice a runaway recursion before Node's own stack ends, which is at about 600 kB of this. */
+const START_PARAMETERS = [...PGlite.defaultStartParams, "-c", "max_stack_depth=400kB"];
+/** The status of the exception by which PGlite's PostgreSQL reports an ordinary error. */
+const ORDINARY_ERROR = 100;
 
 /** The cluster's place in a data folder. */
 export function clusterIn(dataDir: string): string {
@@ -34,7 +42,7 @@ async function openCluster(dataDir: string): Promise<PGlite> {
     if (name.startsWith(UNFINISHED)) await rm(join(dataDir, name), { recursive: true });
   }
   if (!existsSync(clusterIn(dataDir))) await createCluster(dataDir);
-  return PGlite.create(clusterIn(dataDir));
+  return PGlite.create(clusterIn(dataDir), { startParams: START_PARAMETERS });
 }
 
 /** Replaces PGlite's conversions with those of `pg`, so that code sees the same values on both databases. */
@@ -49,40 +57,145 @@ function convertAsPostgresDoes(database: PGlite): (parameter: unknown) => unknow
   };
 }
 
+/** One run of PGlite's PostgreSQL, from its start to its close or crash. */
+class Backend {
+  /** What ended it in the middle of a statement, such as the end of Node's stack. It can run nothing after that. */
+  crash: unknown;
+  schema: string | undefined;
+  readonly #database: PGlite;
+  readonly #toText: (parameter: unknown) => unknown;
+  readonly #arrayTypes = new ArrayTypes();
+  #extensions: Promise<void> | undefined;
+
+  private constructor(database: PGlite) {
+    this.#database = database;
+    this.#toText = convertAsPostgresDoes(database);
+    // PGlite swallows a crash, reports success, and spins in the next statement.
+    const { Module } = database;
+    const step = Module._PostgresMainLoopOnce;
+    Module._PostgresMainLoopOnce = () => {
+      try {
+        step();
+      } catch (error) {
+        if (Object(error).status === ORDINARY_ERROR) throw error;
+        this.crash = error;
+        // PGlite calls these around each step, so a throw from them ends its loop, now and for every later message.
+        Module.stackRestore =
+          Module.stackSave =
+          Module._PostgresSendReadyForQueryIfNecessary =
+            () => {
+              throw error;
+            };
+        throw error;
+      }
+    };
+  }
+
+  static async start(dataDir: string, choice: SchemaChoice, log: Logger): Promise<Backend> {
+    const backend = new Backend(await openCluster(dataDir));
+    try {
+      await backend.#setUp(choice, log);
+      return backend;
+    } catch (error) {
+      await backend.close();
+      throw error;
+    }
+  }
+
+  async #setUp(choice: SchemaChoice, log: Logger): Promise<void> {
+    const query = (sql: string, parameters: readonly unknown[] = []) => this.query(sql, parameters);
+    if ((await query("select from pg_extension where extname <> 'plpgsql'")).rows.length > 0)
+      await this.#unpackExtensions();
+    const schemas = await locateInstallation({ query, release() {} }, choice, log);
+    const { tracked, untracked } = missingSettings(
+      (await query(INSPECT_SESSION)).rows[0] as SessionState,
+      schemas,
+    );
+    for (const statement of setStatements({ ...tracked, ...untracked }, "session")) await query(statement);
+    this.schema = schemas[0];
+  }
+
+  #unpackExtensions(): Promise<void> {
+    this.#extensions ??= unpackExtensions(this.#database);
+    return this.#extensions;
+  }
+
+  async query(sql: string, parameters: readonly unknown[]): Promise<Rows> {
+    const send = (text: string, values: readonly unknown[]) =>
+      this.#database.query(text, values.map(this.#toText));
+    // Once unpacking has begun every statement waits for it, so that they stay in order.
+    if (this.#extensions || mentionsExtensions(sql)) await this.#unpackExtensions();
+    try {
+      const result = await send(sql, parameters);
+      if (hasUserTypes(result)) await this.#arrayTypes.parse(result, send);
+      const { rows, command, rowCount } = result;
+      return { rows, command, rowCount };
+    } catch (error) {
+      if (!this.crash) throw error;
+      const [code, message] =
+        this.crash instanceof RangeError
+          ? ["54001", "stack depth limit exceeded"]
+          : ["XX000", "the embedded database crashed"];
+      const failure = new protocol.messages.DatabaseError(message, 0, "error");
+      throw Object.assign(failure, { severity: "FATAL", code, cause: this.crash });
+    }
+  }
+
+  /** After a crash nothing more is written, and the next start recovers from the log. */
+  async close(): Promise<void> {
+    await (this.crash ? this.#database.fs?.closeFs() : this.#database.close());
+  }
+}
+
 /** Opens PGlite in `dataDir`, an absolute path. A call waits `connectTimeout` seconds for its turn. */
-export async function openEmbedded(dataDir: string, connectTimeout: number, log: Logger): Promise<Engine> {
+export async function openEmbedded(
+  dataDir: string,
+  { connectTimeout, ...choice }: SchemaChoice & { connectTimeout: number },
+  log: Logger,
+): Promise<Engine> {
   const unlock = await lockFolder(dataDir);
-  const database = await openCluster(dataDir).catch((cause) => {
+  let backend = await Backend.start(dataDir, choice, log).catch((cause) => {
     unlock();
+    if (cause instanceof StartupError) throw cause;
     throw new StartupError(`Cannot open the embedded database in ${dataDir}: ${cause?.message ?? cause}`, {
       cause,
     });
   });
-  const toText = convertAsPostgresDoes(database);
   const turns = new SingleConnection(connectTimeout * 1000);
   const connection: EngineConnection = {
-    async query(sql, parameters) {
-      const { rows, command, rowCount } = await database.query(sql, parameters.map(toText));
-      return { rows, command, rowCount };
-    },
+    query: (sql, parameters) => backend.query(sql, parameters),
     release: () => turns.release(),
+  };
+  const restart = async (): Promise<void> => {
+    log.warn({ err: backend.crash }, "The embedded database crashed in a statement, and is started again");
+    await backend.close();
+    backend = await Backend.start(dataDir, choice, log);
   };
   const connect = async (): Promise<EngineConnection> => {
     await turns.acquire();
-    return connection;
+    try {
+      // Only between holders, so that the rest of a lost transaction fails as it would on a lost connection.
+      if (backend.crash) await restart();
+      return connection;
+    } catch (error) {
+      turns.release();
+      throw error;
+    }
   };
   const stopVacuuming = keepVacuumed(connect, log);
 
   return {
     kind: "embedded",
     description: `embedded (PGlite) in ${dataDir}`,
+    schema: backend.schema,
     connect,
+    connectReserve: connect,
     track: (work) => turns.track(work),
     state: () => turns.state(),
     async close() {
       try {
         await stopVacuuming();
-        await database.close();
+        await backend.close();
       } finally {
         turns.close();
         unlock();

@@ -11,6 +11,10 @@ export interface Rows {
 export interface EngineConnection {
   query(sql: string, parameters: readonly unknown[]): Promise<Rows>;
   release(): void;
+  /** Whether a pooler stands between, so that nothing lasts longer than a transaction. */
+  readonly pooled?: boolean;
+  /** Opens one more, outside the pool. The embedded database has no other. */
+  openAnother?(): Promise<EngineConnection>;
 }
 
 /** How an engine's connections are used at this moment. */
@@ -46,7 +50,11 @@ export interface Engine {
   /** Names the database for a person, with no password. */
   readonly description: string;
   readonly replica?: ReadReplica;
+  /** The schema of Mortise's tables. Undefined if the search path names none that exists. */
+  readonly schema: string | undefined;
   connect(): Promise<EngineConnection>;
+  /** Takes the one connection that is kept beside the pool, for short statements that cannot wait for a turn. */
+  connectReserve(): Promise<EngineConnection>;
   /** Runs work that may hold a connection, so that an engine can tell when the work would wait for itself. */
   track<T>(work: () => Promise<T>): Promise<T>;
   state(): PoolState;

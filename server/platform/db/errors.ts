@@ -27,6 +27,18 @@ export function isRetryable(error: unknown): boolean {
   return isDatabaseError(error) && (error.code === "40P01" || error.code === "40001");
 }
 
+/** Whether a statement was refused for being in a transaction, as `vacuum` or a procedure that commits is. */
+export function needsNoTransaction(error: unknown): boolean {
+  return isDatabaseError(error) && (error.code === "25001" || error.code === "2D000");
+}
+
+/** Every connection was in use for longer than a call waits. Nothing was sent. */
+export class NoFreeConnection extends AppError {
+  constructor(message: string) {
+    super("unavailable", message, { retryAfter: 1 });
+  }
+}
+
 /** What the caller is told of a database error, or undefined if it is the server's own fault. */
 export function explainDatabaseError(error: DatabaseError): AppError | undefined {
   if (error.code === "57014") {

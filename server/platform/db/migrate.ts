@@ -1,14 +1,19 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
 import { StartupError } from "../startup-error.js";
 import type { AnyDb } from "./database.js";
 import { isDatabaseError } from "./errors.js";
-import { transaction } from "./transaction.js";
+import type { Warn } from "./migration-lock.js";
+import { runSteps, type Step } from "./migration-run.js";
 
-/** One change to a module's tables. It is never edited once released. */
+/** One change to a module's tables. It is never edited once released. One `sql` tag may hold several statements. */
 export interface Migration {
   up(db: AnyDb): Promise<unknown>;
   down?(db: AnyDb): Promise<unknown>;
+  /**
+   * With `false` each statement commits by itself, as `create index concurrently` needs. After a failure the
+   * migration runs again from its start, so write statements that can be repeated. Default: true.
+   */
+  transaction?: boolean;
 }
 
 /** A module's migrations, which run in the order of their names. */
@@ -26,30 +31,6 @@ export interface MigrationStatus {
   readonly state: "applied" | "pending" | "unknown" | "left out";
   readonly appliedAt?: Date;
   readonly migration?: Migration;
-}
-
-type LockedWork<T> = (db: AnyDb, all: MigrationStatus[]) => Promise<T>;
-type OnWait = (reason: string) => void;
-
-// Any number does, as long as every instance takes the same lock.
-const MIGRATION_LOCK = 0x6d6f7274;
-const BACKUP_LOCK = MIGRATION_LOCK + 1;
-const BACKUP_POLL_MS = 500;
-
-/**
- * Keeps migrations from starting until the transaction ends. One that waited at a table instead would make every
- * call on that table queue behind it. This never waits, since the caller may hold tables that a migration wants.
- */
-export async function holdOffMigrations(db: AnyDb): Promise<void> {
-  await sql`select pg_try_advisory_xact_lock_shared(${BACKUP_LOCK})`.execute(db);
-}
-
-class BackupRunning extends Error {}
-
-/** Never queues for the lock: that would keep later backups from taking it, and other instances from starting. */
-async function yieldToBackups(db: AnyDb): Promise<void> {
-  const { rows } = await sql`select where pg_try_advisory_xact_lock(${BACKUP_LOCK})`.execute(db);
-  if (rows.length === 0) throw new BackupRunning();
 }
 
 export const fullName = ({ module, name }: Pick<MigrationStatus, "module" | "name">): string =>
@@ -106,73 +87,88 @@ export async function requireMigrated(db: AnyDb, modules: readonly Migrated[]): 
   );
 }
 
-/** Runs `work` in one transaction, while no other instance migrates. */
-function tryUnderLock<T>(db: AnyDb, modules: readonly Migrated[], work: LockedWork<T>): Promise<T> {
-  return transaction(db, async (locked) => {
-    await sql`set local statement_timeout = 0`.execute(locked);
-    await sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(locked);
-    await sql`
-      create table if not exists mortise_migrations (
-        module text not null,
-        name text not null,
-        "appliedAt" timestamptz(3) not null default now(),
-        primary key (module, name)
-      )`.execute(locked);
-    const all = await migrationStatus(locked, modules);
-    refuseNewerDatabase(all);
-    return work(locked, all);
-  }).catch((cause: unknown) => {
-    // Such as a role that may not create tables, or a deferred constraint that fails at the commit.
-    throw isDatabaseError(cause) ? failed("Migrating", cause) : cause;
-  });
+/** Those of the code's that are applied, in the order that they ran. Any that share a time ran in the code's order. */
+export function inAppliedOrder(all: readonly MigrationStatus[]): MigrationStatus[] {
+  return all
+    .filter(({ state }) => state === "applied")
+    .sort((a, b) => Number(a.appliedAt) - Number(b.appliedAt));
 }
 
-/** As `tryUnderLock`, and again from the start for as long as `work` yields to a backup. */
-async function underLock<T>(
-  db: AnyDb,
-  modules: readonly Migrated[],
-  onWait: OnWait | undefined,
-  work: LockedWork<T>,
-): Promise<T> {
-  for (let tries = 0; ; tries++) {
-    try {
-      return await tryUnderLock(db, modules, work);
-    } catch (error) {
-      if (!(error instanceof BackupRunning)) throw error;
-    }
-    if (tries === 0) onWait?.("Migrating waits for a backup that is running");
-    await sleep(BACKUP_POLL_MS);
-  }
+async function currentStatus(db: AnyDb, modules: readonly Migrated[]): Promise<MigrationStatus[]> {
+  const all = await migrationStatus(db, modules);
+  refuseNewerDatabase(all);
+  return all;
 }
 
-function failed(what: string, cause: unknown): StartupError {
-  const reason = cause instanceof Error ? cause.message : String(cause);
-  return new StartupError(`${what} failed, and nothing was changed: ${reason}`, { cause });
-}
+/** A table, type or function of that name exists. */
+const NAME_TAKEN = new Set(["42P07", "42710", "42723"]);
 
-function step(what: string, work: () => Promise<void>): Promise<void> {
-  return work().catch((cause: unknown) => Promise.reject(failed(what, cause)));
+function applying(status: MigrationStatus, onApply: () => void): Step {
+  const { module, name, migration } = status;
+  return {
+    name: fullName(status),
+    what: `The migration ${fullName(status)}`,
+    transaction: migration?.transaction ?? true,
+    async run(db) {
+      onApply();
+      await migration?.up(db);
+    },
+    // Each time is later than the last, even if the clock is not, so that the history keeps its order.
+    record: (db) =>
+      sql`
+        insert into mortise_migrations (module, name, "appliedAt")
+        select ${module}, ${name}, greatest(clock_timestamp(), max("appliedAt") + interval '1 ms')
+        from mortise_migrations`.execute(db),
+    advise: (error) =>
+      isCore(module) && isDatabaseError(error) && NAME_TAKEN.has(error.code)
+        ? "Mortise needs that name. To keep its tables in a schema of their own, set DATABASE__SCHEMA=mortise."
+        : undefined,
+  };
 }
 
 /**
- * Applies every pending migration in one transaction, and gives their names. Each module has a history
- * of its own, so one can be added to a database whatever its migrations are called.
+ * Applies every pending migration, in one transaction where PostgreSQL allows, and gives their names. Each module
+ * has a history of its own, so one can be added to a database whatever its migrations are called. With `order`, a
+ * list of full names, it applies only those, and in that order.
  */
-export function migrate(db: AnyDb, modules: readonly Migrated[], onWait?: OnWait): Promise<string[]> {
-  return underLock(db, modules, onWait, async (locked, all) => {
+export function migrate(
+  db: AnyDb,
+  modules: readonly Migrated[],
+  warn?: Warn,
+  order?: readonly string[],
+): Promise<string[]> {
+  const warned = new Set<string>();
+  const warnIfLate = (next: MigrationStatus, all: readonly MigrationStatus[]): void => {
+    const later = all.findLast(
+      ({ module, name, state }) => module === next.module && name > next.name && state === "applied",
+    );
+    if (!later || order || warned.has(fullName(next))) return;
+    warned.add(fullName(next));
+    warn?.(
+      `The migration ${fullName(next)} is applied out of order, after ${later.name}. A new database will run it before that one`,
+    );
+  };
+  const plan = async (locked: AnyDb): Promise<Step[]> => {
+    const all = await currentStatus(locked, modules);
     const pending = all.filter(({ state }) => state === "pending");
-    if (pending.length > 0) await yieldToBackups(locked);
-    for (const next of pending) {
-      await step(`The migration ${fullName(next)}`, async () => {
-        await next.migration?.up(locked);
-        await locked
-          .insertInto("mortise_migrations")
-          .values({ module: next.module, name: next.name })
-          .execute();
-      });
-    }
-    return pending.map(fullName);
-  });
+    const chosen = order?.flatMap((name) => pending.filter((each) => fullName(each) === name)) ?? pending;
+    return chosen.map((next) => applying(next, () => warnIfLate(next, all)));
+  };
+  return runSteps(db, plan, warn);
+}
+
+function undoing(last: MigrationStatus): Step {
+  const { module, name, migration } = last;
+  if (!migration?.down)
+    throw new StartupError(`The migration ${fullName(last)} has no down(), so it cannot be undone.`);
+  return {
+    name: fullName(last),
+    what: `Undoing the migration ${fullName(last)}`,
+    transaction: migration.transaction ?? true,
+    run: async (db) => migration.down?.(db),
+    record: (db) =>
+      db.deleteFrom("mortise_migrations").where("module", "=", module).where("name", "=", name).execute(),
+  };
 }
 
 /** Undoes the migration that was applied last, of `module` if one is given, and gives its name. */
@@ -180,7 +176,7 @@ export async function undoMigration(
   db: AnyDb,
   modules: readonly Migrated[],
   module?: string,
-  onWait?: OnWait,
+  warn?: Warn,
 ): Promise<string | undefined> {
   if (module !== undefined && !modules.some(({ name }) => name === module)) {
     const names = modules.filter(({ migrations }) => migrations).map(({ name }) => name);
@@ -188,30 +184,16 @@ export async function undoMigration(
       `The app has no module "${module}". Those with migrations are ${names.join(", ")}.`,
     );
   }
-  return underLock(db, modules, onWait, async (locked, all) => {
-    // Those of one run share a time, and the sort keeps them in the order that they ran.
-    const last = all
-      .filter((each) => each.state === "applied" && each.module === (module ?? each.module))
-      .sort((a, b) => Number(a.appliedAt) - Number(b.appliedAt))
-      .at(-1);
-    if (!last) return undefined;
+  const plan = async (locked: AnyDb, done: readonly string[]): Promise<Step[]> => {
+    const applied = inAppliedOrder(await currentStatus(locked, modules));
+    const last = applied.findLast((each) => each.module === (module ?? each.module));
+    if (!last || done.length > 0) return [];
     if (isCore(last.module) && module === undefined) {
       throw new StartupError(
         `The last migration is the core's own, ${fullName(last)}. To undo it: mortise migrate down ${last.module}`,
       );
     }
-    if (!last.migration?.down) {
-      throw new StartupError(`The migration ${fullName(last)} has no down(), so it cannot be undone.`);
-    }
-    await yieldToBackups(locked);
-    await step(`Undoing the migration ${fullName(last)}`, async () => {
-      await last.migration?.down?.(locked);
-      await locked
-        .deleteFrom("mortise_migrations")
-        .where("module", "=", last.module)
-        .where("name", "=", last.name)
-        .execute();
-    });
-    return fullName(last);
-  });
+    return [undoing(last)];
+  };
+  return (await runSteps(db, plan, warn))[0];
 }

@@ -4,18 +4,19 @@ import type { CoreSettings } from "../config/settings.js";
 import type { Engine } from "./engine.js";
 import { openPostgres } from "./postgres.js";
 
-/** Opens the database that the settings name. */
+/** Opens the database that the settings name. With `readOnly`, a missing schema is not made. */
 export async function openEngine(
   { databaseUrl, databaseReplicaUrl, dataDir, database }: CoreSettings,
   log: Logger,
+  { readOnly }: { readOnly?: boolean } = {},
 ): Promise<Engine> {
   if (databaseUrl)
     return openPostgres(
-      { url: databaseUrl.reveal(), replicaUrl: databaseReplicaUrl?.reveal() },
+      { url: databaseUrl.reveal(), replicaUrl: databaseReplicaUrl?.reveal(), readOnly },
       database,
       log,
     );
   // PGlite is large, and a server on PostgreSQL never needs it.
   const { openEmbedded } = await import("./embedded.js");
-  return openEmbedded(resolve(dataDir), database.connectTimeout, log);
+  return openEmbedded(resolve(dataDir), { ...database, readOnly }, log);
 }

@@ -75,7 +75,7 @@ export function ownedRows<
 export function ownedRows(db: AnyDb, table: string, options: OwnedRowsOptions<AnyRow>): object {
   const { noun, timestamps, softDelete, versioned } = options;
   const owner = options.owner === "anyone" ? {} : checkedOwner(options.owner);
-  const column = (name: string) => sql.id(table, name);
+  const column = (name: string) => sql.id(...table.split("."), name);
   const all = (tests: unknown[]) => sql<SqlBool>`${tests.length ? sql.join(tests, sql` and `) : sql`true`}`;
   const owned = Object.entries(owner).map(([name, value]) => sql`${column(name)} = ${value}`);
   const live = softDelete ? [...owned, sql`${column("deletedAt")} is null`] : owned;

@@ -6,7 +6,6 @@ import {
   IdentifierNode,
   ReferenceNode,
   type SelectQueryBuilder,
-  type SelectQueryNode,
   sql,
 } from "kysely";
 import { z } from "zod";
@@ -55,24 +54,25 @@ function readCursor(cursor: string, ordering: string): [value: string | number, 
 }
 
 /** The column that a key of the rows is, or undefined if the query computes it. */
-function columnOf(
-  { selections = [] }: SelectQueryNode,
-  key: string,
-  table?: string,
-): Expression<unknown> | undefined {
+function columnOf(query: AnyQuery, key: string, table?: string): Expression<unknown> | undefined {
+  // A plugin may rename the key, and the selections are seen as it leaves them.
+  const { selections: all = [] } = query.select(sql`1`.as(key)).toOperationNode();
+  const selections = all.slice(0, -1);
+  const probe = all.at(-1)?.selection;
+  const name = probe && AliasNode.is(probe) && IdentifierNode.is(probe.alias) ? probe.alias.name : key;
   // Of two selections with one name, the row holds the last.
   for (const { selection } of selections.toReversed()) {
-    if (AliasNode.is(selection) && IdentifierNode.is(selection.alias) && selection.alias.name === key)
+    if (AliasNode.is(selection) && IdentifierNode.is(selection.alias) && selection.alias.name === name)
       return ReferenceNode.is(selection.node) ? new ExpressionWrapper(selection.node) : undefined;
     if (
       !table &&
       ReferenceNode.is(selection) &&
       ColumnNode.is(selection.column) &&
-      selection.column.column.name === key
+      selection.column.column.name === name
     )
       return new ExpressionWrapper(selection);
   }
-  return table ? sql.id(table, key) : sql.id(key);
+  return table ? sql.id(...table.split("."), key) : sql.id(key);
 }
 
 type AnyQuery = SelectQueryBuilder<Record<string, Record<string, unknown>>, string, unknown>;
@@ -84,9 +84,8 @@ function sortable(
   by: string,
   table?: string,
 ): [AnyQuery, Expression<unknown>, Expression<unknown>] {
-  const node = query.toOperationNode();
-  const [sorted, id] = [columnOf(node, by, table), columnOf(node, "id", table)];
-  if (sorted && id && !node.setOperations) return [query, sorted, id];
+  const [sorted, id] = [columnOf(query, by, table), columnOf(query, "id", table)];
+  if (sorted && id && !query.toOperationNode().setOperations) return [query, sorted, id];
   return [db.selectFrom(query.clearLimit().clearOffset().as("paged")).selectAll(), sql.id(by), sql.id("id")];
 }
 

@@ -38,6 +38,30 @@ export function sendCancelRequest(client: pg.Client, timeoutMs: number): void {
   setTimeout(() => wire.stream.destroy(), timeoutMs).unref();
 }
 
+/**
+ * Drops the connection, before a password is sent, unless the server signs the client in by SCRAM with channel
+ * binding. By itself pg only prefers that. Call it before `connect`.
+ */
+export function requireChannelBinding(client: pg.Client): void {
+  const wire = client.connection;
+  const refuse = (): void => {
+    wire.stream.destroy();
+    wire.emit("error", new Error("channel_binding=require is set, and the server did not use it"));
+  };
+  let bound = false;
+  wire.on("authenticationCleartextPassword", refuse).on("authenticationMD5Password", refuse);
+  wire.on("authenticationSASL", ({ mechanisms }: { mechanisms: string[] }) => {
+    if (!mechanisms.includes("SCRAM-SHA-256-PLUS")) refuse();
+  });
+  // pg checks the server's signature in this message, and fails the connection if it is wrong.
+  wire.on("authenticationSASLFinal", () => {
+    bound = true;
+  });
+  wire.once("readyForQuery", () => {
+    if (!bound) refuse();
+  });
+}
+
 /** The function by which pg turns a parameter into what it sends. */
 export function parameterSerializer(): (value: unknown) => string | Buffer | null {
   return createRequire(import.meta.url)("pg/lib/utils").prepareValue;

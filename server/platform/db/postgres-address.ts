@@ -1,14 +1,22 @@
 import pg from "pg";
+import { POSTGRES_SCHEME } from "../config/groups/database.js";
 import { StartupError } from "../startup-error.js";
-import { destroySocket } from "./pg-internals.js";
+import { destroySocket, requireChannelBinding } from "./pg-internals.js";
 
 /** Where a PostgreSQL server is, and how to reach it. */
 export interface PostgresAddress {
   /** With no password. */
   description: string;
   /** Ways to connect, with or without TLS, in the order to try them. */
-  ways: readonly pg.ClientConfig[];
+  ways: readonly (pg.ClientConfig & { requiresChannelBinding: boolean })[];
+  /** The URL's `schema`, as Prisma's have. */
+  schema: string | undefined;
+  /** The names of the URL's parameters that have no effect. */
+  ignored: readonly string[];
 }
+
+const KNOWN_PARAMETER =
+  /^(host|port|user|password|options|schema|channel_binding|(fallback_)?application_name|ssl(mode|cert|key|rootcert|negotiation)?|uselibpqcompat|(statement|lock|query|idle_in_transaction_session)_timeout)$/;
 
 /** What each of libpq's modes tries, in modes that `pg` understands. */
 const SSL_MODES = new Map([
@@ -28,12 +36,17 @@ export function reasonOf(error: unknown): string {
 }
 
 export function askedMode(query: URLSearchParams): string {
-  const checked = query.get("sslrootcert") === "system" || /^(true|1)$/.test(query.get("ssl") ?? "");
-  return query.get("sslmode") ?? (checked ? "verify-full" : process.env.PGSSLMODE || "prefer");
+  // asyncpg's URLs give the mode as `ssl`.
+  const ssl = query.get("ssl") ?? "";
+  const checked = query.get("sslrootcert") === "system" || /^(true|1)$/.test(ssl);
+  const usual = SSL_MODES.has(ssl) ? ssl : process.env.PGSSLMODE || "prefer";
+  return query.get("sslmode") ?? (checked ? "verify-full" : usual);
 }
 
 /** Reads a URL as libpq does. By itself `pg` takes `require` for `verify-full`, and never falls back. */
-export function readAddress(url: string, setting: string): PostgresAddress {
+export function readAddress(given: string, setting: string): PostgresAddress {
+  if (!POSTGRES_SCHEME.test(given)) throw new StartupError(`${setting} must be a postgres:// address.`);
+  const url = given.replace(POSTGRES_SCHEME, "postgres://");
   const start = url.includes("?") ? url.indexOf("?") : url.length;
   const query = new URLSearchParams(url.slice(start));
   const mode = askedMode(query);
@@ -46,22 +59,31 @@ export function readAddress(url: string, setting: string): PostgresAddress {
       throw new StartupError(`${setting} has sslrootcert=system, which needs sslmode=verify-full.`);
     query.delete("sslrootcert");
   }
+  const binding = query.get("channel_binding") ?? (process.env.PGCHANNELBINDING || "disable");
+  if (!/^(disable|prefer|require)$/.test(binding))
+    throw new StartupError(`The channel_binding of ${setting} must be one of disable, prefer, require.`);
+  const ignored = [...new Set(query.keys())].filter((name) => !KNOWN_PARAMETER.test(name));
+  query.delete("ssl");
   query.set("uselibpqcompat", "true");
-  const way = (sslmode: string): pg.ClientConfig => {
+  const way = (sslmode: string): PostgresAddress["ways"][number] => {
     query.set("sslmode", sslmode);
     return {
       connectionString: `${url.slice(0, start)}?${query}`,
-      enableChannelBinding: /^(prefer|require)$/.test(query.get("channel_binding") ?? ""),
+      enableChannelBinding: binding !== "disable",
+      requiresChannelBinding: binding === "require",
     };
   };
 
   try {
-    const ways = modes.map(way);
+    // Channel binding needs TLS, so that is tried first.
+    const ways = (binding === "require" && mode === "allow" ? modes.toReversed() : modes).map(way);
     const { host, port, database } = new pg.Client(ways[0]);
     return {
       description: `PostgreSQL at ${host}:${port}/${database}`,
       // A Unix socket never carries TLS.
       ways: host.startsWith("/") ? [way("disable")] : ways,
+      schema: query.get("schema") || undefined,
+      ignored,
     };
   } catch (cause) {
     const hint = cause instanceof TypeError || cause instanceof URIError;
@@ -93,6 +115,7 @@ export async function connectTo(
   });
   // An unheard error would end the process.
   client.on("error", () => {});
+  if (way?.requiresChannelBinding) requireChannelBinding(client);
   try {
     await client.connect();
   } catch (error) {

@@ -1,7 +1,8 @@
 import type { Logger } from "pino";
-import { AppError } from "../../../shared/errors.js";
 import type { DatabaseSettings } from "../config/groups/database.js";
+import { ArrayTypes } from "./array-types.js";
 import type { EngineConnection, PoolState } from "./engine.js";
+import { NoFreeConnection } from "./errors.js";
 import type { PostgresAddress } from "./postgres-address.js";
 import { PostgresSession, type SessionOwner, unreachable } from "./postgres-session.js";
 
@@ -15,8 +16,8 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
-const exhausted = (): AppError =>
-  new AppError("unavailable", "Every database connection is in use. Try again shortly.", { retryAfter: 1 });
+const exhausted = (): Error =>
+  new NoFreeConnection("Every database connection is in use. Try again shortly.");
 
 /**
  * The connections to one server. Unlike the pool of `pg`, it tells a wait for a turn from a wait for the
@@ -25,7 +26,10 @@ const exhausted = (): AppError =>
 export class Pool implements SessionOwner {
   readonly address: PostgresAddress;
   readonly settings: DatabaseSettings;
+  readonly arrayTypes = new ArrayTypes();
+  schemas: readonly string[];
   generation = 0;
+  readonly #isReplica: boolean;
   readonly #log: Logger;
   /** The most recently used is last. */
   #idle: { session: PostgresSession; since: number }[] = [];
@@ -40,7 +44,14 @@ export class Pool implements SessionOwner {
   #closed = false;
   readonly #ticker = setInterval(() => this.#tick(), TICK).unref();
 
-  constructor(address: PostgresAddress, settings: DatabaseSettings, log: Logger) {
+  constructor(
+    address: PostgresAddress,
+    settings: DatabaseSettings,
+    log: Logger,
+    { schemas = [], isReplica = false }: { schemas?: readonly string[]; isReplica?: boolean } = {},
+  ) {
+    this.schemas = schemas;
+    this.#isReplica = isReplica;
     this.address = address;
     this.settings = settings;
     this.#log = log;
@@ -67,6 +78,7 @@ export class Pool implements SessionOwner {
         if (!released) this.#release(session);
         released = true;
       },
+      openAnother: () => this.#openOutside(),
     };
   }
 
@@ -80,6 +92,18 @@ export class Pool implements SessionOwner {
     }
   }
 
+  /** After a failover, new connections reach the new primary, and the old ones never would. */
+  onReadOnly(): boolean {
+    if (!this.#isReplica) this.renew();
+    return !this.#isReplica;
+  }
+
+  /** Replaces every connection, each as soon as it is free. */
+  renew(): void {
+    for (const session of this.#held) session.retire();
+    for (const idle of this.#idle.splice(0)) void idle.session.close();
+  }
+
   /** Closes every connection. PostgreSQL rolls back what is still open on one. */
   async close(): Promise<void> {
     this.#closed = true;
@@ -88,6 +112,14 @@ export class Pool implements SessionOwner {
       waiter.reject(unreachable(new Error("The pool is closed.")));
     const sessions = [...this.#held, ...this.#idle.splice(0).map((idle) => idle.session)];
     await Promise.all(sessions.map((session) => session.close()));
+  }
+
+  async #openOutside(): Promise<EngineConnection> {
+    const session = await PostgresSession.open(this).catch((cause) => Promise.reject(unreachable(cause)));
+    return {
+      query: (sql, parameters) => session.query(sql, parameters),
+      release: () => void session.close(),
+    };
   }
 
   #takeIdle(): PostgresSession | undefined {

@@ -1,25 +1,32 @@
 import pg from "pg";
 import { AppError } from "../../../shared/errors.js";
 import type { DatabaseSettings } from "../config/groups/database.js";
+import { type ArrayTypes, hasUserTypes } from "./array-types.js";
 import { parserFor } from "./column-types.js";
 import type { Rows } from "./engine.js";
+import { needsNoTransaction } from "./errors.js";
 import { destroySocket, processIdOf, sendCancelRequest } from "./pg-internals.js";
 import { connectTo, type PostgresAddress } from "./postgres-address.js";
 import { PreparedStatements, type SchemaGeneration } from "./prepared-statements.js";
+import {
+  INSPECT_SESSION,
+  missingSettings,
+  type SessionSettings,
+  type SessionState,
+  setStatements,
+} from "./session-settings.js";
 
 /** What the connections of one pool share. */
 export interface SessionOwner extends SchemaGeneration {
   readonly address: PostgresAddress;
   readonly settings: DatabaseSettings;
+  /** Those that go at the front of the search path. */
+  readonly schemas: readonly string[];
+  readonly arrayTypes: ArrayTypes;
   onLost(session: PostgresSession, error: Error): void;
+  /** The server refused a write as read-only. Returns whether it was meant to take writes. */
+  onReadOnly(): boolean;
 }
-
-// A pooler makes up the process id that it gives a client. Behind one, a session's settings would pass to
-// other clients, and so would start-up parameters if it did not refuse them.
-const SET_UP = `
-  select set_config('statement_timeout', $2, false), set_config('idle_in_transaction_session_timeout', $3, false),
-    set_config('timezone', 'UTC', false), set_config('datestyle', 'ISO', false)
-  where pg_backend_pid() = $1::bigint`;
 
 const TRANSACTION_COMMAND = /^(begin|commit|rollback)[a-z ]*$/;
 /** A prepared statement whose result or parameters no longer fit the tables, or that was deallocated. */
@@ -28,6 +35,7 @@ const OUTDATED = new Set(["0A000", "42804", "42883", "26000"]);
 const UNFIT_VALUE = new Set(["22003", "22007", "22008", "22009", "22P02"]);
 /** The code by which callers know that a transaction lost to another, here a migration, and may be run again. */
 const SERIALIZATION_FAILURE = "40001";
+const READ_ONLY = "25006";
 const MILLISECONDS: Record<string, number> = { ms: 1, s: 1000, min: 60_000, h: 3_600_000, d: 86_400_000 };
 
 export function unreachable(cause: unknown): AppError {
@@ -36,6 +44,9 @@ export function unreachable(cause: unknown): AppError {
     retryAfter: 1,
   });
 }
+
+const readOnly = (cause: unknown): AppError =>
+  new AppError("unavailable", "The database is read-only. Try again shortly.", { cause, retryAfter: 1 });
 
 /** Class 08 is a connection fault; 57P0x is a shutdown, a crash or an operator ending the session. */
 function endsConnection(error: unknown): boolean {
@@ -56,7 +67,11 @@ export class PostgresSession {
   readonly #client: pg.Client;
   #prepared: PreparedStatements | undefined;
   #lost: Error | undefined;
-  #cancelled = false;
+  #retired = false;
+  /** Whether the holder has itself asked for a read-only transaction. */
+  #askedReadOnly = false;
+  /** Behind a pooler, the settings that each transaction must make for itself. */
+  #perTransaction: SessionSettings | undefined;
   #unfinished = 0;
   #last: Promise<unknown> | undefined;
   /** In milliseconds: how long the running statement has taken, and how long it may. */
@@ -69,7 +84,7 @@ export class PostgresSession {
   }
 
   static async open(owner: SessionOwner): Promise<PostgresSession> {
-    const { connectTimeout, statementTimeout, idleTransactionTimeout, preparedStatements } = owner.settings;
+    const { connectTimeout, preparedStatements } = owner.settings;
     let session: PostgresSession | undefined;
     const client = await connectTo(
       owner.address,
@@ -82,8 +97,7 @@ export class PostgresSession {
       connectTimeout * 1000,
     );
     try {
-      const timeouts = [statementTimeout, idleTransactionTimeout].map(wholeMilliseconds);
-      session.pooled = (await client.query(SET_UP, [processIdOf(client), ...timeouts])).rowCount === 0;
+      await session.#setUp();
     } catch (error) {
       session.abandon(error as Error);
       throw session.#lost;
@@ -95,18 +109,45 @@ export class PostgresSession {
     return session;
   }
 
-  /** Whether another holder may have it. A cancellation that is on its way could hit that one's statement. */
-  get reusable(): boolean {
-    return !this.#lost && !this.#cancelled && this.#client.getTransactionStatus() === "I";
+  async #setUp(): Promise<void> {
+    // A standby refuses even this read if transactions are serializable by default.
+    const results = await this.#client.query(
+      `begin isolation level read committed; ${INSPECT_SESSION}; commit`,
+    );
+    const state = (results as unknown as pg.QueryResult[])[1]?.rows[0] as SessionState;
+    // A pooler makes up the process id that it gives a client. Behind one, most of a session's settings would
+    // pass to other clients, and so would start-up parameters if it did not refuse them.
+    this.pooled = state.pid !== processIdOf(this.#client);
+    const { tracked, untracked } = missingSettings(state, this.#owner.schemas);
+    const { statementTimeout, idleTransactionTimeout } = this.#owner.settings;
+    const direct = {
+      ...untracked,
+      statement_timeout: wholeMilliseconds(statementTimeout),
+      idle_in_transaction_session_timeout: wholeMilliseconds(idleTransactionTimeout),
+    };
+    const statements = setStatements({ ...tracked, ...(!this.pooled && direct) }, "session");
+    if (statements.length > 0) await this.#client.query(statements.join("; "));
+    if (this.pooled && Object.keys(untracked).length > 0) this.#perTransaction = untracked;
   }
 
-  /** Forgets a time limit that the last holder set for itself. */
+  /** Whether another holder may have it. */
+  get reusable(): boolean {
+    return !this.#lost && !this.#retired && this.#client.getTransactionStatus() === "I";
+  }
+
+  /** Keeps it from being used again once it is released. */
+  retire(): void {
+    this.#retired = true;
+  }
+
+  /** Forgets what the last holder set for itself. */
   reset(): void {
+    this.#askedReadOnly = false;
     this.#limit = this.#owner.settings.statementTimeout * 1000;
   }
 
   query(sql: string, parameters: readonly unknown[]): Promise<Rows> {
-    const send = (): Promise<Rows> => this.#send(sql, parameters);
+    const send = (): Promise<Rows> => this.#run(sql, parameters);
     // A handler may start several queries at once in its transaction, and pg wants them one after another.
     const result = this.#unfinished++ > 0 && this.#last ? this.#last.then(send, send) : send();
     this.#last = result;
@@ -142,28 +183,71 @@ export class PostgresSession {
     clearTimeout(silence);
   }
 
-  async #send(text: string, parameters: readonly unknown[]): Promise<Rows> {
+  async #run(text: string, parameters: readonly unknown[]): Promise<Rows> {
     try {
-      for (;;) {
-        if (this.#lost) throw unreachable(this.#lost);
-        this.#elapsed = 0;
-        const known = this.#prepared?.find(text);
-        const name = known ?? this.#prepared?.add(text);
-        try {
-          // The extended protocol takes one statement at a time, as the embedded database does.
-          const queryMode = name || !TRANSACTION_COMMAND.test(text) ? "extended" : undefined;
-          const config = { text, name, values: parameters as unknown[], queryMode };
-          const result = await this.#client.query(config);
-          if (text.includes("statement_timeout")) await this.#followLimit(result.command);
-          return result;
-        } catch (error) {
-          if (endsConnection(error)) this.abandon(error as Error);
-          if (this.#lost) throw unreachable(this.#lost);
-          if (!this.#mayPrepareAgain(text, error, known !== undefined)) throw error;
-        }
-      }
+      const settings = this.#perTransaction;
+      return await (settings && this.#client.getTransactionStatus() === "I"
+        ? this.#sendWith(settings, text, parameters)
+        : this.#send(text, parameters));
     } finally {
       if (--this.#unfinished === 0) this.#last = undefined;
+    }
+  }
+
+  /** Sends a statement that begins a transaction, or gives it one, and makes `settings` for that transaction. */
+  async #sendWith(settings: SessionSettings, text: string, parameters: readonly unknown[]): Promise<Rows> {
+    const begins = /^\s*(begin|start\s+transaction)\b/i.test(text);
+    const isolation =
+      begins && /\bisolation\b/i.test(text) ? [] : ["set transaction isolation level read committed"];
+    const setUp = [...isolation, ...setStatements(settings, "local")].join("; ");
+    if (begins) {
+      const result = await this.#send(text, parameters);
+      await this.#send(setUp, [], "simple");
+      return result;
+    }
+    await this.#send(`begin; ${setUp}`, [], "simple");
+    try {
+      const result = await this.#send(text, parameters);
+      await this.#send("commit", []);
+      return result;
+    } catch (cause) {
+      await this.#send("rollback", []);
+      if (!needsNoTransaction(cause)) throw cause;
+      if (!settings.search_path) return this.#send(text, parameters);
+      throw new Error(
+        "Behind a pooler, a statement that runs outside a transaction would not see Mortise's schema. Connect " +
+          `directly for it, or run: alter role current_user set search_path = ${settings.search_path}`,
+        { cause },
+      );
+    }
+  }
+
+  async #send(text: string, parameters: readonly unknown[], protocol?: "simple"): Promise<Rows> {
+    for (;;) {
+      if (this.#lost) throw unreachable(this.#lost);
+      this.#elapsed = 0;
+      const known = this.#prepared?.find(text);
+      const name = known ?? this.#prepared?.add(text);
+      try {
+        // The extended protocol takes one statement at a time, as the embedded database does.
+        const queryMode = name || !(protocol || TRANSACTION_COMMAND.test(text)) ? "extended" : undefined;
+        const config = { text, name, values: parameters as unknown[], queryMode };
+        const result = await this.#client.query(config);
+        if (protocol) return result;
+        const { command } = result;
+        if (command === "ALTER" || command === "DROP") this.#owner.generation += 1;
+        if (text.includes("statement_timeout")) await this.#followLimit(command);
+        if (/read[ _]only/i.test(text)) this.#askedReadOnly = true;
+        if (hasUserTypes(result))
+          await this.#owner.arrayTypes.parse(result, (sql, values) => this.#client.query(sql, values));
+        return result;
+      } catch (error) {
+        if (endsConnection(error)) this.abandon(error as Error);
+        if (this.#lost) throw unreachable(this.#lost);
+        const isReadOnly = error instanceof pg.DatabaseError && error.code === READ_ONLY;
+        if (isReadOnly && !this.#askedReadOnly && this.#owner.onReadOnly()) throw readOnly(error);
+        if (!this.#mayPrepareAgain(text, error, known !== undefined)) throw error;
+      }
     }
   }
 
@@ -195,7 +279,8 @@ export class PostgresSession {
   }
 
   #cancel(): void {
-    this.#cancelled = true;
+    // A cancellation that is on its way could hit the next holder's statement.
+    this.retire();
     // If it fails, the statement is given up as stalled.
     sendCancelRequest(this.#client, this.#owner.settings.connectTimeout * 1000);
   }

@@ -5,12 +5,18 @@ import { closeStatement } from "./pg-internals.js";
 export const MAX_PREPARED = 200;
 /** Longer statements are bulk writes, whose text seldom comes twice. */
 const LONGEST = 8192;
+/**
+ * A statement keeps the types that its parameters had, so after a column's type has changed it converts values to
+ * the old one, with no error. Preparing it again covers every such change, whichever program made it.
+ */
+const MAX_AGE_MS = 4000;
 const PLANNED = /^\s*\(?(select|insert|update|delete|with|merge)\b/i;
 
 interface Prepared {
   name: string;
   generation: number;
   lastUse: number;
+  expiresAt: number;
 }
 
 /** Shared by the connections of a pool. Raising the generation has them all prepare their statements anew. */
@@ -33,7 +39,8 @@ export class PreparedStatements {
   /** The name of `sql`, if it was prepared before and may still be used. */
   find(sql: string): string | undefined {
     const prepared = this.#bySql.get(sql);
-    if (prepared?.generation !== this.#schema.generation) return undefined;
+    if (prepared?.generation !== this.#schema.generation || performance.now() > prepared.expiresAt)
+      return undefined;
     prepared.lastUse = ++this.#uses;
     return prepared.name;
   }
@@ -45,7 +52,8 @@ export class PreparedStatements {
     else if (this.#bySql.size >= MAX_PREPARED) this.#close(this.#leastRecent());
     const lastUse = ++this.#uses;
     const name = `mortise_${lastUse}`;
-    this.#bySql.set(sql, { name, lastUse, generation: this.#schema.generation });
+    const expiresAt = performance.now() + MAX_AGE_MS;
+    this.#bySql.set(sql, { name, lastUse, expiresAt, generation: this.#schema.generation });
     return name;
   }
 

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { AppError } from "../../../shared/errors.js";
 import type { PoolState } from "./engine.js";
+import { NoFreeConnection } from "./errors.js";
 
 /** A piece of tracked work, and the tracked work that it runs inside. */
 interface Work {
@@ -71,7 +71,7 @@ export class SingleConnection {
       const timer = setTimeout(() => {
         this.#waiting.delete(take);
         this.#refused += 1;
-        reject(new AppError("unavailable", "The database is busy. Try again shortly.", { retryAfter: 1 }));
+        reject(new NoFreeConnection("The database is busy. Try again shortly."));
       }, this.#timeout);
       const take = (): void => {
         clearTimeout(timer);

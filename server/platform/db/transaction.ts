@@ -11,23 +11,31 @@ export function pauseAfter(attempt: number): Promise<void> {
   return sleep(Math.random() * 2 ** attempt * 2);
 }
 
+/** Runs `work` on the connection of `db`, which it holds meanwhile. */
+export function withConnection<Tables, T>(
+  db: Kysely<Tables>,
+  work: (connection: Connection) => Promise<T>,
+): Promise<T> {
+  return db.getExecutor().provideConnection((held) => work(held as Connection));
+}
+
 /**
  * Runs `work` all or nothing, on any handle: in a transaction, or in a savepoint if `db` is in one already.
  * After a deadlock or a serialization failure the outermost transaction is run again, since it alone can give
- * up its locks and its snapshot. Only that one can have an `isolation`.
+ * up its locks and its snapshot. Only that one can have an `isolation`. `work` gets the schema and plugins of `db`.
  */
 export async function transaction<Tables, T>(
   db: Kysely<Tables>,
   work: (db: Kysely<Tables>) => Promise<T>,
   { isolation }: { isolation?: Exclude<IsolationLevel, "snapshot"> } = {},
 ): Promise<T> {
+  const { plugins } = db.getExecutor();
   for (let attempt = 1; ; attempt++) {
     let outermost = false;
     try {
-      return await db.getExecutor().provideConnection(async (held) => {
-        const connection = held as Connection;
+      return await withConnection(db, async (connection) => {
         outermost = !connection.inTransaction;
-        const handle = handleOn({ provideConnection: (consumer) => consumer(connection) });
+        const handle = handleOn({ provideConnection: (consumer) => consumer(connection) }, plugins);
         return connection.atomically(() => work(handle), { isolationLevel: isolation });
       });
     } catch (error) {

@@ -5,7 +5,7 @@ import { storageService } from "../../../features/uploads/storage-service.js";
 import type { Runtime } from "../../../kernel/runtime.js";
 import { type AnyDb, handleOn } from "../../../platform/db/database.js";
 import { LazyTransaction } from "../../../platform/db/lazy-transaction.js";
-import { holdOffMigrations } from "../../../platform/db/migrate.js";
+import { holdOffMigrations } from "../../../platform/db/migration-lock.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import {
   idOf,

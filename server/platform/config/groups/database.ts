@@ -3,10 +3,23 @@ import { z } from "zod";
 /** The longest time that PostgreSQL and Node's timers take. */
 const MAX_SECONDS = 2_000_000;
 
+/** SQLAlchemy's URLs also name a driver, as in `postgresql+asyncpg://`. */
+export const POSTGRES_SCHEME = /^postgres(ql)?(\+\w+)?:\/\//;
+
 const seconds = (usual: number) => z.number().positive().max(MAX_SECONDS).default(usual);
 
 export const databaseSettings = z.object({
-  poolSize: z.int().min(1).default(10).describe("The most connections to PostgreSQL, for each process."),
+  schema: z
+    .string()
+    .min(1)
+    .refine((name) => Buffer.byteLength(name) <= 63, "Expected a name of at most 63 bytes")
+    .optional()
+    .describe("The schema of Mortise's tables, made if missing. Default: the first on the search path."),
+  poolSize: z
+    .int()
+    .min(1)
+    .default(10)
+    .describe("The most connections to PostgreSQL, for each process. Jobs may add one."),
   poolTimeout: seconds(5).describe(
     "Seconds to wait while all are in use and none comes free, before answering 503.",
   ),

@@ -6,7 +6,7 @@ import { afterAll, beforeEach, expect, test } from "vitest";
 import { movableClock, serveForFile } from "../../../support/apps.js";
 
 let received: { mail: ParsedMail; recipients: string[] }[];
-let refusal: number | undefined;
+let refusal: { code: number; text: string } | undefined;
 
 async function listen(port: number) {
   const server = new SMTPServer({
@@ -16,7 +16,11 @@ async function listen(port: number) {
     onAuth: ({ password }, _, done) =>
       password === "p@ss" ? done(null, { user: 1 }) : done(new Error("No")),
     onRcptTo: ({ address }, _, done) =>
-      done(refusal ? Object.assign(new Error(`Not for ${address}`), { responseCode: refusal }) : undefined),
+      done(
+        refusal
+          ? Object.assign(new Error(`${refusal.text} ${address}`), { responseCode: refusal.code })
+          : undefined,
+      ),
     async onData(stream, { envelope }, done) {
       received.push({
         mail: await simpleParser(stream),
@@ -94,12 +98,17 @@ test("a mail server that is down for a day loses nothing", async () => {
 });
 
 test.each([
-  [451, 1],
-  [550, 0],
+  [451, "Not for", 1],
+  [530, "Authentication required", 1],
+  [554, "5.7.1 Relay access denied", 1],
+  [550, "Daily sending quota exceeded", 1],
+  [553, "Sender address rejected", 1],
+  [550, "Not for", 0],
+  [550, "5.1.1 User unknown in relay recipient table", 0],
 ])(
-  "after a %i, %i mail is delivered later, and the log holds no address or password",
-  async (code, count) => {
-    refusal = code;
+  "after %i %s, %i mail is delivered later, and the log holds no address or password",
+  async (code, text, count) => {
+    refusal = { code, text };
     await send();
     refusal = undefined;
     await anHourLater();
