@@ -9,6 +9,11 @@ export function backupCommand(): Command {
     .argument("<file>", "the archive to write, a .tar.gz")
     .addOption(appOption())
     .option("--force", "replace the file if it exists")
+    .option(
+      "--exclude <table>",
+      'leave out a table or view, such as logs, audit.logs or "audit.*"; repeat it, or use commas',
+      (list: string, earlier: string[] = []) => [...earlier, ...list.split(",").map((name) => name.trim())],
+    )
     .option("--skip-lost-files", "leave out uploaded files whose bytes are missing or changed, and name them")
     .addHelpText("after", "\nExample:\n  mortise backup monday.tar.gz --app app.ts")
     .action(async (file, options) => (await import("./run.js")).runBackup(file, options));
@@ -25,7 +30,7 @@ export function restoreCommand(): Command {
     )
     .option(
       "--migrate-first",
-      "commit the migrations before loading, for rows that use an enum value which one adds",
+      "commit the migrations before loading, as is done unasked where PostgreSQL needs it",
     )
     .addHelpText(
       "after",

@@ -18,19 +18,16 @@ import { checkArchive } from "./archive/read-archive.js";
 import { restore } from "./archive/restore.js";
 import { modulesAsOf } from "./archive/target.js";
 
-/** PostgreSQL cannot use an enum value in the transaction that adds it. */
-const NEW_ENUM_VALUE = "55P04";
-
 const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const described = ({ rows, files }: Totals): string =>
   `${counted(rows, "row")} and ${counted(files, "file")}`;
+
+const warn = (text: string): void => console.error(`Warning: ${text}`);
 
 const settingsOf = (app: App): CoreSettings => loadSettings(app.settingsSchema) as CoreSettings;
 
 /** The failures that are the operator's to mend, in words. Undefined for a bug, whose stack helps. */
 function reasonOf(error: unknown): string | undefined {
-  if (isDatabaseError(error) && error.code === NEW_ENUM_VALUE)
-    return "a migration adds an enum value that the rows use. Restore again with --migrate-first.";
   if (isDatabaseError(error)) return messageWithoutValues(error);
   return error instanceof AppError || (error instanceof Error && "syscall" in error)
     ? error.message
@@ -40,7 +37,7 @@ function reasonOf(error: unknown): string | undefined {
 /** Runs `work` on the database as it is. The first Ctrl-C lets it clean up, and a second ends the process. */
 async function connected<T>(
   app: App,
-  failure: string,
+  failure: () => string,
   work: (runtime: Runtime, signal: AbortSignal) => Promise<T>,
   options: OpenOptions = {},
 ): Promise<T> {
@@ -53,7 +50,7 @@ async function connected<T>(
   } catch (cause) {
     const reason =
       abort.signal.aborted && !(cause instanceof StartupError) ? "it was interrupted" : reasonOf(cause);
-    throw reason ? new StartupError(`${failure}: ${reason}`, { cause }) : cause;
+    throw reason ? new StartupError(`${failure()}: ${reason}`, { cause }) : cause;
   } finally {
     await runtime.close();
   }
@@ -61,7 +58,7 @@ async function connected<T>(
 
 export async function runBackup(
   file: string,
-  options: { app?: string; force?: boolean; skipLostFiles?: boolean },
+  options: { app?: string; force?: boolean; skipLostFiles?: boolean; exclude?: string[] },
 ): Promise<void> {
   if (existsSync(file)) {
     if (!statSync(file).isFile()) throw new StartupError(`${file} is not a file. Name the archive to write.`);
@@ -81,9 +78,9 @@ export async function runBackup(
   const vault = existingVault(settings);
   const { totals, keyFits } = await connected(
     app,
-    "The backup failed, and nothing was written",
+    () => "The backup failed, and nothing was written",
     async (runtime, signal) => ({
-      totals: await backUp(runtime, file, { signal, onLostFile }),
+      totals: await backUp(runtime, file, { signal, onLostFile, exclude: options.exclude, warn }),
       keyFits: fitsKey(await keyCheckOf(runtime.database.db), vault),
     }),
     vault ? {} : { settings: { secretKey: randomUUID() } },
@@ -91,8 +88,7 @@ export async function runBackup(
   const known = secretKey ? "SECRET_KEY" : secretKeyFile(dataDir);
   const key = vault && keyFits ? known : "the server's SECRET_KEY";
   console.log(`Wrote ${described(totals)} to ${file}. A restore also needs ${key}, which is not in it.`);
-  if (vault && !keyFits)
-    console.error(`Warning: ${known} here is not the key that this database was made with.`);
+  if (vault && !keyFits) warn(`${known} here is not the key that this database was made with.`);
 }
 
 export async function runRestore(
@@ -111,13 +107,19 @@ export async function runRestore(
     );
   }
   const { migrateFirst } = options;
-  const failure = `The restore failed, and ${migrateFirst ? "no row was loaded" : "nothing was changed"}`;
+  let outcome = "nothing was changed";
+  const onCommitted = (): void => {
+    outcome = "no row was loaded, but the backup's migrations stay applied";
+  };
+  const failure = (): string => `The restore failed, and ${outcome}`;
   await connected(app, failure, async (runtime, signal) => {
-    const { migrations, ...totals } = await restore(runtime, file, manifest, {
+    const { migrations, warnings, ...totals } = await restore(runtime, file, manifest, {
       signal,
       keyIsLost,
       migrateFirst,
+      onCommitted,
     });
+    for (const warning of warnings) warn(warning);
     console.log(
       `Restored ${described(totals)} of ${manifest.createdAt} to ${runtime.database.engine.description}.`,
     );

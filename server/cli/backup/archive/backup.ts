@@ -14,9 +14,11 @@ import {
   listSequences,
   listTables,
   lockTables,
+  nameOf,
   prepareToCopy,
   type Table,
 } from "./catalog.js";
+import { listDefinitions } from "./definitions.js";
 import { readFiles } from "./files.js";
 import {
   type Entry,
@@ -28,19 +30,30 @@ import {
   VERSION,
 } from "./format.js";
 import { readRows } from "./rows.js";
+import { scopeOf } from "./scope.js";
 import { writeArchive } from "./write-archive.js";
 
 const ENTRY_LENGTH = 256 * 1024;
 
 export interface BackupOptions {
   signal?: AbortSignal;
+  /** Names of tables to leave out, in which `*` stands for any text. */
+  exclude?: readonly string[];
+  /** Told of what the backup does not hold, and what to do about it. */
+  warn?(text: string): void;
   /** Told of each file whose bytes are lost or changed, which is then left out. Without it, one fails the backup. */
   onLostFile?(id: string): void;
 }
 
-async function manifestOf(db: AnyDb, tables: readonly Table[], now: Date): Promise<Manifest> {
+async function manifestOf(
+  db: AnyDb,
+  tables: readonly Table[],
+  excluded: ReadonlySet<string>,
+  now: Date,
+): Promise<Manifest> {
   const sequences: Manifest["sequences"] = [];
   for (const sequence of await listSequences(db)) {
+    if (excluded.has(nameOf(sequence))) continue;
     const state = sql<{ value: string; called: boolean }>`
       select last_value::text as value, is_called as called from ${idOf(sequence)}`;
     sequences.push(...(await state.execute(db)).rows.map((row) => ({ ...sequence, ...row })));
@@ -53,6 +66,8 @@ async function manifestOf(db: AnyDb, tables: readonly Table[], now: Date): Promi
     migrations: await listMigrations(db, tables),
     tables: tables.map(({ schema, name, columns }) => ({ schema, name, columns })),
     sequences,
+    definitions: (await listDefinitions(db)).filter(({ relation }) => !relation || !excluded.has(relation)),
+    excluded: [...excluded],
   };
 }
 
@@ -78,7 +93,7 @@ async function* rowEntries(db: AnyDb, table: Table, index: number, totals: Total
 export async function backUp(
   runtime: Runtime,
   file: string,
-  { signal, onLostFile }: BackupOptions = {},
+  { signal, exclude = [], warn, onLostFile }: BackupOptions = {},
 ): Promise<Totals> {
   const { database } = runtime;
   const known = await listTables(database.db);
@@ -86,7 +101,10 @@ export async function backUp(
     throw new StartupError(
       `Mortise has never run on the database, ${database.engine.description}. Check DATABASE_URL and DATA_DIR.`,
     );
-  const hasUploads = known.some((table) => isCoreTable(table, "mortise_uploads"));
+  // An excluded table is not locked, so it can be changed or dropped meanwhile.
+  const planned = await scopeOf(database.db, exclude);
+  const wanted = known.filter((table) => !planned.excluded.has(nameOf(table)));
+  const hasUploads = wanted.some((table) => isCoreTable(table, "mortise_uploads"));
 
   const transaction = new LazyTransaction(database, "repeatable read");
   const db = handleOn(transaction);
@@ -95,13 +113,15 @@ export async function backUp(
     await sql`set transaction read only`.execute(db);
     await prepareToCopy(db);
     // Locks come before the snapshot: to an older snapshot, a table that a migration has rewritten looks empty.
-    await lockTables(db, known, "access share");
+    await lockTables(db, wanted, "access share");
     if (hasUploads) await holdDeletedUploads(db);
     await holdOffMigrations(db);
-    const tables = await listTables(db);
+    const { excluded, warnings } = await scopeOf(db, exclude);
+    for (const warning of warnings) warn?.(warning);
+    const tables = (await listTables(db)).filter((table) => !excluded.has(nameOf(table)));
     yield textEntry(
       MANIFEST_ENTRY,
-      `${JSON.stringify(await manifestOf(db, tables, runtime.now()), null, 2)}\n`,
+      `${JSON.stringify(await manifestOf(db, tables, excluded, runtime.now()), null, 2)}\n`,
     );
     for (const [index, table] of tables.entries()) {
       // Its rows stand for bytes that the archive does not have.

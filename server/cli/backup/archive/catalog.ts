@@ -16,22 +16,54 @@ export const rowsOf = (table: Table): RawBuilder<unknown> =>
 export const isCoreTable = ({ schema, name }: Relation, ...names: string[]): boolean =>
   !schema && names.includes(name);
 
+const APP_ROLE = sql`coalesce(
+  (select relowner from pg_class where oid = to_regclass('mortise_migrations')),
+  (select oid from pg_roles where rolname = current_user))`;
+
+/** Whether an object in the schema `n` is not PostgreSQL's own, an extension's or another Mortise's. */
+const isCandidate = (catalog: string, oid: string): RawBuilder<unknown> => sql`(
+  n.nspname !~ '^(pg_|information_schema$)'
+  and not exists (select from pg_depend where classid = ${sql.lit(catalog)}::regclass and objid = ${sql.raw(oid)}
+    and (deptype = 'e' or (deptype = 'i' and classid <> 'pg_class'::regclass)))
+  and (n.nspname = current_schema()
+    or not exists (select from pg_class where relnamespace = n.oid and relname = 'mortise_migrations')))`;
+
+/** Whether an object in the schema `n` is the app's: all in the connection's schema are, and its role's in others. */
+export const isOwn = (catalog: string, oid: string, owner: string): RawBuilder<unknown> =>
+  sql`(${isCandidate(catalog, oid)} and (n.nspname = current_schema() or ${sql.raw(owner)} = ${APP_ROLE}))`;
+
+/** `nameOf` a row of `RELATIONS`. */
+export const LABEL: RawBuilder<string> = sql`concat_ws('.', schema, name)`;
+
 /**
- * The app's relations, as `c`: all in the connection's schema, and those in other schemas that the app's role
- * owns. A host's own schemas, an extension's tables and another Mortise in the same database are not the app's.
+ * The tables, views and sequences, as `c`. `root` names the table of which one is a partition or a sequence, or
+ * else itself. Another role's table in the connection's schema counts as the app's only if all of it can be read.
  */
-export const OWN_RELATIONS: RawBuilder<unknown> = sql`(
-  select c.oid, c.relname::text as name, c.relkind, c.relispartition, c.relispopulated,
-    nullif(n.nspname, current_schema())::text as schema
+export const RELATIONS: RawBuilder<unknown> = sql`(
+  select c.oid, c.relname::text as name, c.relkind, c.relispartition, nullif(n.nspname, current_schema())::text as schema,
+    concat_ws('.', nullif(home.nspname, current_schema()), root.relname) as root, pg_has_role(c.relowner, 'usage') as alterable,
+    root.relowner = ${APP_ROLE} or (home.nspname = current_schema()
+      and has_table_privilege(case c.relkind when 'S' then c.oid else root.oid end, 'select')
+      and has_table_privilege(root.oid, 'select')
+      and (pg_has_role(root.relowner, 'usage') or not row_security_active(root.oid))) as own
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
-  where n.nspname !~ '^(pg_|information_schema$)'
-    and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e')
-    and (n.nspname = current_schema() or (
-      c.relowner = coalesce(
-        (select relowner from pg_class where oid = to_regclass('mortise_migrations')),
-        (select oid from pg_roles where rolname = current_user))
-      and not exists (select from pg_class where relnamespace = n.oid and relname = 'mortise_migrations')))
+  join pg_class root on root.oid = coalesce(case when c.relispartition then pg_partition_root(c.oid)::oid end, (
+    select refobjid from pg_depend where c.relkind = 'S' and classid = 'pg_class'::regclass and objid = c.oid
+      and refclassid = 'pg_class'::regclass and deptype in ('a', 'i') limit 1), c.oid)
+  join pg_namespace home on home.oid = root.relnamespace
+  where c.relkind in ('r', 'p', 'v', 'm', 'S', 'f') and ${isCandidate("pg_class", "c.oid")}
 ) c`;
+
+export const OWN_RELATIONS: RawBuilder<unknown> = sql`(select * from ${RELATIONS} where own) c`;
+
+/** Each relation's name, and whether this role may change it. */
+export async function listRelations(db: AnyDb): Promise<{ label: string; alterable: boolean }[]> {
+  const all = sql<{
+    label: string;
+    alterable: boolean;
+  }>`select ${LABEL} as label, alterable from ${RELATIONS}`;
+  return (await all.execute(db)).rows;
+}
 
 /** Each with the columns that are stored. A generated one is computed again. */
 export async function listTables(db: AnyDb): Promise<Table[]> {
@@ -72,6 +104,11 @@ export async function lockTables(
 const SETTINGS = [
   "statement_timeout = 0",
   "idle_in_transaction_session_timeout = 0",
+  "lock_timeout = 0",
+  // Compiling the queries of the catalog takes longer than running them.
+  "jit = off",
+  // A function may be made before the tables that it names.
+  "check_function_bodies = off",
   // These decide how a value is written as text and read from it, whatever the server's defaults are.
   "datestyle = 'ISO, YMD'",
   "intervalstyle = postgres",
@@ -81,6 +118,8 @@ const SETTINGS = [
   "lc_monetary = 'C'",
   "xmloption = content",
   "array_nulls = on",
+  "standard_conforming_strings = on",
+  "quote_all_identifiers = off",
   // A policy that would hide rows is then an error, not a backup that lacks them.
   "row_security = off",
 ];
@@ -88,4 +127,7 @@ const SETTINGS = [
 /** Sets a transaction up for copying rows. It takes no snapshot. */
 export async function prepareToCopy(transaction: AnyDb): Promise<void> {
   for (const setting of SETTINGS) await sql.raw(`set local ${setting}`).execute(transaction);
+  const { rows } = await sql<{ server_version_num: string }>`show server_version_num`.execute(transaction);
+  if (Number(rows[0]?.server_version_num) >= 170_000)
+    await sql`set local transaction_timeout = 0`.execute(transaction);
 }

@@ -2,7 +2,7 @@
 import { z } from "zod";
 
 export const FORMAT = "mortise-backup";
-export const VERSION = 1;
+export const VERSION = 2;
 
 export const MANIFEST_ENTRY = "manifest.json";
 export const CHECKSUM_ENTRY = "checksum";
@@ -12,18 +12,36 @@ export const UPLOAD_ENTRY = /^uploads\/([\da-f-]{36})$/;
 /** The schema is null for the connection's own, so that a backup can move to one with another name. */
 const relation = z.object({ schema: z.string().nullable(), name: z.string() });
 
+/** An object of the database, such as a table, a column or an index, as SQL. */
+const definition = z.object({
+  kind: z.string(),
+  name: z.string(),
+  /** The table, view or sequence that it is or belongs to. A partition belongs to its table. */
+  relation: z.string().nullable(),
+  create: z.string(),
+  /** Changes another version of the object into this one. */
+  alter: z.string().nullable(),
+  drop: z.string().nullable(),
+  /** What tells two versions of it apart, where `create` says too much. */
+  signature: z.string().nullable(),
+});
+
 export const manifestSchema = z.object({
   format: z.literal(FORMAT),
-  version: z.literal(VERSION),
+  version: z.literal([1, VERSION]),
   createdAt: z.iso.datetime(),
   /** A value from the database that only its SECRET_KEY decrypts. */
   keyCheck: z.object({ purpose: z.string(), value: z.string() }).nullable(),
   migrations: z.array(z.object({ module: z.string(), name: z.string() })),
   tables: z.array(relation.extend({ columns: z.array(z.object({ name: z.string(), type: z.string() })) })),
   sequences: z.array(relation.extend({ value: z.string(), called: z.boolean() })),
+  /** Version 1 has neither of these. */
+  definitions: z.array(definition).optional(),
+  excluded: z.array(z.string()).optional(),
 });
 
 export type Manifest = z.output<typeof manifestSchema>;
+export type Definition = z.output<typeof definition>;
 export type Relation = z.output<typeof relation>;
 
 export interface Entry {

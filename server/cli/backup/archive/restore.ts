@@ -1,4 +1,3 @@
-import { sql } from "kysely";
 import { storageService } from "../../../features/uploads/storage-service.js";
 import type { Runtime } from "../../../kernel/runtime.js";
 import { type AnyDb, handleOn } from "../../../platform/db/database.js";
@@ -7,12 +6,12 @@ import { LazyTransaction } from "../../../platform/db/lazy-transaction.js";
 import { migrate } from "../../../platform/db/migrate.js";
 import { transaction as inTransaction } from "../../../platform/db/transaction.js";
 import { StartupError } from "../../../platform/startup-error.js";
-import { idOf, listSequences, nameOf, OWN_RELATIONS, prepareToCopy, rowsOf, type Table } from "./catalog.js";
+import { prepareToCopy } from "./catalog.js";
 import { FileRestorer } from "./files.js";
-import { type Manifest, ROWS_ENTRY, type Totals, UPLOAD_ENTRY } from "./format.js";
-import { readEntries, textOf } from "./read-archive.js";
-import { insertRows } from "./rows.js";
-import { liftRules, modulesAsOf, prepareTarget } from "./target.js";
+import type { Manifest, Totals } from "./format.js";
+import { load } from "./load.js";
+import { readEntries } from "./read-archive.js";
+import { modulesAsOf, needsCommit, prepareTarget, type Target } from "./target.js";
 
 export interface RestoreOptions {
   signal?: AbortSignal;
@@ -20,89 +19,46 @@ export interface RestoreOptions {
   keyIsLost?: boolean;
   /** Commits the backup's migrations by themselves, so that they stay if the rest fails. */
   migrateFirst?: boolean;
+  /** Told when they are committed. */
+  onCommitted?(): void;
 }
 
-async function setSequences(db: AnyDb, { sequences }: Manifest): Promise<void> {
-  const present = new Set((await listSequences(db)).map(nameOf));
-  for (const sequence of sequences) {
-    if (!present.has(nameOf(sequence)))
-      throw new StartupError(
-        `The backup has the sequence ${nameOf(sequence)}, which no migration makes. Make it in the empty database first.`,
-      );
-    // setval alone would outlast a rollback.
-    await sql`alter sequence ${idOf(sequence)} restart`.execute(db);
-    const { sql: quoted } = idOf(sequence).compile(db);
-    await sql`select setval(${quoted}::regclass, ${sequence.value}::bigint, ${sequence.called}::boolean)`.execute(
-      db,
-    );
-  }
+export interface Restored extends Totals {
+  /** The code's later migrations, which were run after the rows were loaded. */
+  migrations: string[];
+  /** What differs from the database that was backed up. */
+  warnings: string[];
 }
 
-async function refreshViews(db: AnyDb): Promise<void> {
-  const { rows } = await sql<{ refresh: string }>`
-    select format('refresh materialized view %s', oid::regclass) as refresh from ${OWN_RELATIONS} where relkind = 'm' order by oid`.execute(
-    db,
-  );
-  for (const { refresh } of rows) await sql.raw(refresh).execute(db);
-}
-
-async function load(
-  db: AnyDb,
-  file: string,
-  tables: readonly Table[],
-  files: FileRestorer,
-  signal?: AbortSignal,
-): Promise<Totals> {
-  const totals = { rows: 0, files: 0 };
-  const putRulesBack = await liftRules(db);
-  // The backup has the rows that the migrations add, as they were by then.
-  await sql`truncate ${sql.join(tables.map(rowsOf))}`.execute(db);
-  for await (const entry of readEntries(file, signal)) {
-    const table = tables[Number(ROWS_ENTRY.exec(entry.name)?.[1])];
-    if (table) totals.rows += await insertRows(db, table, await textOf(entry));
-    const id = UPLOAD_ENTRY.exec(entry.name)?.[1];
-    if (!id) continue;
-    await files.put(id, entry);
-    totals.files += 1;
-  }
-  // Without statistics, checking the foreign keys and the first calls would be planned blind.
-  await sql`analyze ${sql.join(tables.map(idOf))}`.execute(db);
-  await putRulesBack();
-  return totals;
-}
-
-/**
- * Loads an archive that `checkArchive` has passed, in one transaction: the migrations that it was made with, its
- * rows and files, and then the code's later migrations, whose names it gives.
- */
-export async function restore(
+async function restoreOnce(
   runtime: Runtime,
   file: string,
   manifest: Manifest,
-  { signal, keyIsLost, migrateFirst }: RestoreOptions = {},
-): Promise<Totals & { migrations: string[] }> {
+  { signal, keyIsLost, migrateFirst, onCommitted }: RestoreOptions,
+): Promise<Restored> {
+  const warnings: string[] = [];
+  const warn = (text: string): void => void warnings.push(text);
   const { modules } = runtime.app;
-  const prepare = async (db: AnyDb): Promise<Table[]> => {
+  const prepare = async (db: AnyDb): Promise<Target> => {
     await prepareToCopy(db);
-    return prepareTarget(db, manifest, modulesAsOf(manifest, modules));
+    return prepareTarget(db, manifest, modulesAsOf(manifest, modules), warn);
   };
   const prepared = migrateFirst ? await inTransaction(runtime.database.db, prepare) : undefined;
+  if (prepared) onCommitted?.();
   const transaction = new LazyTransaction(runtime.database);
   const db = handleOn(transaction);
   const files = new FileRestorer(db, await runtime.services.use(storageService));
   let committing = false;
   try {
     if (prepared) await prepareToCopy(db);
-    const tables = prepared ?? (await prepare(db));
-    await setSequences(db, manifest);
-    const totals = await load(db, file, tables, files, signal);
-    await refreshViews(db);
+    const target = prepared ?? (await prepare(db));
+    const totals = await load(db, target, { manifest, entries: readEntries(file, signal) }, files, warn);
     const migrations = await migrate(db, modules);
     if (keyIsLost) await db.deleteFrom("auth_signing_keys").execute();
     signal?.throwIfAborted();
     committing = true;
     await transaction.commit();
-    return { ...totals, migrations };
+    return { ...totals, migrations, warnings };
   } catch (error) {
     await transaction.rollback();
     if (committing && !isDatabaseError(error)) {
@@ -116,4 +72,20 @@ export async function restore(
   } finally {
     await files.close();
   }
+}
+
+/**
+ * Loads an archive that `checkArchive` has passed: the migrations that it was made with, its definitions, rows and
+ * files, and then the code's later migrations. It takes one transaction wherever PostgreSQL allows that.
+ */
+export function restore(
+  runtime: Runtime,
+  file: string,
+  manifest: Manifest,
+  options: RestoreOptions = {},
+): Promise<Restored> {
+  return restoreOnce(runtime, file, manifest, options).catch((error: unknown) => {
+    if (options.migrateFirst || !needsCommit(error)) throw error;
+    return restoreOnce(runtime, file, manifest, { ...options, migrateFirst: true });
+  });
 }

@@ -1,18 +1,21 @@
 import { sql } from "kysely";
 import type { AnyDb } from "../../../platform/db/database.js";
+import { isDatabaseError } from "../../../platform/db/errors.js";
 import { fullName, isCore, type Migrated, migrate } from "../../../platform/db/migrate.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import {
   idOf,
   isCoreTable,
   listMigrations,
+  listRelations,
   listTables,
   lockTables,
   nameOf,
-  OWN_RELATIONS,
   type Table,
 } from "./catalog.js";
-import type { Manifest } from "./format.js";
+import type { Definition, Manifest } from "./format.js";
+import { createMissing, NEW_ENUM_VALUE } from "./reconcile.js";
+import { listed } from "./scope.js";
 
 /** The app's modules with only the migrations that the backup was made with. Throws if the code lacks one. */
 export function modulesAsOf({ migrations: applied }: Manifest, modules: readonly Migrated[]): Migrated[] {
@@ -49,13 +52,33 @@ async function refuseData(db: AnyDb, tables: readonly Table[]): Promise<void> {
   }
 }
 
-/** The backup's tables as the database has them, with the columns in the backup's order. */
-function matchTables(wanted: Manifest["tables"], present: readonly Table[]): Table[] {
+/** A database that is ready for a backup's rows. */
+export interface Target {
+  /** The relations that a restore does not touch: other roles', and those that the backup left out. */
+  spared: ReadonlySet<string>;
+  /** The backup's definitions but for those. Version 1 has none. */
+  definitions: readonly Definition[] | undefined;
+  /** The relations that were there before the migrations. */
+  earlier: ReadonlySet<string>;
+}
+
+/** The backup's tables as the database has them, with the columns in the backup's order, and a gap for a spared one. */
+export async function matchTables(
+  db: AnyDb,
+  { tables: wanted }: Manifest,
+  { spared }: Target,
+  refusals: readonly string[],
+): Promise<(Table | undefined)[]> {
+  const present = await listTables(db);
   const lacking = (what: string): StartupError =>
     new StartupError(
-      `The backup has ${what}, which no migration makes. Make it in the empty database first.`,
+      [
+        `The backup has ${what}, which no migration makes. Make it in the empty database first.`,
+        ...refusals,
+      ].join("\n"),
     );
   return wanted.map(({ schema, name, columns }) => {
+    if (spared.has(nameOf({ schema, name }))) return undefined;
     const table = present.find((candidate) => candidate.schema === schema && candidate.name === name);
     if (!table) throw lacking(`the table ${nameOf({ schema, name })}`);
     return {
@@ -71,13 +94,21 @@ function matchTables(wanted: Manifest["tables"], present: readonly Table[]): Tab
   });
 }
 
-/** Brings a database with no data to the tables that the backup was made from, and gives those. */
+/** Takes a database with no data through the migrations that the backup was made with. */
 export async function prepareTarget(
   db: AnyDb,
   manifest: Manifest,
   modules: readonly Migrated[],
-): Promise<Table[]> {
-  const before = await listTables(db);
+  warn: (text: string) => void,
+): Promise<Target> {
+  const relations = await listRelations(db);
+  const others = relations.filter(({ alterable }) => !alterable).map(({ label }) => label);
+  if (others.includes("mortise_migrations"))
+    throw new StartupError(
+      "Mortise's tables in this database belong to another role. Restore as their owner.",
+    );
+  const spared = new Set([...others, ...(manifest.excluded ?? [])]);
+  const before = (await listTables(db)).filter((table) => !spared.has(nameOf(table)));
   await lockTables(db, before, "access exclusive");
   await refuseData(db, before);
   const wanted = new Set(manifest.migrations.map(fullName));
@@ -88,31 +119,26 @@ export async function prepareTarget(
       `The database has the migration ${later}, which came after the backup. Restore into a new database or DATA_DIR.`,
     );
   }
-  if (applied.length + (await migrate(db, modules)).length !== wanted.size)
+  const skipped = manifest.tables.map(nameOf).filter((name) => spared.has(name));
+  if (skipped.length > 0)
+    warn(`These tables are another role's here, and stay as they are: ${listed(skipped)}.`);
+
+  const definitions = manifest.definitions?.filter(({ relation }) => !relation || !spared.has(relation));
+  const migrated = await migrate(db, modules).catch((error: unknown) => {
+    if (!definitions || !(error instanceof StartupError) || needsCommit(error)) throw error;
+    // As when they build on tables that were there before Mortise.
+    warn(
+      `The tables were made from the backup's definitions, since the migrations do not run here. ${error.message}`,
+    );
+  });
+  if (migrated && applied.length + migrated.length !== wanted.size)
     throw new StartupError("Another process began to use the database. Stop it, and restore into a new one.");
-  return matchTables(manifest.tables, await listTables(db));
+  if (definitions) await createMissing(db, definitions, "types");
+  return { spared, definitions, earlier: new Set(relations.map(({ label }) => label)) };
 }
 
-/**
- * Takes away what would refuse or change rows that arrive in any order, and gives the function that puts it back:
- * foreign keys, which are then checked, checks that older rows need not pass, and triggers. An owner may do this,
- * while `session_replication_role` needs a superuser and checks nothing.
- */
-export async function liftRules(db: AnyDb): Promise<() => Promise<void>> {
-  // A table cannot be altered while checks of a migration's own rows are waiting.
-  await sql`set constraints all immediate`.execute(db);
-  const { rows } = await sql<{ lift: string; putBack: string }>`
-    select format('alter table %s drop constraint %I', conrelid::regclass, conname) as lift,
-      format('alter table %s add constraint %I %s', conrelid::regclass, conname, pg_get_constraintdef(k.oid)) as "putBack"
-    from pg_constraint k join ${OWN_RELATIONS} on c.oid = conrelid
-    where (contype = 'f' or (contype = 'c' and not convalidated)) and conparentid = 0 and coninhcount = 0
-    union all
-    select format('alter table only %s disable trigger %I', tgrelid::regclass, tgname),
-      format('alter table only %s enable %s trigger %I', tgrelid::regclass, case tgenabled when 'A' then 'always' end, tgname)
-    from pg_trigger join ${OWN_RELATIONS} on c.oid = tgrelid
-    where not tgisinternal and tgenabled in ('O', 'A') and relkind in ('r', 'p')`.execute(db);
-  for (const { lift } of rows) await sql.raw(lift).execute(db);
-  return async () => {
-    for (const { putBack } of rows) await sql.raw(putBack).execute(db);
-  };
+/** Whether the database refused something that it takes once the migrations are committed. */
+export function needsCommit(error: unknown): boolean {
+  if (isDatabaseError(error)) return error.code === NEW_ENUM_VALUE;
+  return error instanceof Error && needsCommit(error.cause);
 }

@@ -3,10 +3,8 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, w
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
-import { sql } from "kysely";
 import type { App } from "mortise/server";
-import pg from "pg";
-import { afterAll, describe, expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { backUp } from "../../../../server/cli/backup/archive/backup.js";
 import { textEntry } from "../../../../server/cli/backup/archive/format.js";
 import { checkArchive } from "../../../../server/cli/backup/archive/read-archive.js";
@@ -14,60 +12,17 @@ import { restore } from "../../../../server/cli/backup/archive/restore.js";
 import { writeArchive } from "../../../../server/cli/backup/archive/write-archive.js";
 import { sweepOrphans } from "../../../../server/features/uploads/orphans.js";
 import { storageService } from "../../../../server/features/uploads/storage-service.js";
-import { Runtime } from "../../../../server/kernel/runtime.js";
+import type { Runtime } from "../../../../server/kernel/runtime.js";
 import type { AnyDb } from "../../../../server/platform/db/database.js";
 import { migrate } from "../../../../server/platform/db/migrate.js";
-import { createTestDatabase } from "../../../../server/testing/test-database.js";
 import { runCommand, startServer } from "../../../support/command.js";
+import { type Place, places, restoreTo, rowsOf, SECRET_KEY, SERVER } from "./places.js";
 import { first, ROWS, second, zooWith } from "./zoo-app.js";
 
-const SECRET_KEY = "a secret key that is long enough to be one";
-const SERVER = process.env.TEST_DATABASE_URL;
+const { emptyPlace, connect, cleanUps } = places();
 const older = zooWith({ "1": first }) as unknown as App;
 const scratch = mkdtempSync(join(tmpdir(), "mortise-backup-"));
-const cleanUps: (() => unknown)[] = [() => rmSync(scratch, { recursive: true })];
-afterAll(async () => {
-  for (const cleanUp of cleanUps.reverse()) await cleanUp();
-});
-
-const rowsOf = async (db: AnyDb, query: string) => (await sql.raw(query).execute(db)).rows;
-
-async function onServer(statements: string) {
-  const client = new pg.Client(SERVER);
-  await client.connect();
-  await client.query(statements).finally(() => client.end());
-}
-
-/** On PostgreSQL its role is no superuser, and its defaults write intervals and floats in ways that lose something. */
-async function emptyPlace(server: string | undefined) {
-  const { dataDir, databaseUrl, remove } = await createTestDatabase(server);
-  const role = `mortise_test_${randomBytes(8).toString("hex")}`;
-  cleanUps.push(async () => {
-    await remove();
-    if (databaseUrl) await onServer(`drop role ${role}`);
-  });
-  const env = { SECRET_KEY, LOG_LEVEL: "silent", DATA_DIR: dataDir, DATABASE_URL: databaseUrl };
-  if (!databaseUrl) return env;
-  const url = new URL(databaseUrl);
-  await onServer(`
-    create role ${role} login password '${role}';
-    alter database ${url.pathname.slice(1)} owner to ${role};
-    alter role ${role} set extra_float_digits = -3;
-    alter role ${role} set intervalstyle = sql_standard`);
-  return { ...env, DATABASE_URL: Object.assign(url, { username: role, password: role }).href };
-}
-type Place = Awaited<ReturnType<typeof emptyPlace>>;
-
-async function connect(app: App, env: Record<string, string | undefined>) {
-  const runtime = await Runtime.connect(app, app.settingsSchema, { env, envFile: false });
-  let closing: Promise<void> | undefined;
-  const close = runtime.close.bind(runtime);
-  runtime.close = () => (closing ??= close());
-  cleanUps.push(runtime.close);
-  return runtime;
-}
-
-const restoreTo = async (runtime: Runtime, file: string) => restore(runtime, file, await checkArchive(file));
+cleanUps.push(() => rmSync(scratch, { recursive: true }));
 
 const filesIn = ({ DATA_DIR }: Place) =>
   (existsSync(join(DATA_DIR, "uploads"))
@@ -154,7 +109,7 @@ describe("restore", () => {
 
   test("gives back every value, rule, sequence and file, by way of the embedded database", async () => {
     const between = await connect(older, await emptyPlace(undefined));
-    expect(await restoreTo(between, archive)).toEqual({ ...totals, migrations: [] });
+    expect(await restoreTo(between, archive)).toEqual({ ...totals, migrations: [], warnings: [] });
     expect(await contentsOf(between.database.db)).toEqual(original);
     await backUp(between, join(scratch, "again.tar.gz"));
     await between.close();
@@ -272,7 +227,7 @@ describe("an archive", () => {
       await writeArchive(join(scratch, "made"), entries());
       return checkArchive(join(scratch, "made"));
     };
-    await expect(made(2, "new")).rejects.toThrow("version 2 of the backup format");
+    await expect(made(3, "new")).rejects.toThrow("version 3 of the backup format");
     await expect(made(1, "uploads/../secret-key")).rejects.toThrow("an entry that no backup has");
   });
 });

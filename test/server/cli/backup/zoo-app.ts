@@ -2,7 +2,7 @@ import { sql } from "kysely";
 import { files } from "mortise/modules";
 import { createApp, defineModule, type Migrations } from "mortise/server";
 
-const statements = (...all: string[]): Migrations[string] => ({
+export const statements = (...all: string[]): Migrations[string] => ({
   async up(db) {
     for (const statement of all) await sql.raw(statement).execute(db);
   },
