@@ -2,6 +2,9 @@ import { isTRPCClientError } from "@trpc/client";
 import type { Problem } from "../shared/problem.js";
 
 /** The problem that a call failed with, or undefined if it failed some other way, as on a network error. */
+export function problemOf<Typed extends Problem>(error: {
+  data?: { problem: Typed } | null | undefined;
+}): Typed | undefined;
 export function problemOf<Code extends string>(error: {
   data?: { problem: Problem<Code> } | null | undefined;
 }): Problem<Code> | undefined;

@@ -2,7 +2,8 @@
 import { type Operation, type OperationResultEnvelope, TRPCClientError, type TRPCLink } from "@trpc/client";
 import type { AnyTRPCRouter } from "@trpc/server";
 import { observable } from "@trpc/server/observable";
-import { readEvents } from "./event-stream.js";
+import { isEventStream, readEvents } from "./event-stream.js";
+import { isTooLongForUrl } from "./input.js";
 import { problemOf } from "./problems.js";
 import type { StreamSession } from "./session-link.js";
 
@@ -16,10 +17,11 @@ const SILENCE_TIMEOUT_MS = 45_000;
 // A connection that lasted this long was a good one, and the pauses start short again.
 const STEADY_MS = 5000;
 
-export interface SubscriptionTransport {
+/** How the links reach the server. */
+export interface Transport {
   url: string;
   fetch(url: string, init: RequestInit): Promise<Response>;
-  /** Asked for every connection. */
+  /** Asked for every request. */
   headers(op: Operation): Promise<Record<string, string>>;
 }
 
@@ -49,7 +51,7 @@ async function refusalIn(response: Response): Promise<Failure> {
 
 /** Streams one subscription, over as many connections as it takes, until the server ends or refuses it. */
 async function follow(
-  transport: SubscriptionTransport,
+  transport: Transport,
   op: Operation,
   stopped: AbortSignal,
   emit: (result: Result) => void,
@@ -62,9 +64,15 @@ async function follow(
 
   async function connect(withToken: Operation): Promise<void> {
     const query = new URLSearchParams();
-    if (op.input !== undefined) query.set("input", JSON.stringify(op.input));
+    const body = isTooLongForUrl(op.input) ? JSON.stringify(op.input) : undefined;
+    if (op.input !== undefined && !body) query.set("input", JSON.stringify(op.input));
     if (lastEventId !== undefined) query.set("lastEventId", lastEventId);
     const headers = { ...(await transport.headers(withToken)), accept: "text/event-stream" };
+    const post = body && {
+      method: "POST",
+      body,
+      headers: { ...headers, "content-type": "application/json" },
+    };
     if (stopped.aborted) return;
 
     const connection = new AbortController();
@@ -74,9 +82,8 @@ async function follow(
     stopped.addEventListener("abort", close);
     try {
       const url = `${transport.url}/${op.path}?${query}`;
-      const response = await transport.fetch(url, { headers, signal: connection.signal });
-      if (!response.body || !response.headers.get("content-type")?.startsWith("text/event-stream"))
-        throw await refusalIn(response);
+      const response = await transport.fetch(url, { headers, signal: connection.signal, ...post });
+      if (!isEventStream(response)) throw await refusalIn(response);
       for await (const { name, data, id } of readEvents(response.body)) {
         clearTimeout(silence);
         silence = setTimeout(giveUp, SILENCE_TIMEOUT_MS);
@@ -121,7 +128,7 @@ async function follow(
 }
 
 /** Streams subscriptions, and passes other calls on. It resumes from the last message whenever the connection is lost. */
-export function subscriptionLink(transport: SubscriptionTransport): TRPCLink<AnyTRPCRouter> {
+export function subscriptionLink(transport: Transport): TRPCLink<AnyTRPCRouter> {
   return () =>
     ({ op, next }) =>
       observable((observer) => {

@@ -34,6 +34,7 @@ export { type Page, type PageInput, page, pageInput, sortFields } from "./paging
 export { patch } from "./patch.js";
 export type { FieldError, Problem } from "./problem.js";
 export { Secret, secret } from "./secret.js";
+export { stream } from "./stream.js";
 export { timestamp } from "./timestamp.js";
 export { type Upload, upload } from "./upload.js";
 export { type FormDataOf, toFormData } from "./upload-form.js";

@@ -177,6 +177,24 @@ export function lazyWrapper<Extra extends object>(
   return (inner, extra) => new Wrapper({ type: "lazy", getter: () => inner, ...extra });
 }
 
+/** Passes a schema's default or catch value through `map` whenever it is used. It changes the schema itself. */
+export function mapFallback(schema: Schema, map: (value: unknown) => unknown): void {
+  const def = definitionOf(schema);
+  if (def.type === "default" || def.type === "prefault") {
+    const { get, value } = Object.getOwnPropertyDescriptor(def, "defaultValue") ?? {};
+    Object.defineProperty(def, "defaultValue", { get: () => map(get ? get.call(def) : value) });
+  } else if (def.type === "catch") {
+    const { catchValue } = def;
+    // The copied members mark a constant, which zod can compile.
+    def.catchValue = Object.assign((context: z.core.$ZodCatchCtx) => map(catchValue(context)), catchValue);
+  }
+}
+
+/** The class of a `z.instanceof()`. */
+export function classOf(schema: Schema): { name: string } | undefined {
+  return schema._zod.bag?.Class as { name: string } | undefined;
+}
+
 /** Whether the schema was given a JSON Schema to use in place of zod's. */
 export function hasOwnJsonSchema(schema: Schema): boolean {
   return Boolean(schema._zod.toJSONSchema);

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { definitionOf, type Schema } from "./introspect.js";
+import { unlessMissing } from "./invalid-input.js";
 
 /** A file as a handler gets it. It can be read any number of times, until its request ends. */
 export interface Upload {
@@ -56,7 +57,7 @@ export function upload(limits: UploadLimits = {}): z.ZodType<Upload, File> {
   const definition = { type: "any", uploadLimits: limits } as const;
   return new z.ZodAny(definition)
     .refine((value): boolean => isFile(value), {
-      error: "Expected a file",
+      ...unlessMissing("Expected a file"),
       abort: true,
       params: { code: "invalid_type" },
     })

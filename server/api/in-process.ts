@@ -37,24 +37,31 @@ export type CallerOf<Tree> = {
     : CallerOf<Tree[Name]>;
 };
 
-/** Opens at the first `next`. Not a generator, whose `return` would wait for a message that may never come. */
-function subscribe(
+/** Opens a subscription or a `stream()` output, in a scope that lasts as long as it does. */
+function open(
   runtime: Runtime,
   procedure: Served<ProcedureInfo>,
   input: unknown,
   who: InProcessCaller,
-): AsyncIterableIterator<StreamMessage<unknown>> {
-  const open = (): Promise<Subscription> =>
-    new Promise((resolve, reject) => {
-      const work = async (scope: RequestScope): Promise<void> => {
-        const subscription = await Subscription.open(scope, procedure, () => input).catch((error) =>
-          Promise.reject(reportEnd(error, scope, procedure)),
-        );
-        resolve(subscription);
-        if (!subscription.signal.aborted) await once(subscription.signal, "abort");
-      };
-      RequestScope.inProcess(runtime, work, who).catch(reject);
-    });
+): Promise<Subscription> {
+  return new Promise((resolve, reject) => {
+    const work = async (scope: RequestScope): Promise<void> => {
+      const subscription = await Subscription.open(scope, procedure, () =>
+        receiveFiles(scope, procedure, input),
+      ).catch((error) => Promise.reject(reportEnd(error, scope, procedure)));
+      resolve(subscription);
+      if (!subscription.signal.aborted) await once(subscription.signal, "abort");
+    };
+    RequestScope.inProcess(runtime, work, who).catch(reject);
+  });
+}
+
+async function* valuesOf(stream: Subscription): AsyncGenerator<unknown> {
+  for await (const { data } of stream) yield data;
+}
+
+/** Opens at the first `next`. Not a generator, whose `return` would wait for a message that may never come. */
+function subscribe(open: () => Promise<Subscription>): AsyncIterableIterator<StreamMessage<unknown>> {
   let opened: Promise<Subscription> | undefined;
   return {
     async next() {
@@ -80,7 +87,8 @@ export function inProcessCaller<Tree>(runtime: Runtime, as: CallAs | undefined):
     const path = segments.join(".");
     const procedure = runtime.app.procedures.find((candidate) => candidate.path === path);
     if (!procedure) return Promise.reject(new AppError("not_found", `There is no procedure ${path}.`));
-    if (procedure.type === "subscription") return subscribe(runtime, procedure, input, who);
+    if (procedure.type === "subscription") return subscribe(() => open(runtime, procedure, input, who));
+    if (procedure.streams) return open(runtime, procedure, input, who).then(valuesOf);
     const work = (scope: RequestScope): Promise<unknown> =>
       procedure
         .call(scope, () => receiveFiles(scope, procedure, input))

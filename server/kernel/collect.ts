@@ -1,6 +1,8 @@
+import { streamedBy } from "../../shared/stream.js";
 import { StartupError } from "../platform/startup-error.js";
 import type { Call, Served } from "./call/call-path.js";
 import { callPath } from "./call/call-path.js";
+import { streamed } from "./call/streamed-output.js";
 import { deferred } from "./call/subscription.js";
 import type { Operation } from "./define/app-model.js";
 import {
@@ -17,8 +19,9 @@ import { DEFAULT_PREFIX, type RestRules } from "./define/rest-options.js";
 import type { Stages } from "./define/stages.js";
 import type { Roles } from "./identity/roles.js";
 import { checkFileFields } from "./schema/file-fields.js";
+import { unsendableWarning } from "./schema/json-values.js";
 import { assertSerializable } from "./schema/serializable.js";
-import { strictInput } from "./schema/strict-input.js";
+import { lenientInput, strictInput } from "./schema/strict-input.js";
 
 function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, Definition]> {
   for (const [name, node] of Object.entries(tree)) {
@@ -84,7 +87,8 @@ export function collectProcedures(
   return found.map(([path, definition]) => {
     if (taken.has(path) || groups.has(path)) throw new StartupError(`Two modules both declare ${path}.`);
     taken.add(path);
-    const { output } = definition;
+    const values = definition.output && definition.type !== "subscription" && streamedBy(definition.output);
+    const output = values || definition.output;
     if (!output) {
       throw new StartupError(
         `${path} has no output schema. Add .output(schema), or .output(z.void()) if it gives nothing.`,
@@ -92,10 +96,22 @@ export function collectProcedures(
     }
     assertSerializable(path, output);
     checkFileFields(path, definition);
-    const run = definition.type === "subscription" ? deferred(path, definition) : definition;
+    const run =
+      definition.type === "subscription"
+        ? deferred(path, definition)
+        : values
+          ? streamed(definition)
+          : definition;
+    const warning = definition.input && unsendableWarning(path, definition.input);
     const serve = (meta: Definition["meta"]): Served<ProcedureInfo> => {
-      const input = meta.unknownKeys === "ignore" ? run.input : run.input && strictInput(run.input);
-      const procedure = { ...callable(path, { ...run, meta, input }, rules), input, output };
+      const input = run.input && (meta.unknownKeys === "ignore" ? lenientInput : strictInput)(run.input);
+      const procedure = {
+        ...callable(path, { ...run, meta, input }, rules),
+        input,
+        output,
+        warning,
+        streams: Boolean(values),
+      };
       const endpoint = run.type === "subscription" ? undefined : endpointOf(procedure, rules.rest.prefix);
       return { ...procedure, endpoint };
     };

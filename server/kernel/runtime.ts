@@ -101,6 +101,7 @@ export class Runtime implements CallRuntime {
       } else {
         await requireMigrated(runtime.database.db, app.modules);
       }
+      for (const { warning } of app.procedures) if (warning) runtime.log.warn(warning);
       for (const module of app.modules) await module.hooks?.opened?.(runtime.context as never);
       if (runtime.settings.secretKeyPrevious) await runtime.#followChangeOfKey();
       return runtime;

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { crossField } from "../cross-field.js";
+import { unlessMissing } from "../invalid-input.js";
 import { publishedLimits } from "./published-limits.js";
 
 const DAY = 86_400_000;
@@ -9,7 +10,7 @@ const [EARLIEST, LATEST] = [-62_135_596_800_000, 253_402_300_799_000];
 function calendarDate(): z.ZodISODate {
   const message = "Must be a date, written as YYYY-MM-DD";
   return z.iso
-    .date(message)
+    .date(unlessMissing(message))
     .refine((date) => !date.startsWith("0000"), { message, params: { code: "invalid_format" } });
 }
 
@@ -22,7 +23,7 @@ export function unixTime({
   const scale = unit === "seconds" ? 1000 : 1;
   const message = `Must be a Unix time in ${unit}`;
   const count = z
-    .number(message)
+    .number(unlessMissing(message))
     .min(EARLIEST / scale, message)
     .max(LATEST / scale, message)
     .meta({

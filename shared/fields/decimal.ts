@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { unlessMissing } from "../invalid-input.js";
 import { DECIMAL_TEXT, Exact } from "../money/exact.js";
 import { publishedLimits } from "./published-limits.js";
 
@@ -40,7 +41,7 @@ export function decimal(options: DecimalOptions = {}): z.ZodPipe<z.ZodString, z.
     return value.toFixed(places ?? text.split(".")[1]?.length ?? 0);
   };
 
-  const given = z.string(NOT_DECIMAL).check((payload) => {
+  const given = z.string(unlessMissing(NOT_DECIMAL)).check((payload) => {
     const result = read(payload.value.trim());
     if (typeof result === "string") payload.value = result;
     else

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { unlessMissing } from "../invalid-input.js";
 import { composed } from "./composed.js";
 import { publishedLimits } from "./published-limits.js";
 
@@ -15,7 +16,10 @@ export function tagList({
   maxLength = 50,
 }: TagListOptions = {}): z.ZodType<string[], string | string[]> {
   const given = z
-    .union([z.array(z.string()), z.string()], "Must be a list of tags, or tags separated by commas")
+    .union(
+      [z.array(z.string()), z.string()],
+      unlessMissing("Must be a list of tags, or tags separated by commas"),
+    )
     .meta({
       description: `Up to ${max} tags of up to ${maxLength} characters, as a list or separated by commas`,
       examples: [["news", "sport"]],

@@ -34,6 +34,7 @@ const procedure = operation.extend({
       method: z.string(),
       path: z.string(),
       status: z.int(),
+      otherStatuses: z.array(z.int()).readonly().optional(),
       location: z.string().optional(),
       parameters: z.array(z.object({ key: z.string(), in: z.string(), name: z.string() })).readonly(),
       remainder: z.string(),
@@ -41,6 +42,8 @@ const procedure = operation.extend({
     .optional(),
   input: payload.optional(),
   output: payload.optional(),
+  /** A query or mutation gives any number of its output. */
+  streams: z.boolean().optional(),
 });
 
 const contract = z.object({
@@ -61,7 +64,12 @@ const contract = z.object({
   /** Any call may fail with a `core` one. */
   errors: z.record(
     z.string(),
-    z.object({ status: z.int(), title: z.string(), core: z.boolean().optional() }),
+    z.object({
+      status: z.int(),
+      title: z.string(),
+      core: z.boolean().optional(),
+      data: jsonSchema.optional(),
+    }),
   ),
   definitions: z.record(z.string(), jsonSchema),
 });
@@ -95,7 +103,7 @@ function shapeFault(value: unknown): string | undefined {
   return issue && `at ${issue.path.join(".")}: ${issue.message}`;
 }
 
-function linkFault({ procedures, definitions }: Contract): string | undefined {
+function linkFault({ procedures, definitions, errors }: Contract): string | undefined {
   for (const path of Object.keys(procedures)) {
     const groups = [...path.matchAll(/\./g)].map((dot) => path.slice(0, dot.index));
     const both = groups.find((group) => Object.hasOwn(procedures, group));
@@ -105,7 +113,8 @@ function linkFault({ procedures, definitions }: Contract): string | undefined {
   const payloads = Object.values(procedures).flatMap(({ input, output }) =>
     [input ?? [], output ?? []].flat(),
   );
-  for (const root of [...payloads.map(({ schema }) => schema), ...Object.values(definitions)]) {
+  const data = Object.values(errors).flatMap((error) => (error.data ? [error.data] : []));
+  for (const root of [...payloads.map(({ schema }) => schema), ...data, ...Object.values(definitions)]) {
     for (const { $ref } of schemasIn(root)) {
       if ($ref !== undefined && !known.has($ref)) return `it refers to ${$ref}, which it does not define`;
     }

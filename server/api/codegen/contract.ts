@@ -30,18 +30,20 @@ function restOf({
   method,
   path,
   status,
+  otherStatuses,
   location,
   parameters,
   remainder,
 }: Endpoint): ContractProcedure["rest"] {
-  return { method, path, status, location, parameters, remainder };
+  return { method, path, status, otherStatuses, location, parameters, remainder };
 }
 
 /** All that a caller may rely on, as plain JSON. The order of modules and procedures does not show in it. */
 export function contractOf(app: AppDescription): Contract {
-  const schemas = jsonSchemasOf(app.procedures, { refPrefix: REF_PREFIX });
   const { roles } = app;
   const declared = [...app.procedures, ...app.routes].flatMap(({ errors }) => errors);
+  const errors = [...declared, ...app.errors.values()];
+  const schemas = jsonSchemasOf(app.procedures, { refPrefix: REF_PREFIX, errors });
   const contract: Contract = {
     mortiseContract: CONTRACT_FORMAT,
     title: app.title,
@@ -51,6 +53,7 @@ export function contractOf(app: AppDescription): Contract {
         procedure.path,
         {
           kind: procedure.type,
+          streams: procedure.streams || undefined,
           ...operationOf(procedure),
           rest: procedure.endpoint && restOf(procedure.endpoint),
           ...schemas.procedures[procedure.path],
@@ -68,9 +71,14 @@ export function contractOf(app: AppDescription): Contract {
       ]),
     ),
     errors: sortedRecord(
-      [...declared, ...app.errors.values()].map(({ code, status, title }) => [
+      errors.map(({ code, status, title }) => [
         code,
-        { status, title, core: Object.hasOwn(coreErrors, code) || undefined },
+        {
+          status,
+          title,
+          core: Object.hasOwn(coreErrors, code) || undefined,
+          data: schemas.errorData.get(code),
+        },
       ]),
     ),
     definitions: schemas.definitions,

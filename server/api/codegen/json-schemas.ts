@@ -1,3 +1,4 @@
+import type { ErrorKind } from "../../../shared/errors.js";
 import { definitionOf, type Schema } from "../../../shared/introspect.js";
 import type { ProcedureInfo } from "../../kernel/define/app-model.js";
 import { bodyOf, nameDefinitions } from "./definitions.js";
@@ -23,6 +24,8 @@ export interface ProcedureSchemas {
 export interface ApiSchemas {
   /** By the procedure's dotted path. */
   procedures: Record<string, ProcedureSchemas>;
+  /** By code, for the errors that carry data. */
+  errorData: Map<string, JsonSchema>;
   /** Named and recursive schemas, and the options of discriminated unions. */
   definitions: Record<string, JsonSchema>;
 }
@@ -32,6 +35,7 @@ export interface SchemaOptions {
   refPrefix: string;
   /** Names that no definition may take. */
   reserved?: readonly string[];
+  errors?: readonly ErrorKind[];
 }
 
 /** The call path takes a missing input for `{}`. */
@@ -54,7 +58,7 @@ function isNothing(schema: Schema): boolean {
  */
 export function jsonSchemasOf(
   procedures: readonly Pick<ProcedureInfo, "path" | "input" | "output">[],
-  { refPrefix, reserved = [] }: SchemaOptions,
+  { refPrefix, reserved = [], errors = [] }: SchemaOptions,
 ): ApiSchemas {
   const inputs = new ZodConverter("input");
   const outputs = new ZodConverter("output");
@@ -70,9 +74,17 @@ export function jsonSchemasOf(
     }
     return [path, schemas];
   });
+  const data = sortedBy(errors, ({ code }) => code).flatMap(({ code, data }) =>
+    data ? [[code, outputs.convert(data, `${pascalCase(code)}Data`)]] : [],
+  );
   const definitions = nameDefinitions([...outputs.definitions, ...inputs.definitions], refPrefix, reserved);
   // Writing it out turns each stand-in into its `$ref`, and leaves no part shared between two schemas.
-  return JSON.parse(JSON.stringify({ procedures: Object.fromEntries(entries), definitions }));
+  const written = JSON.parse(JSON.stringify({ procedures: Object.fromEntries(entries), definitions, data }));
+  return {
+    procedures: written.procedures,
+    definitions: written.definitions,
+    errorData: new Map(written.data),
+  };
 }
 
 /** What `schema` stands for: the definition that it refers to, with its own annotations on top. */

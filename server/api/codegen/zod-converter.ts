@@ -138,6 +138,8 @@ export class ZodConverter {
         return this.#record(def, place);
       case "array":
         return { type: "array", items: this.#item(def.element, `${place}Item`), ...itemLimits(schema) };
+      case "set":
+        return { type: "array", items: this.#item(def.valueType, `${place}Item`) };
       case "tuple":
         return this.#tuple(def, place);
       case "union":

@@ -11,13 +11,14 @@ export function notServed(): AppError {
 }
 
 /** Sets the headers that a failure must carry, whichever transport reports it. */
-export function setFailureHeaders(http: HttpContext, { status, code, retryAfter }: AppError): void {
+export function setFailureHeaders(http: HttpContext, { status, code, retryAfter, headers }: AppError): void {
   if (status === 401) {
     const badToken = code === "invalid_token" || code === "token_expired";
     http.header("www-authenticate", badToken ? 'Bearer error="invalid_token"' : "Bearer");
   }
   if (retryAfter !== undefined || status === 429)
     http.header("retry-after", String(Math.max(1, Math.ceil(retryAfter ?? 1))));
+  for (const [name, value] of Object.entries(headers)) http.header(name, value);
 }
 
 /** Answers a whole request with one failure: in tRPC's envelope under /trpc, and as a bare problem elsewhere. */

@@ -3,6 +3,7 @@ import { patternOf, placeholdersIn } from "../../kernel/define/endpoint.js";
 import { isReplayable } from "../../kernel/define/idempotency-key.js";
 import type { Endpoint } from "../../kernel/define/route.js";
 import {
+  type ApiSchemas,
   jsonSchemasOf,
   type Payload,
   type ProcedureSchemas,
@@ -43,13 +44,28 @@ function headingOf(app: AppDescription, operation: Operation, operationId: strin
   };
 }
 
-function successResponses({ status, location }: Endpoint, output: Payload | undefined): object {
+function successResponses(
+  { status, otherStatuses = [], location }: Endpoint,
+  output: Payload | undefined,
+  streams = false,
+): object {
   const headers = location && { Location: { description: location, schema: { type: "string" } } };
-  const done = { description: status === 201 ? "Created." : "Success.", headers };
-  const empty = { [status === 200 ? 204 : status]: done };
-  if (!output || status === 204) return empty;
-  const content = { "application/json": { schema: output.schema } };
-  return { ...(!output.required && empty), [status]: { ...done, content } };
+  const responsesFor = (status: number): object => {
+    if (status === 304) return { 304: { description: "Not modified." } };
+    if (streams) {
+      const description =
+        "Server-sent events: a message for each value, and then the event `done` or `error`.";
+      return {
+        [status]: { description, content: { "text/event-stream": { schema: output?.schema ?? {} } } },
+      };
+    }
+    const done = { description: status === 201 ? "Created." : "Success.", headers };
+    const empty = { [status === 200 ? 204 : status]: done };
+    if (!output || status === 204) return empty;
+    const content = { "application/json": { schema: output.schema } };
+    return { ...(!output.required && empty), [status]: { ...done, content } };
+  };
+  return Object.assign({}, ...[status, ...otherStatuses].map(responsesFor));
 }
 
 function procedureOperation(
@@ -58,6 +74,7 @@ function procedureOperation(
   endpoint: Endpoint,
   { input, output }: ProcedureSchemas,
   resolve: Resolve,
+  errorData: ApiSchemas["errorData"],
 ): object {
   const { parameters, requestBody } = requestOf(procedure, endpoint, input, resolve);
   const idempotencyKey = isReplayable(procedure);
@@ -72,7 +89,10 @@ function procedureOperation(
     ...headingOf(app, procedure, procedure.path, procedure.path.split(".", 1).join()),
     ...(parameters.length > 0 && { parameters }),
     requestBody,
-    responses: { ...successResponses(endpoint, output), ...problemResponses(app, procedure, takes) },
+    responses: {
+      ...successResponses(endpoint, output, procedure.streams),
+      ...problemResponses(app, procedure, takes, errorData),
+    },
   };
 }
 
@@ -124,8 +144,9 @@ export function openApiOf(app: AppDescription, prefix = ""): object {
     .map((procedure) => procedure.overRest ?? procedure);
   // Converted with the procedures, whose named schemas it may share, under a path that none of them can have.
   const ownError = app.rest.error && { path: "error body", input: undefined, output: app.rest.error.schema };
-  const { procedures, definitions } = jsonSchemasOf(ownError ? [...listed, ownError] : listed, {
+  const { procedures, definitions, errorData } = jsonSchemasOf(ownError ? [...listed, ownError] : listed, {
     refPrefix: REF_PREFIX,
+    errors: ownError ? [] : listed.flatMap(({ errors }) => errors),
     reserved: ownError ? [ERROR_BODY] : Object.keys(problemSchemas),
   });
   const errorSchemas = ownError
@@ -136,7 +157,7 @@ export function openApiOf(app: AppDescription, prefix = ""): object {
   for (const procedure of listed) {
     const endpoint = procedure.endpoint as Endpoint;
     const schemas = procedures[procedure.path] ?? {};
-    const operation = procedureOperation(app, procedure, endpoint, schemas, resolve);
+    const operation = procedureOperation(app, procedure, endpoint, schemas, resolve, errorData);
     paths.add(endpoint.method, endpoint.path, withOwnMembers(operation, procedure));
   }
   for (const route of app.routes) {

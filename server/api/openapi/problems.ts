@@ -20,6 +20,7 @@ export const problemSchemas: Readonly<Record<string, JsonSchema>> = {
       code: text("What a program branches on."),
       requestId: text("Also in X-Request-Id and in the server's log."),
       errors: { type: "array", items: { $ref: `${REF_PREFIX}FieldError` } },
+      data: { description: "What the error carries, if anything." },
     } satisfies Record<keyof Problem, JsonSchema>,
     required: ["type", "title", "status", "detail", "instance", "code", "requestId"],
   },
@@ -31,6 +32,13 @@ export const problemSchemas: Readonly<Record<string, JsonSchema>> = {
       path: text("Dotted, as in `items.0.quantity`, and empty for the whole input."),
       code: { type: "string" },
       message: { type: "string" },
+      minimum: { type: ["number", "string"], description: "The least value or length." },
+      maximum: { type: ["number", "string"], description: "The greatest value or length." },
+      inclusive: { type: "boolean", description: "Whether the limit itself is allowed." },
+      expected: text("The type that is needed."),
+      format: text("The format that is needed."),
+      divisor: { type: ["number", "string"], description: "What the value must be a multiple of." },
+      values: { type: "array", items: {}, description: "The values that are allowed." },
       stage: { type: "string", enum: ["resolve", "transform", "validate"] },
       expression: text("For a field of an extraction, its expression."),
     } satisfies Record<keyof FieldError, JsonSchema>,
@@ -64,11 +72,16 @@ function likelyCodes({ access, meta, type }: Operation, takes: Takes): ErrorCode
 /** The name of an app's own error body. */
 export const ERROR_BODY = "ErrorBody";
 
-function problemResponse({ rest }: AppDescription, description: string): object {
+function problemResponse({ rest }: AppDescription, description: string, data: JsonSchema[] = []): object {
   const [type, name] = rest.error
     ? ["application/json", ERROR_BODY]
     : ["application/problem+json", "Problem"];
-  return { description, content: { [type]: { schema: { $ref: REF_PREFIX + name } } } };
+  const body = { $ref: REF_PREFIX + name };
+  const withData = { type: "object", properties: { data: data.length > 1 ? { anyOf: data } : data[0] } };
+  return {
+    description,
+    content: { [type]: { schema: data.length > 0 ? { allOf: [body, withData] } : body } },
+  };
 }
 
 /** The failures that follow from an operation's declaration, by status. A handler may throw any core code too. */
@@ -76,12 +89,14 @@ export function problemResponses(
   app: AppDescription,
   operation: Operation,
   takes: Takes,
+  errorData?: ReadonlyMap<string, JsonSchema>,
 ): Record<string, object> {
   const kinds = [...likelyCodes(operation, takes).map((code) => coreErrors[code]), ...operation.errors];
   const responses = [...new Set(kinds.map(({ status }) => status))].map((status) => {
     const own: ErrorKind[] = [...new Set(kinds.filter((kind) => kind.status === status))];
     const description = own.map(({ code, title }) => `${title} (\`${code}\`).`).join(" ");
-    return [status, { ...problemResponse(app, description), "x-codes": own.map(({ code }) => code) }];
+    const data = own.map(({ code }) => errorData?.get(code)).filter((schema) => schema !== undefined);
+    return [status, { ...problemResponse(app, description, data), "x-codes": own.map(({ code }) => code) }];
   });
   return { ...Object.fromEntries(responses), default: problemResponse(app, "Any other failure.") };
 }

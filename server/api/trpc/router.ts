@@ -20,21 +20,27 @@ import { trpc } from "../../kernel/call/trpc.js";
 import type { Operation, Procedure, ProcedureInfo } from "../../kernel/define/app-model.js";
 import type { ProcedureMeta } from "../../kernel/define/meta.js";
 
-interface Types<Input, Output, Code extends string> {
+interface Types<Input, Output, Code extends string, WithData> {
   input: Input;
   output: Output;
   meta: ProcedureMeta;
-  errorShape: ErrorShape<ErrorCode | Code>;
+  errorShape: ErrorShape<ErrorCode | Code, Extract<WithData, { code: string }>>;
 }
 
 type TrpcRecord<Tree> = {
-  [Name in keyof Tree]: Tree[Name] extends Procedure<infer Type, infer Input, infer Output, infer Code>
+  [Name in keyof Tree]: Tree[Name] extends Procedure<
+    infer Type,
+    infer Input,
+    infer Output,
+    infer Code,
+    infer WithData
+  >
     ? Type extends "query"
-      ? TRPCQueryProcedure<Types<Input, Output, Code>>
+      ? TRPCQueryProcedure<Types<Input, Output, Code, WithData>>
       : Type extends "mutation"
-        ? TRPCMutationProcedure<Types<SentOverHttp<Input>, Output, Code>>
+        ? TRPCMutationProcedure<Types<SentOverHttp<Input>, Output, Code, WithData>>
         : TRPCSubscriptionProcedure<
-            Types<Input, AsyncIterable<{ id: string; data: Output }, void, unknown>, Code>
+            Types<Input, AsyncIterable<{ id: string; data: Output }, void, unknown>, Code, WithData>
           >
     : TrpcRecord<Tree[Name]>;
 };

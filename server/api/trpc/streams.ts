@@ -8,17 +8,13 @@ import { type ErrorShape, toAppError, toErrorShape, toProblem } from "../../kern
 import type { RequestScope } from "../../kernel/call/request-scope.js";
 import { reportEnd, type StreamMessage, Subscription } from "../../kernel/call/subscription.js";
 import type { ProcedureInfo } from "../../kernel/define/app-model.js";
-import { parseJson } from "../http/body.js";
+import { bodyLimitOf, decodeText, parseJson, readBytes } from "../http/body.js";
 import type { HttpContext } from "../http/context.js";
 import { sendFailure, TRPC_PREFIX } from "../http/errors.js";
+import { acceptsEvents, PING_MS, sendStream, whileConnected } from "../http/event-stream.js";
 import type { Exchange } from "../http/exchange.js";
 import { queryOf } from "../http/query.js";
-import { sendResponse } from "../http/send-response.js";
-
-// Proxies commonly close a connection that has been silent for 30 or 60 seconds.
-const PING_MS = 15_000;
-// How long an ended stream's reader has to take its last message.
-const LAST_MESSAGE_TIMEOUT_MS = 1000;
+import { keepAgreedCaching } from "./caching.js";
 
 /** Carries a finished error through tRPC, to its formatter. */
 class Relayed extends Error {
@@ -30,8 +26,11 @@ class Relayed extends Error {
   }
 }
 
-interface Answered {
+/** The outcome of one call: tRPC's envelope as JSON, or the values of a `stream()` output. */
+export interface Answer {
+  status: number;
   json: string;
+  stream?: { path: string; values: Subscription };
 }
 
 interface RelayContext {
@@ -42,6 +41,7 @@ interface RelayContext {
 const relay = initTRPC.context<RelayContext>().create({
   isDev: false,
   errorFormatter: ({ error, shape }) => (error.cause instanceof Relayed ? error.cause.shape : shape),
+  jsonl: { pingMs: PING_MS },
   sse: { ping: { enabled: true, intervalMs: PING_MS }, client: { reconnectAfterInactivityMs: 3 * PING_MS } },
 });
 const router = relay.router({
@@ -56,18 +56,14 @@ function relayed(path: string, ctx: RelayContext, isBatch: boolean): Promise<Res
   return resolveResponse({ router, req, path, error: null, createContext: async () => ctx });
 }
 
-/** Sends the stream that tRPC wrote, with the headers that the request has gathered so far. */
+/** Sends the stream that tRPC wrote. */
 function send(http: HttpContext, scope: RequestScope, { body, status, headers }: Response): Promise<void> {
-  http.takeHeaders(scope);
-  const own = {
-    "content-type": headers.get("content-type") ?? "",
-    // Keeps proxies from holding the messages back, to buffer or to compress them.
-    "cache-control": "no-store, no-transform",
-    "x-accel-buffering": "no",
-  };
-  return sendResponse(http, new Response(body, { status, headers: own }), {
-    stallTimeout: scope.runtime.settings.events.stallTime * 1000,
-  });
+  return sendStream(http, scope, headers.get("content-type") ?? "", body, status);
+}
+
+/** A stream's failure in tRPC's envelope. */
+export function errorShapeOf(http: HttpContext, path: string, error: unknown): ErrorShape {
+  return toErrorShape(toProblem(toAppError(error), TRPC_PREFIX + path, http.id), path);
 }
 
 /** Whether a batch comes from `httpBatchStreamLink`. */
@@ -75,22 +71,40 @@ export function acceptsJsonl({ headers }: Exchange): boolean {
   return (headers["trpc-accept"] ?? headers.accept)?.includes("application/jsonl") ?? false;
 }
 
-/** Sends each of a batch's `answers`, which are tRPC's envelopes as JSON, as soon as it is there. */
+/** Sends each of a batch's `answers` as soon as it is there. */
 export async function streamBatch(
   http: HttpContext,
   scope: RequestScope,
-  answers: readonly (Answered | Promise<Answered>)[],
+  answers: readonly (Answer | Promise<Answer>)[],
 ): Promise<undefined> {
+  const { signal } = http.exchange;
+  async function* valuesOf({ path, values }: NonNullable<Answer["stream"]>): AsyncGenerator<unknown> {
+    if (signal.aborted) return;
+    signal.addEventListener("abort", () => values.return());
+    try {
+      for await (const { data } of values) yield data;
+    } catch (error) {
+      throw new Relayed(errorShapeOf(http, path, error));
+    }
+  }
   const source = async (index: number): Promise<unknown> => {
-    const { result, error } = JSON.parse((await answers[index])?.json ?? "");
+    const answer = (await answers[index]) as Answer;
+    if (answer.stream) return valuesOf(answer.stream);
+    const { result, error } = JSON.parse(answer.json);
     if (error) throw new Relayed(error);
     return result.data;
   };
   // The head leaves before the calls end, and has to carry a session cookie that was renewed.
   if (scope.request.headers.cookie) await scope.caller().catch(() => {});
-  await send(http, scope, await relayed(answers.map(() => "answer").join(), { source }, true));
-  // The scope must outlive its calls, even if the client has left.
-  await Promise.all(answers);
+  try {
+    const response = await relayed(answers.map(() => "answer").join(), { source }, true);
+    // The head may leave before the calls have had their say.
+    keepAgreedCaching(scope.replyHeaders, [], answers.length);
+    await send(http, scope, response);
+  } finally {
+    // The scope must outlive its calls, even if the client has left.
+    for (const { stream } of await Promise.all(answers)) await stream?.values.return();
+  }
 }
 
 async function open(
@@ -100,11 +114,16 @@ async function open(
 ): Promise<Subscription> {
   const query = queryOf(exchange);
   const resumeFrom = exchange.headers["last-event-id"]?.toString() || query.get("lastEventId") || undefined;
-  const input = () => parseJson(query.get("input") ?? "", "The input parameter", procedure.meta.body?.parse);
+  const { parse } = procedure.meta.body ?? {};
+  const input = async (): Promise<unknown> => {
+    if (exchange.method === "GET") return parseJson(query.get("input") ?? "", "The input parameter", parse);
+    const bytes = await readBytes(exchange, bodyLimitOf(procedure, scope.runtime.settings));
+    return parseJson(decodeText(bytes), "The body", parse);
+  };
   return Subscription.open(scope, procedure, input, resumeFrom);
 }
 
-/** Answers a GET for one subscription with server-sent events. */
+/** Answers a request for one subscription with server-sent events. */
 export function streamSubscription(http: HttpContext, procedure: Served<ProcedureInfo>): Promise<void> {
   const { exchange } = http;
   const { path } = procedure;
@@ -113,31 +132,19 @@ export function streamSubscription(http: HttpContext, procedure: Served<Procedur
       if (source instanceof Error) throw source;
       for await (const { id, data } of source) yield tracked(id, data ?? null);
     } catch (error) {
-      throw new Relayed(toErrorShape(toProblem(toAppError(error), TRPC_PREFIX + path, http.id), path));
+      throw new Relayed(errorShapeOf(http, path, error));
     }
   }
 
   return http.inScope(async (scope) => {
     const opened = await open(exchange, scope, procedure).catch((error) => {
       // An EventSource cannot read the body of a refusal, so tRPC's clients expect one inside a stream.
-      if (exchange.headers.accept?.includes("text/event-stream")) return reportEnd(error, scope, procedure);
+      if (acceptsEvents(exchange)) return reportEnd(error, scope, procedure);
       sendFailure(http, error);
     });
     if (!opened) return;
-    let deadline: NodeJS.Timeout | undefined;
-    if (opened instanceof Subscription) {
-      const leave = (): void => void opened.return();
-      opened.signal.addEventListener("abort", () => {
-        if (opened.failed) deadline = setTimeout(() => exchange.destroy(), LAST_MESSAGE_TIMEOUT_MS);
-      });
-      exchange.signal.addEventListener("abort", leave);
-      if (exchange.signal.aborted) leave();
-    }
-    try {
-      await send(http, scope, await relayed("stream", { source: () => messages(opened) }, false));
-    } finally {
-      clearTimeout(deadline);
-      if (opened instanceof Subscription) await opened.return();
-    }
+    const relay = async (): Promise<void> =>
+      send(http, scope, await relayed("stream", { source: () => messages(opened) }, false));
+    await (opened instanceof Subscription ? whileConnected(exchange, opened, relay) : relay());
   });
 }

@@ -1,24 +1,30 @@
-import { AppError } from "../../../shared/errors.js";
+import { AppError, type ErrorKind } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
 import type { Served } from "../../kernel/call/call-path.js";
 import { reportFailure, toErrorShape, toProblem } from "../../kernel/call/errors.js";
 import { errorToReport } from "../../kernel/call/on-error.js";
 import type { RequestScope } from "../../kernel/call/request-scope.js";
+import { Subscription } from "../../kernel/call/subscription.js";
 import type { ProcedureInfo } from "../../kernel/define/app-model.js";
 import { IDEMPOTENCY_KEY } from "../../kernel/define/idempotency-key.js";
 import { bodyLimitOf, decodeText, JSON_TYPE, mediaTypeOf, parseJson, readBytes } from "../http/body.js";
 import type { HttpContext } from "../http/context.js";
 import { setFailureHeaders, TRPC_PREFIX } from "../http/errors.js";
+import { acceptsEvents, sendEvents } from "../http/event-stream.js";
 import type { Exchange } from "../http/exchange.js";
 import { MULTIPART, receiveForm } from "../http/form.js";
 import { queryOf } from "../http/query.js";
 import type { Route } from "../http/router.js";
-import { acceptsJsonl, streamBatch, streamSubscription } from "./streams.js";
+import { keepAgreedCaching, withoutCaching } from "./caching.js";
+import { withoutPagingHints } from "./infinite-query.js";
+import { type Answer, acceptsJsonl, errorShapeOf, streamBatch, streamSubscription } from "./streams.js";
 
-interface Answer {
-  status: number;
-  json: string;
-}
+// createClient knows this code, and sends the call again by itself.
+const STREAMING_REQUIRED: ErrorKind = {
+  code: "streaming_required",
+  status: 406,
+  title: "Streaming required",
+};
 
 /** One request in tRPC's HTTP protocol: a single call, or a batch. It only translates. */
 class TrpcRequest {
@@ -66,10 +72,20 @@ class TrpcRequest {
           "Send the input as JSON, with Content-Type: application/json.",
         );
     }
-    if (!this.#isBatch) return this.#answerCall(0);
+    if (!this.#isBatch) {
+      const answer = await this.#answerCall(0);
+      if (!answer.stream) return answer;
+      const { path, values } = answer.stream;
+      const describe = (error: unknown): string => JSON.stringify(errorShapeOf(this.#http, path, error));
+      await sendEvents(this.#http, this.#scope, values, { describe });
+      return undefined;
+    }
 
     let answers: Answer[] = [];
-    if (this.#exchange.method === "GET") {
+    if (
+      this.#exchange.method === "GET" ||
+      this.#calls.every(({ procedure }) => procedure?.type === "query")
+    ) {
       const running = this.#calls.map((_, index) => this.#answerCall(index));
       if (acceptsJsonl(this.#exchange)) return streamBatch(this.#http, this.#scope, running);
       answers = await Promise.all(running);
@@ -79,6 +95,8 @@ class TrpcRequest {
       // Only now, since a mutation may set a cookie.
       if (acceptsJsonl(this.#exchange)) return streamBatch(this.#http, this.#scope, answers);
     }
+    if (answers.length > 1)
+      keepAgreedCaching(this.#scope.replyHeaders, this.#scope.headerSets, answers.length);
     const status = answers.reduce(
       (shared, answer) => (shared === answer.status ? shared : 207),
       answers[0]?.status ?? 200,
@@ -92,13 +110,21 @@ class TrpcRequest {
     try {
       if (!procedure) throw new AppError("not_found", `There is no procedure "${path.slice(0, 200)}".`);
       const method = procedure.type === "mutation" ? "POST" : "GET";
-      if (this.#exchange.method !== method) {
-        this.#http.header("allow", method);
+      // A query may be posted, as with tRPC's `methodOverride`, when no URL can hold its input.
+      const isPosted = procedure.type === "query" && this.#exchange.method === "POST" && !this.#isForm;
+      if (this.#exchange.method !== method && !isPosted) {
+        this.#http.header("allow", procedure.type === "query" ? "GET, POST" : method);
         throw new AppError("method_not_allowed", `${path} is a ${procedure.type}; call it with ${method}.`);
       }
       if (procedure.type === "subscription")
         throw new AppError("bad_request", `${path} is a subscription, which cannot be batched.`);
       called = true;
+      if (procedure.streams) {
+        // This refusal is a step of the protocol, which the app's `onError` need not hear of.
+        this.#requireStreaming(path);
+        const values = await Subscription.open(this.#scope, procedure, () => this.#inputOf(procedure, index));
+        return { status: 200, json: "", stream: { path, values } };
+      }
       const data = await procedure.call(this.#scope, () => this.#inputOf(procedure, index));
       return { status: 200, json: JSON.stringify({ result: { data } }) };
     } catch (thrown) {
@@ -107,13 +133,21 @@ class TrpcRequest {
         this.#scope.log,
         path,
       );
-      setFailureHeaders(this.#http, error);
+      setFailureHeaders(this.#http, this.#calls.length > 1 ? withoutCaching(error) : error);
       const shape = toErrorShape(
         toProblem(error, TRPC_PREFIX + encodeURIComponent(path), this.#http.id),
         path,
       );
       return { status: shape.data.httpStatus, json: JSON.stringify({ error: shape }) };
     }
+  }
+
+  #requireStreaming(path: string): void {
+    if (this.#isBatch ? acceptsJsonl(this.#exchange) : acceptsEvents(this.#exchange)) return;
+    throw new AppError(
+      STREAMING_REQUIRED,
+      `${path} streams its output, and has not been run. Call it with httpBatchStreamLink, or alone with Accept: text/event-stream.`,
+    );
   }
 
   async #inputOf(procedure: ProcedureInfo, index: number): Promise<unknown> {
@@ -127,13 +161,13 @@ class TrpcRequest {
       this.#parsed.set(parse, parsed);
     }
     const inputs = await parsed;
-    if (!this.#isBatch || inputs === undefined) return inputs;
+    if (!this.#isBatch || inputs === undefined) return withoutPagingHints(procedure, inputs);
     if (!isRecord(inputs))
       throw new AppError(
         "bad_request",
         'The input of a batch is an object with the keys "0", "1" and so on.',
       );
-    return inputs[index];
+    return withoutPagingHints(procedure, inputs[index]);
   }
 
   async #readText(): Promise<string> {
@@ -142,6 +176,12 @@ class TrpcRequest {
     const limits = this.#calls.map(({ procedure }) => (procedure ? bodyLimitOf(procedure, settings) : 0));
     return decodeText(await readBytes(this.#exchange, Math.max(...limits)));
   }
+}
+
+function isSubscribing(exchange: Exchange): boolean {
+  const isPosted =
+    exchange.method === "POST" && mediaTypeOf(exchange) === "application/json" && acceptsEvents(exchange);
+  return (exchange.method === "GET" || isPosted) && !queryOf(exchange).has("batch");
 }
 
 /** Serves every procedure at `/trpc/<path>`. */
@@ -154,8 +194,7 @@ export function trpcRoute(all: readonly Served<ProcedureInfo>[]): Route {
     async serve(http) {
       const { exchange, params } = http;
       const named = procedures.get(params["*"] ?? "");
-      if (named?.type === "subscription" && exchange.method === "GET" && !queryOf(exchange).has("batch"))
-        return streamSubscription(http, named);
+      if (named?.type === "subscription" && isSubscribing(exchange)) return streamSubscription(http, named);
       const answer = await http.inScope((scope) => new TrpcRequest(http, scope, procedures).answer());
       if (answer) http.sendText(answer.status, JSON_TYPE, answer.json);
     },

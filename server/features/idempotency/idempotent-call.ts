@@ -1,6 +1,7 @@
 import type { Kysely } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
+import { effectsOf } from "../../kernel/call/call-effects.js";
 import type { Operation } from "../../kernel/define/app-model.js";
 import { IDEMPOTENCY_KEY, isReplayable } from "../../kernel/define/idempotency-key.js";
 import type { Scope } from "../../kernel/define/scope.js";
@@ -21,10 +22,16 @@ interface Stored {
   reply: string;
 }
 
+interface Reply {
+  output: unknown;
+  status: number | undefined;
+}
+
 /** JSON in which the order of keys makes no difference. */
 function canonical(input: unknown): string {
   return JSON.stringify(input ?? {}, (_key, value: unknown) => {
     if (typeof value === "bigint") return { integer: String(value) };
+    if (value instanceof Set) return [...value];
     return isRecord(value)
       ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
       : value;
@@ -62,7 +69,7 @@ class IdempotentCall {
         },
         beforeCommit: (ctx, output) => {
           stopIfRepeat();
-          return this.#store(ctx.db, output);
+          return this.#store(ctx.db, { output, status: effectsOf(ctx).chosenStatus });
         },
       });
     } catch (error) {
@@ -85,11 +92,11 @@ class IdempotentCall {
       .executeTakeFirst();
   }
 
-  async #store(db: Db, output: unknown): Promise<void> {
+  async #store(db: Db, reply: Reply): Promise<void> {
     const { vault, now } = this.#scope.runtime;
     const content = {
       fingerprint: vault.sign(INPUT_PURPOSE, this.#input),
-      reply: vault.encrypt(REPLY_PURPOSE, JSON.stringify({ output })),
+      reply: vault.encrypt(REPLY_PURPOSE, JSON.stringify(reply)),
       expiresAt: new Date(now().getTime() + KEPT_MS),
     };
     await db
@@ -116,7 +123,9 @@ class IdempotentCall {
       );
     }
     this.#scope.replyHeaders.push(["idempotent-replayed", "true"]);
-    return (JSON.parse(vault.decrypt(REPLY_PURPOSE, reply)) as { output: unknown }).output;
+    const { output, status } = JSON.parse(vault.decrypt(REPLY_PURPOSE, reply)) as Reply;
+    this.#scope.replyStatus = status;
+    return output;
   }
 }
 

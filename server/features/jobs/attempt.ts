@@ -4,6 +4,7 @@ import { type CallRuntime, RequestScope } from "../../kernel/call/request-scope.
 import type { AnyCallContext, AppContext } from "../../kernel/define/app-model.js";
 import type { AnyJob } from "../../kernel/define/job.js";
 import { currentRuntime } from "../../kernel/define/scope.js";
+import { withFreshDefaults } from "../../kernel/schema/fresh-defaults.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
 import { messageWithoutValues } from "../../platform/logger.js";
@@ -40,7 +41,7 @@ async function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: Ab
       if (isSchedule(job)) return job.run(ctx as never, run);
       if (row.attempts > job.attempts) throw new Error("The process ended during the job's last attempt.");
       const { payload } = JSON.parse(ctx.vault.decrypt(PAYLOAD_PURPOSE, row.payload ?? ""));
-      return job.run(ctx as never, await job.payload.parseAsync(payload), run);
+      return job.run(ctx as never, await withFreshDefaults(job.payload).parseAsync(payload), run);
     };
     signal.throwIfAborted();
     // A job that ignores its signal still loses its transaction, and can write no more.

@@ -2,11 +2,15 @@ import { validateHeaderName, validateHeaderValue } from "node:http";
 import { type SerializeOptions, serialize } from "cookie";
 import type { Logger } from "pino";
 import type { AnyDb } from "../../platform/db/database.js";
+import type { AnyCallContext } from "../define/app-model.js";
 import type { Header, ReplyHeaders } from "../define/request.js";
 
 /** What one attempt at a call has asked to have done when it ends. */
 export class CallEffects implements ReplyHeaders {
   readonly headers: Header[] = [];
+  /** The statuses that may be chosen. The call path sets them, so they also mark a call's own attempt. */
+  statuses: readonly number[] | undefined;
+  chosenStatus: number | undefined;
   readonly #afterCommit: (() => unknown)[] = [];
   readonly #writes: ((db: AnyDb) => Promise<unknown>)[] = [];
   readonly #log: Logger;
@@ -27,6 +31,15 @@ export class CallEffects implements ReplyHeaders {
       "set-cookie",
       serialize(name, value, { path: "/", httpOnly: true, sameSite: "lax", ...options }),
     );
+  }
+
+  status(status: number): void {
+    if (!this.statuses?.includes(status)) {
+      throw new Error(
+        `The status ${status} is not declared. List it in the procedure's route.status. A plain route gives it to its Response.`,
+      );
+    }
+    this.chosenStatus = status;
   }
 
   afterCommit(work: () => unknown): void {
@@ -61,4 +74,9 @@ export class CallEffects implements ReplyHeaders {
       }
     }
   }
+}
+
+/** The effects of the attempt that `ctx` was made for, before any middleware has changed it. */
+export function effectsOf(ctx: AnyCallContext): CallEffects {
+  return ctx.reply as CallEffects;
 }

@@ -2,10 +2,13 @@ import { AppError } from "../../../shared/errors.js";
 import { outOfRangeError } from "../../platform/db/errors.js";
 import { explainViolation, isViolation } from "../../platform/db/violations.js";
 import type { AnyCallContext, Definition, Operation } from "../define/app-model.js";
+import { statusesOf } from "../define/endpoint.js";
 import type { AttemptHooks, AuthorizedCall, Stages, Steps } from "../define/stages.js";
 import { assertSafeInput } from "../schema/validation.js";
 import { authorize } from "./authorize.js";
+import { effectsOf } from "./call-effects.js";
 import { deprecationHeaders } from "./deprecation.js";
+import { clientLeft } from "./errors.js";
 import type { RequestScope } from "./request-scope.js";
 import { resolverOf } from "./resolver.js";
 /** Runs one call of a request, and reads its input at most once. Rejects with whatever was thrown. */
@@ -33,6 +36,8 @@ function transactionOf(
 ): Transact {
   const { guards } = definition;
   const resolve = resolverOf(operation, definition);
+  const statuses: number[] = definition.output ? statusesOf(operation, definition.output) : [];
+  if (definition.output && operation.type === "query") statuses.push(304);
   const passGuards = async (ctx: AnyCallContext): Promise<void> => {
     for (const guard of guards) await guard({ ctx, procedure: operation });
   };
@@ -40,6 +45,7 @@ function transactionOf(
   const transact: Transact = (call, hooks) => {
     const { scope, caller, input } = call;
     const work = async (ctx: AnyCallContext): Promise<unknown> => {
+      effectsOf(ctx).statuses = statuses;
       // In the transaction, a guard's read would hold a connection through hashing, and a failed sign-in
       // would roll back the count of its own try.
       if (guards.length > 0) await scope.beforeTransaction(() => passGuards(ctx));
@@ -61,14 +67,15 @@ function transactionOf(
   );
 }
 
-/** A failure of the database that the input caused, as the caller's mistake. Any other stays as it is. */
-async function blameInput(
+/** A failure that the caller has caused, by its input or by leaving, as its own. Any other stays as it is. */
+export async function blameInput(
   scope: RequestScope,
-  { path }: Operation,
+  path: string,
   error: unknown,
   input: unknown,
 ): Promise<unknown> {
   const { log, runtime } = scope;
+  if (error instanceof Error && error.name === "AbortError" && scope.signal.aborted) return clientLeft();
   if (isViolation(error)) {
     log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
     return explainViolation(runtime.database.db, runtime.app.modules, error, input);
@@ -112,7 +119,7 @@ export function callPath(operation: Operation, definition: Definition, stages: r
         const replacement = await step(scope, error);
         if (replacement instanceof AppError) error = replacement;
       }
-      throw await blameInput(scope, operation, error, input);
+      throw await blameInput(scope, operation.path, error, input);
     }
   };
   const around = stepsOf("aroundCall").reduceRight<Call>(

@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import type { Override } from "../define/dependencies.js";
-import type { Dependency } from "../define/dependency.js";
+import type { Dependency, Outcome } from "../define/dependency.js";
 
 type Use = <Value>(dependency: Dependency<Value>) => Promise<Value>;
 
@@ -13,7 +13,9 @@ export interface ContainerOptions {
   parent?: Container;
 }
 
-function isGenerator(value: unknown): value is AsyncGenerator<unknown, void, void> {
+type Teardown = AsyncGenerator<unknown, void, Outcome>;
+
+function isGenerator(value: unknown): value is Teardown {
   return /^\[object (Async)?Generator\]$/.test(Object.prototype.toString.call(value));
 }
 
@@ -22,7 +24,8 @@ export class Container {
   readonly #options: ContainerOptions;
   readonly #values = new Map<Dependency<unknown>, Promise<unknown>>();
   readonly #needs = new Map<Dependency<unknown>, Set<Dependency<unknown>>>();
-  readonly #teardowns: AsyncGenerator<unknown, void, void>[] = [];
+  readonly #teardowns: [Dependency<unknown>, Teardown][] = [];
+  readonly #failures: { error: unknown; used: readonly Dependency<unknown>[] | undefined }[] = [];
   #closed = false;
 
   constructor(options: ContainerOptions) {
@@ -50,15 +53,24 @@ export class Container {
     return value as Promise<Value>;
   }
 
+  /** Has the teardowns of `used`, and of what they use, told of `error`. Without `used`, all are told. */
+  fail(error: unknown, used?: readonly Dependency<unknown>[]): void {
+    this.#failures.push({ error: error ?? new Error("The call threw nothing."), used });
+  }
+
   /** Tears down in reverse order. A teardown that fails is logged, and the rest still run. */
   async close(): Promise<void> {
     for (let settled = 0; settled < this.#values.size; ) {
       settled = this.#values.size;
       await Promise.allSettled(this.#values.values());
     }
-    for (let generator = this.#teardowns.pop(); generator; generator = this.#teardowns.pop()) {
+    for (let last = this.#teardowns.pop(); last; last = this.#teardowns.pop()) {
+      const [made, generator] = last;
+      const failure = this.#failures.find(
+        ({ used }) => used?.some((one) => this.#leadsTo(one, made)) ?? true,
+      );
       try {
-        if (!(await generator.next()).done) await generator.return();
+        if (!(await generator.next({ error: failure?.error })).done) await generator.return();
       } catch (err) {
         this.#options.log.error({ err }, "A dependency's teardown failed");
       }
@@ -78,7 +90,7 @@ export class Container {
     if (!isGenerator(made)) return made;
     const { done, value } = await made.next();
     if (done) throw new Error("A dependency's generator ended without yielding a value.");
-    this.#teardowns.push(made);
+    this.#teardowns.push([wanted, made]);
     return value;
   }
 }

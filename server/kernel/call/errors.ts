@@ -3,8 +3,9 @@ import { getHTTPStatusCodeFromError } from "@trpc/server/http";
 import { TRPC_ERROR_CODES_BY_KEY } from "@trpc/server/rpc";
 import type { Logger } from "pino";
 import { AppError, type ErrorCode, type ErrorStatus } from "../../../shared/errors.js";
-import type { Problem } from "../../../shared/problem.js";
+import type { Problem, TypedProblem } from "../../../shared/problem.js";
 import { explainDatabaseError, isDatabaseError } from "../../platform/db/errors.js";
+import { isViolation, kindOfViolation } from "../../platform/db/violations.js";
 
 /** tRPC's codes by their status. 400 has two, and the later one is the usual. */
 const TRPC_CODES = new Map(
@@ -47,7 +48,10 @@ class WrappedError extends TRPCError {
   readonly #thrown: unknown;
 
   constructor(thrown: unknown) {
-    super({ code: trpcCodeOf(outcomeOf(thrown))[0], cause: thrown });
+    super({
+      code: trpcCodeOf(isViolation(thrown) ? kindOfViolation(thrown) : outcomeOf(thrown))[0],
+      cause: thrown,
+    });
     this.#thrown = thrown;
     if (thrown instanceof Error) this.stack = thrown.stack;
   }
@@ -77,6 +81,11 @@ function fromTrpcError(error: TRPCError): AppError {
   return new AppError(CORE_CODES[code] ?? { code: code.toLowerCase(), status, title }, detail, {
     cause: error,
   });
+}
+
+/** The failure of a call whose client has left. Nobody reads it, and it is not the server's fault. */
+export function clientLeft(): AppError {
+  return new AppError({ code: "client_closed_request", status: 499, title: "Client closed request" });
 }
 
 /** What the caller may be told of anything thrown. An unexpected error says nothing of its cause. */
@@ -122,14 +131,20 @@ export function toProblem(error: AppError, instance: string, requestId: string):
     requestId,
   };
   if (errors.length > 0) problem.errors = [...errors];
+  if (error.data !== undefined) problem.data = error.data;
   return problem;
 }
 
 /** The error in tRPC's envelope. */
-export interface ErrorShape<Code extends string = string> {
+export interface ErrorShape<Code extends string = string, WithData extends { code: string } = never> {
   message: string;
   code: TRPC_ERROR_CODE_NUMBER;
-  data: { code: TRPC_ERROR_CODE_KEY; httpStatus: number; path?: string; problem: Problem<Code> };
+  data: {
+    code: TRPC_ERROR_CODE_KEY;
+    httpStatus: number;
+    path?: string;
+    problem: TypedProblem<Code, WithData>;
+  };
 }
 
 export function toErrorShape(problem: Problem, path: string | undefined): ErrorShape {

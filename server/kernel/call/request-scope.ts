@@ -45,7 +45,15 @@ export interface Authentication {
 /** Whom a call in this process acts as: a user, a visitor with the headers of their request, or nobody. */
 export type InProcessCaller = Partial<Pick<CallRequest, "ip" | "headers">> & { readonly userId?: string };
 
+/** The headers that one call has set: in its procedure, or else in the app's middleware around that. */
+export interface HeaderSet {
+  readonly headers: readonly Header[];
+  readonly isProcedure: boolean;
+}
+
 const ANONYMOUS = Promise.resolve(null);
+
+const keyOf = (caller: Caller | null): string => (caller ? `${caller.user.id} ${caller.user.role}` : "");
 
 /** What the calls of one request share: its caller, its dependencies and the headers of its reply. */
 export class RequestScope implements Scope {
@@ -53,6 +61,9 @@ export class RequestScope implements Scope {
   readonly request: CallRequest;
   readonly log: Logger;
   readonly replyHeaders: Header[] = [];
+  /** Those of `replyHeaders` that were set through a `ctx`. */
+  readonly headerSets: HeaderSet[] = [];
+  replyStatus: number | undefined;
   readonly actingUserId: string | undefined;
   /** A transport sets it to what knows when the client has left. */
   signalSource: SignalSource | undefined;
@@ -144,6 +155,11 @@ export class RequestScope implements Scope {
     this.#endings = [...(this.#endings ?? []), work];
   }
 
+  /** Tells the request's dependencies of a failure that came after its call, as a stream's does. */
+  fail(error: unknown): void {
+    for (const made of this.#dependencies?.values() ?? []) made.fail(error);
+  }
+
   async close(): Promise<void> {
     if (this.#dependencies) for (const made of [...this.#dependencies.values()].reverse()) await made.close();
     if (this.#endings) for (const work of this.#endings.splice(0)) await work();
@@ -171,6 +187,7 @@ export class RequestScope implements Scope {
     const { app, settings, publicUrl, vault, now } = this.runtime;
     const effects = new CallEffects(this.log);
     const directDb = transaction ? handleOn(transaction.direct) : database.db;
+    let used: Dependency<unknown>[] | undefined;
     const members: Omit<AnyCallContext, "signal"> = {
       app,
       settings,
@@ -184,7 +201,11 @@ export class RequestScope implements Scope {
       log: this.log,
       request: this.request,
       reply: effects,
-      use: (wanted, plugins?: Plugins) => this.#use(wanted, caller, plugins),
+      use: (wanted, plugins?: Plugins) => {
+        used ??= [];
+        used.push(wanted);
+        return this.#use(wanted, caller, plugins);
+      },
       afterCommit(later) {
         const isUndone = transaction?.watchSavepoints();
         effects.afterCommit(() => isUndone?.() || later());
@@ -202,10 +223,16 @@ export class RequestScope implements Scope {
     } catch (error) {
       await transaction?.rollback();
       // The next attempt asks for the same writes again.
-      if (!(mayRetry && isRetryable(error))) await effects.writeAfterFailure(database.db);
+      if (mayRetry && isRetryable(error)) throw error;
+      if (used) this.#dependencies?.get(keyOf(caller))?.fail(error, used);
+      await effects.writeAfterFailure(database.db);
       throw error;
     }
-    this.replyHeaders.push(...effects.headers);
+    this.replyStatus ??= effects.chosenStatus;
+    if (effects.headers.length > 0) {
+      this.replyHeaders.push(...effects.headers);
+      this.headerSets.push({ headers: effects.headers, isProcedure: effects.statuses !== undefined });
+    }
     await effects.runAfterCommit((error) => errorToReport(this, "afterCommit", error));
     return result;
   }
@@ -214,7 +241,7 @@ export class RequestScope implements Scope {
     const { services, overrides } = this.runtime;
     if (wanted.lifetime === "app") return services.use(wanted);
     this.#plugins = plugins;
-    const who = caller ? `${caller.user.id} ${caller.user.role}` : "";
+    const who = keyOf(caller);
     this.#dependencies ??= new Map();
     const made =
       this.#dependencies.get(who) ??

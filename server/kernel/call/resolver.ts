@@ -25,7 +25,10 @@ export function resolverOf(operation: Operation, definition: Definition): Resolv
   const { beforeInput, afterInput, handler } = definition;
   // A plain route has no schemas: it reads bytes and writes a reply itself.
   const parseInput = definition.output ? inputParser(definition.input, operation.meta.unknownKeys) : asItIs;
-  const parseOutput = definition.output ? outputParser(operation.path, definition.output) : asItIs;
+  // A mutation must learn before its commit that its reply cannot be written.
+  const parseOutput = definition.output
+    ? outputParser(operation.path, definition.output, operation.type === "mutation")
+    : asItIs;
   const handle: Resolve = async (ctx, input, beforeHandler) => {
     if (beforeHandler) await beforeHandler();
     return parseOutput(await handler({ ctx, input }));

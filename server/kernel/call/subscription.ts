@@ -1,6 +1,6 @@
 import { isTrackedEnvelope } from "@trpc/server";
 import { z } from "zod";
-import type { AppError } from "../../../shared/errors.js";
+import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
 import { addressGroup } from "../../platform/ip.js";
 import { StartupError } from "../../platform/startup-error.js";
@@ -8,9 +8,9 @@ import type { AnyCallContext, Definition, ProcedureInfo } from "../define/app-mo
 import type { StreamContext } from "../define/request.js";
 import { outputParser } from "../schema/validation.js";
 import { authorize } from "./authorize.js";
-import type { Served } from "./call-path.js";
+import { blameInput, type Served } from "./call-path.js";
 import { extendContext } from "./context.js";
-import { reportFailure } from "./errors.js";
+import { clientLeft, reportFailure } from "./errors.js";
 import { errorToReport } from "./on-error.js";
 import { type OpenStream, openStreams, Reconnect } from "./open-streams.js";
 import { RequestScope } from "./request-scope.js";
@@ -26,8 +26,11 @@ const NO_ID = "start";
 
 type Values = AsyncIterable<unknown>;
 
-/** What the call path gives for a subscription: its handler, not yet started. */
-type Authorized = (stream: StreamContext) => { ctx: AnyCallContext; values(): Values | Promise<Values> };
+/** What the call path gives for a subscription or a `stream()` output: its handler, not yet started. */
+export type Authorized = (
+  stream: StreamContext,
+  scope: RequestScope,
+) => { ctx: AnyCallContext; values(): Values | Promise<Values> };
 
 /** A subscription as the call path runs it, like a query. Its output is checked later, message by message. */
 export function deferred(path: string, { handler, ...definition }: Definition): Definition {
@@ -47,7 +50,7 @@ export function deferred(path: string, { handler, ...definition }: Definition): 
 const checks = new WeakMap<z.ZodType, (value: unknown) => Promise<unknown>>();
 
 function checkOf({ path, output }: ProcedureInfo): (value: unknown) => Promise<unknown> {
-  const check = checks.get(output) ?? outputParser(path, output);
+  const check = checks.get(output) ?? outputParser(path, output, true);
   checks.set(output, check);
   return check;
 }
@@ -60,17 +63,20 @@ function withoutResumePoint(raw: unknown): { input: unknown; lastEventId?: strin
   return { input: Object.keys(input).length > 0 ? input : undefined, lastEventId: lastEventId || undefined };
 }
 
-/** A running subscription. `next` rejects with an `AppError` as soon as the server ends it. */
+/** A running subscription or `stream()` output. `next` rejects with an `AppError` as soon as the server ends it. */
 export class Subscription implements AsyncIterableIterator<StreamMessage<unknown>> {
   readonly #scope: RequestScope;
   readonly #procedure: ProcedureInfo;
+  readonly #input: unknown;
   readonly #stop = new AbortController();
   #values: AsyncIterator<unknown> | undefined;
   #interrupt: (() => void) | undefined;
   #failure: unknown;
   #lastId = NO_ID;
+  #isComplete = false;
 
-  private constructor(scope: RequestScope, procedure: ProcedureInfo) {
+  private constructor(scope: RequestScope, procedure: ProcedureInfo, input: unknown) {
+    this.#input = input;
     this.#scope = scope;
     this.#procedure = procedure;
   }
@@ -84,17 +90,22 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
   ): Promise<Subscription> {
     const { runtime, request, log, actingUserId } = scope;
     let lastEventId = resumeFrom;
+    let input: unknown;
     const authorized = (await procedure.call(scope, async () => {
-      const sent = withoutResumePoint(readInput());
+      const raw = await readInput();
+      const sent = procedure.streams ? { input: raw } : withoutResumePoint(raw);
       lastEventId ??= sent.lastEventId;
-      return sent.input;
-    })) as Authorized;
+      input = sent.input;
+      return input;
+    })) as Authorized | undefined;
+    if (!authorized)
+      throw new AppError("conflict", "This call has run before, and its stream cannot be sent again.");
     // It is sent back in the stream, where a line break would begin another field.
     if (lastEventId === NO_ID || /[\0\r\n]/.test(lastEventId ?? "")) lastEventId = undefined;
 
-    const subscription = new Subscription(scope, procedure);
+    const subscription = new Subscription(scope, procedure, input);
     const { signal } = subscription;
-    const { ctx, values } = authorized({ signal, lastEventId });
+    const { ctx, values } = authorized({ signal, lastEventId }, scope);
     const streams = await runtime.services.use(openStreams);
     const stream: OpenStream = {
       holder: ctx.caller?.user.id ?? addressGroup(request.ip),
@@ -148,6 +159,7 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
 
   async #read(): Promise<StreamMessage<unknown> | undefined> {
     const step = await this.#values?.next();
+    this.#isComplete = !step || step.done === true;
     if (!step || step.done) return undefined;
     const [id, data] = isTrackedEnvelope(step.value) ? step.value : [this.#lastId, step.value];
     this.#lastId = id;
@@ -156,13 +168,20 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
 
   async #fail(error: unknown): Promise<void> {
     // A handler that waits on its signal throws once the stream has ended, which is no failure.
-    if (!this.signal.aborted) this.#end(await errorToReport(this.#scope, this.#procedure.path, error));
+    if (this.signal.aborted) return;
+    const { path } = this.#procedure;
+    this.#end(
+      await blameInput(this.#scope, path, await errorToReport(this.#scope, path, error), this.#input),
+    );
   }
 
   #end(reason?: unknown): void {
     if (this.signal.aborted) return;
     const { log } = this.#scope;
-    if (reason !== undefined) this.#failure = reportEnd(reason, this.#scope, this.#procedure);
+    if (reason !== undefined) {
+      this.#scope.fail(reason);
+      this.#failure = reportEnd(reason, this.#scope, this.#procedure);
+    } else if (this.#procedure.streams && !this.#isComplete) this.#scope.fail(clientLeft());
     this.#stop.abort();
     this.#interrupt?.();
     // Not awaited: a handler that ignores its signal must not hold the connection open.

@@ -138,9 +138,10 @@ export interface Procedure<
   Input = unknown,
   Output = unknown,
   Code extends string = string,
+  WithData = unknown,
 > {
   readonly definition: Definition;
-  readonly types?: { type: Type; input: Input; output: Output; code: Code };
+  readonly types?: { type: Type; input: Input; output: Output; code: Code; withData: WithData };
 }
 
 export interface ProcedureTree {
@@ -174,11 +175,16 @@ export interface HttpRoute {
 export interface ProcedureInfo extends Operation {
   /** As it is enforced: objects refuse unknown keys. Undefined if it takes no input. */
   readonly input: z.ZodType | undefined;
+  /** Of a subscription or a `stream()`, the schema of each value. */
   readonly output: z.ZodType;
+  /** Whether it is a query or mutation with a `stream()` output. */
+  readonly streams?: boolean;
   /** Where REST serves it, if it does. */
   readonly endpoint: Endpoint | undefined;
   /** @internal The same procedure as REST serves it, if the app has that ignore unknown keys. */
   readonly overRest?: ProcedureInfo | undefined;
+  /** @internal A fault of its declaration that does not stop the app, for the log at start. */
+  readonly warning?: string;
 }
 
 export interface RouteInfo extends Operation {

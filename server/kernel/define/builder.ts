@@ -56,41 +56,61 @@ type Resumable<Input> = [Input] extends [undefined]
 
 type Supplied<Given, Needed> = [Given] extends [Needed] ? unknown : { needs: Needed };
 
+type DataOf<Kind> = Kind extends { code: infer Code; data: infer Schema }
+  ? { code: Code; data: z.output<Schema> }
+  : never;
+
 type SettingsIn<Ctx> = Ctx extends { settings: infer Settings } ? Settings : never;
 
 /** Each step gives a new builder, so one can be kept and shared. */
-export interface ProcedureBuilder<Ctx, Input = undefined, Output = undefined, Code extends string = never> {
-  meta(meta: ProcedureMeta<SettingsIn<Ctx>>): ProcedureBuilder<Ctx, Input, Output, Code>;
+export interface ProcedureBuilder<
+  Ctx,
+  Input = undefined,
+  Output = undefined,
+  Code extends string = never,
+  WithData = never,
+> {
+  meta(meta: ProcedureMeta<SettingsIn<Ctx>>): ProcedureBuilder<Ctx, Input, Output, Code, WithData>;
   /** Declares the module's errors that it may throw. Clients narrow on their codes. */
   errors<Kinds extends ErrorKind[]>(
     ...kinds: Kinds
-  ): ProcedureBuilder<Ctx, Input, Output, Code | Kinds[number]["code"]>;
+  ): ProcedureBuilder<Ctx, Input, Output, Code | Kinds[number]["code"], WithData | DataOf<Kinds[number]>>;
   /** Adds a tRPC middleware. After `.input()` it sees the checked input. */
   use<Added>(
     middleware: TRPCMiddlewareFunction<Ctx, ProcedureMeta, object, Added, Received<Input>>,
-  ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code>;
+  ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code, WithData>;
   /** Adds the middleware that tRPC's `t.middleware(…)` made. `ctx` must have all that its context has. */
   use<Needs, Meta, Added, Reads>(
     middleware: TRPCMiddlewareBuilder<Needs, Meta, Added, Reads> &
       Supplied<Ctx, Needs> &
       Supplied<Received<Input>, Reads>,
-  ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code>;
+  ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code, WithData>;
   /**
    * `z.object` refuses unknown keys here, at any depth; `z.looseObject` lets them in. A second call merges two object
    * schemas, and the whole input is checked at the place of the first.
    */
   input<Schema extends z.ZodType>(
     schema: Schema,
-  ): ProcedureBuilder<Ctx, Input extends z.ZodType ? z.ZodIntersection<Input, Schema> : Schema, Output, Code>;
+  ): ProcedureBuilder<
+    Ctx,
+    Input extends z.ZodType ? z.ZodIntersection<Input, Schema> : Schema,
+    Output,
+    Code,
+    WithData
+  >;
   /** The reply is checked against it, and loses whatever it does not declare. */
-  output<Schema extends z.ZodType>(schema: Schema): ProcedureBuilder<Ctx, Input, Schema, Code>;
-  query(handler: Handler<Ctx, Input, Output>): Procedure<"query", Sent<Input>, z.output<Output>, Code>;
+  output<Schema extends z.ZodType>(schema: Schema): ProcedureBuilder<Ctx, Input, Schema, Code, WithData>;
+  query(
+    handler: Handler<Ctx, Input, Output>,
+  ): Procedure<"query", Sent<Input>, z.output<Output>, Code, WithData>;
   /** The handler runs in a transaction, and may be run again after a deadlock. */
-  mutation(handler: Handler<Ctx, Input, Output>): Procedure<"mutation", Sent<Input>, z.output<Output>, Code>;
+  mutation(
+    handler: Handler<Ctx, Input, Output>,
+  ): Procedure<"mutation", Sent<Input>, z.output<Output>, Code, WithData>;
   /** The handler gives a stream, such as `listen`'s or an async generator's. Each value is checked as output. */
   subscription(
     handler: StreamHandler<Ctx, Input, Output>,
-  ): Procedure<"subscription", Resumable<Sent<Input>>, z.output<Output>, Code>;
+  ): Procedure<"subscription", Resumable<Sent<Input>>, z.output<Output>, Code, WithData>;
   /** A plain HTTP route at a full path, such as `/hooks/{id}`. Any method but GET runs as a mutation. */
   http(
     method: HttpMethod,

@@ -1,7 +1,16 @@
 import type { Dependency, Make } from "./dependency.js";
 import type { Context, ServiceContext } from "./module.js";
 
-/** A value that `ctx.use` makes on first use, once per request, and tears down when the request ends. */
+/**
+ * A value that `ctx.use` makes on first use, once per request, and tears down when the request ends.
+ *
+ * @example
+ * const outbox = dependency(async function* (ctx) {
+ *   const messages: string[] = [];
+ *   const { error } = yield messages;
+ *   if (!error) ctx.log.info({ messages });
+ * });
+ */
 export function dependency<Value, Ctx = Context>(make: Make<Ctx, Value>): Dependency<Value> {
   return { lifetime: "request", make };
 }

@@ -38,14 +38,17 @@ function parametersOf({ path, query = [], headers = {}, cookies = {} }: RestRout
 interface Declared extends Operation {
   input: z.ZodType | undefined;
   output: z.ZodType;
+  streams?: boolean;
 }
 
-function faultOf({ type, input, output }: Declared, route: RestRoute): string | undefined {
+function faultOf({ type, input, output, streams }: Declared, route: RestRoute): string | undefined {
   if (type === "mutation" && route.method === "GET")
     return "is GET, which a link or a cache may repeat. A mutation needs another method";
   if (!PATH.test(route.path)) return `has the path "${route.path}". Write it as /things/{id}`;
   if (!Number.isInteger(route.version ?? 1) || (route.version ?? 1) < 1)
     return "needs a whole number from 1 as its version";
+  if (streams && (route.location || route.status === 204))
+    return "streams its output, so it can have neither a location nor the status 204";
   const parameters = parametersOf(route);
   const known = parameters.length > 0 ? fieldsOf(input)?.known : undefined;
   for (const [index, { key, name, in: place }] of parameters.entries()) {
@@ -59,17 +62,25 @@ function faultOf({ type, input, output }: Declared, route: RestRoute): string | 
   return missing && `fills its location with "${missing}", but the output has no such key`;
 }
 
+/** The statuses of a procedure's success, with the usual one first. */
+export function statusesOf({ meta }: Operation, output: z.ZodType): [number, ...number[]] {
+  const declared = meta.route?.status ?? (/^(void|undefined)$/.test(output.def.type) ? 204 : 200);
+  return typeof declared === "number" ? [declared] : [...declared];
+}
+
 /** The endpoint of a procedure. One that names no route is served at its own path: `/api/v1/notes.list`. */
 export function endpointOf(procedure: Declared, prefix: string): Endpoint {
   const { path, type, meta, output } = procedure;
   const route: RestRoute = meta.route ?? { method: type === "query" ? "GET" : "POST", path: `/${path}` };
   const fault = faultOf(procedure, route);
   if (fault) throw new StartupError(`The route of ${path} ${fault}.`);
+  const [status, ...otherStatuses] = statusesOf(procedure, output);
   const base = baseOf(prefix, route.version);
   return {
     method: route.method,
     path: base + route.path,
-    status: route.status ?? (/^(void|undefined)$/.test(output.def.type) ? 204 : 200),
+    status,
+    ...(otherStatuses.length > 0 && { otherStatuses }),
     location: route.location && base + route.location,
     parameters: parametersOf(route),
     remainder: route.method === "GET" || route.method === "DELETE" ? "query" : "body",

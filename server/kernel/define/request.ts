@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { parse, type SerializeOptions } from "cookie";
+import type { SuccessStatus } from "./route.js";
 
 export interface CallRequest {
   /** Also in `X-Request-Id`, in every problem and on every log line. */
@@ -19,6 +20,14 @@ export function callRequestOf(id: string, ip: string | null, headers: IncomingHt
 export interface ReplyHeaders {
   header(name: string, value: string): void;
   cookie(name: string, value: string, options?: SerializeOptions): void;
+  /**
+   * Chooses one of the statuses that the REST route declares. A query may also choose 304, which sends no body.
+   * The handler returns its output all the same, and `/trpc` answers 200 with it.
+   *
+   * @example
+   * ctx.reply.status(created ? 201 : 200);
+   */
+  status(status: SuccessStatus): void;
 }
 
 export type Header = readonly [name: string, value: string];

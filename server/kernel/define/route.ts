@@ -1,5 +1,7 @@
 export type HttpMethod = "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
 
+export type SuccessStatus = 200 | 201 | 202 | 203 | 204 | 206 | 207 | 304;
+
 /** Where REST serves a procedure. */
 export interface RestRoute {
   method: HttpMethod;
@@ -7,8 +9,11 @@ export interface RestRoute {
   path: `/${string}`;
   /** Serves it below `/api/v2`, and so on. Default: 1. */
   version?: number;
-  /** The status of a success. Default: 200, or 204 if the output is `z.void()`. */
-  status?: 200 | 201 | 202 | 204;
+  /**
+   * The status of a success. Default: 200, or 204 if the output is `z.void()`. Of a list the first is the usual one,
+   * and `ctx.reply.status()` chooses another.
+   */
+  status?: Exclude<SuccessStatus, 304> | readonly [Exclude<SuccessStatus, 304>, ...SuccessStatus[]];
   /** The `Location` of what was created, with `{id}` filled from the output. */
   location?: `/${string}`;
   /** Input keys that a method with a body takes from the query. GET and DELETE take all from there. */
@@ -33,6 +38,8 @@ export interface Endpoint {
   /** The whole path: `/api/v1/tasks/{id}`. */
   readonly path: string;
   readonly status: number;
+  /** The others that its handler may choose. */
+  readonly otherStatuses?: readonly number[];
   readonly location: string | undefined;
   readonly parameters: readonly Parameter[];
   /** Where the rest of the input comes from. */

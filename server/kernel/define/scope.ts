@@ -32,6 +32,8 @@ export interface Scope {
   readonly log: Logger;
   /** For the transport to send, however the call ends. */
   readonly replyHeaders: Header[];
+  /** The status that the handler chose, for REST to send. */
+  replyStatus: number | undefined;
   /** For a call in this process, the user that it acts as. */
   readonly actingUserId: string | undefined;
   /** Who is calling, found once. Rejects if the credentials are bad, and is null if there are none. */

@@ -2,6 +2,8 @@ import { definitionOf, isSchemaOrCheck, type Schema, wrappedBy } from "../../../
 
 // A recursive schema may make new schemas for ever as it is read.
 const MAX_SEARCH_DEPTH = 12;
+// A search that has met fewer schemas than this may go deeper.
+const FEW_SCHEMAS = 500;
 
 /** The first schema in or under `roots` that is `wanted`. `view` chooses what stands for each, such as a pipe's end. */
 export function findSchema(
@@ -11,7 +13,7 @@ export function findSchema(
 ): Schema | undefined {
   const seen = new Set<unknown>();
   let level: unknown[] = [...roots];
-  for (let depth = 0; depth <= MAX_SEARCH_DEPTH; depth++) {
+  for (let depth = 0; level.length > 0 && (depth <= MAX_SEARCH_DEPTH || seen.size < FEW_SCHEMAS); depth++) {
     const next: unknown[] = [];
     for (const part of level.flat()) {
       if (!isSchemaOrCheck(part) || seen.has(part)) continue;
@@ -19,7 +21,8 @@ export function findSchema(
       const schema = view(part as Schema);
       if (wanted(schema)) return schema;
       const def = definitionOf(schema);
-      next.push(wrappedBy(schema), ...Object.values(def.type === "object" ? def.shape : def));
+      const parts = def.type === "object" ? [...Object.values(def.shape), def.catchall] : Object.values(def);
+      next.push(wrappedBy(schema), ...parts);
     }
     level = next;
   }

@@ -1,7 +1,10 @@
 import { z } from "zod";
 import { AppError } from "../../../shared/errors.js";
 import { definitionOf, kindOf, passesAbsence, type Schema, wrappedBy } from "../../../shared/introspect.js";
-import { fieldPath, fromIssues, invalidInput } from "../../../shared/invalid-input.js";
+import { fieldPath, fromIssues, invalidInput, sayRequired } from "../../../shared/invalid-input.js";
+import { withFreshDefaults } from "./fresh-defaults.js";
+import { withDatesAsText } from "./json-values.js";
+import { isOpen } from "./serializable.js";
 
 type Check = (value: unknown) => z.ZodSafeParseResult<unknown> | Promise<z.ZodSafeParseResult<unknown>>;
 
@@ -10,6 +13,7 @@ function checkerFor(schema: z.ZodType): Check {
   const slow: Check = (value) => schema.safeParseAsync(value);
   let check: Check | undefined;
   const compile = (): Check => {
+    withFreshDefaults(schema);
     try {
       const compiled = z.compile(schema, { strict: true });
       return (value) => compiled.safeParse(value);
@@ -56,22 +60,53 @@ export function inputParser(
   const check = checkerFor(schema);
   const emptyIfAbsent = takesObject(schema);
   return async (raw) => {
-    const result = await check(raw === undefined && emptyIfAbsent ? {} : raw);
+    const input = raw === undefined && emptyIfAbsent ? {} : raw;
+    const result = await check(input);
     if (result.success) return result.data;
-    throw invalidInput(fromIssues(result.error.issues));
+    throw invalidInput(fromIssues(result.error.issues.map((issue) => sayRequired(issue, input))));
   };
 }
 
-/** Checks what a handler returned. A mismatch is the server's fault, so the caller gets a plain 500. */
-export function outputParser(path: string, schema: z.ZodType): (value: unknown) => Promise<unknown> {
-  const check = checkerFor(schema);
+/**
+ * Checks what a handler returned. A mismatch is the server's fault, so the caller gets a plain 500. With `tryJson`,
+ * so is a value that the schema lets through and JSON cannot carry.
+ */
+export function outputParser(
+  path: string,
+  schema: z.ZodType,
+  tryJson: boolean,
+): (value: unknown) => Promise<unknown> {
+  let check = checkerFor(schema);
+  let takesDatesAsText = false;
+  let open: boolean | undefined;
   return async (value) => {
-    const result = await check(value);
-    if (result.success) return result.data;
-    throw new Error(
-      `The output of ${path} does not fit its schema: ${invalidInput(fromIssues(result.error.issues)).message}`,
-    );
+    const tookDatesAsText = takesDatesAsText;
+    let result = await check(value);
+    if (!result.success && !tookDatesAsText) {
+      // Only from the first mismatch on, so that other outputs pay nothing for it.
+      takesDatesAsText = true;
+      const lenient = withDatesAsText(schema);
+      if (lenient !== schema) {
+        check = checkerFor(lenient);
+        result = await check(value);
+      }
+    }
+    if (!result.success) {
+      const { message } = invalidInput(fromIssues(result.error.issues));
+      throw new Error(`The output of ${path} does not fit its schema: ${message}`);
+    }
+    open ??= tryJson && isOpen(schema);
+    if (open) assertJson(path, result.data);
+    return result.data;
   };
+}
+
+function assertJson(path: string, output: unknown): void {
+  try {
+    JSON.stringify(output);
+  } catch (cause) {
+    throw new Error(`The output of ${path} holds a value that JSON cannot carry`, { cause });
+  }
 }
 
 function refuseText(text: string, path: readonly PropertyKey[]): void {
@@ -95,11 +130,12 @@ export function assertSafeInput(
   if (typeof input !== "object" || input === null || ArrayBuffer.isView(input)) return;
   if (path.length >= deepest)
     throw new AppError("nesting_too_deep", `The input is nested more than ${deepest} levels deep.`);
-  const keys = Array.isArray(input) ? input.keys() : Object.keys(input);
+  const parts = input instanceof Set ? [...input] : input;
+  const keys = Array.isArray(parts) ? parts.keys() : Object.keys(parts);
   for (const key of keys) {
     if (typeof key === "string" && !anyText) refuseText(key, path);
     path.push(key);
-    assertSafeInput(Reflect.get(input, key), deepest, anyText, path);
+    assertSafeInput(Reflect.get(parts, key), deepest, anyText, path);
     path.pop();
   }
 }

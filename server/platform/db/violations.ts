@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { AppError } from "../../../shared/errors.js";
+import { AppError, coreErrors, type ErrorKind } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
 import type { AnyDb } from "./database.js";
 import { type DatabaseError, isDatabaseError } from "./errors.js";
@@ -27,6 +27,11 @@ const CODES: Readonly<Record<string, Code>> = {
 /** Whether a unique, exclusion, foreign-key or check constraint refused a write. */
 export function isViolation(error: unknown): error is DatabaseError {
   return isDatabaseError(error) && Object.hasOwn(CODES, error.code);
+}
+
+/** The kind of error that `explainViolation` will make of it, which takes no query to tell. */
+export function kindOfViolation({ code }: DatabaseError): ErrorKind {
+  return CODES[code] === "invalid_value" ? coreErrors.validation_failed : coreErrors.conflict;
 }
 
 interface Columns {

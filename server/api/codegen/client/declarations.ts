@@ -18,7 +18,7 @@ import type * as forms from "./runtime/shared/upload-form.js";
 ${SHARED_EXPORTS}export type { FormDataOf } from "./runtime/shared/upload-form.js";
 
 /** A client of this API. It batches calls and looks after the session. */
-export declare function createClient(options: runtime.ClientOptions): Client;
+export declare function createClient(options: runtime.ClientOptions<AppRouter>): Client;
 
 export type Client = trpcClient.TRPCClient<AppRouter>;
 
@@ -31,8 +31,14 @@ export type AppRouter = trpc.TRPCBuiltRouter<
 interface errorShape<Code extends string> {
   message: string;
   code: trpc.TRPC_ERROR_CODE_NUMBER;
-  data: { code: trpc.TRPC_ERROR_CODE_KEY; httpStatus: number; path?: string; problem: runtime.Problem<Code> };
+  data: { code: trpc.TRPC_ERROR_CODE_KEY; httpStatus: number; path?: string; problem: problem<Code> };
 }
+
+type problem<Code extends string> = [Code & keyof errorData] extends [never]
+  ? runtime.Problem<Code>
+  :
+      | runtime.Problem<Exclude<Code, keyof errorData>>
+      | { [Own in Code & keyof errorData]: runtime.Problem<Own> & { data: errorData[Own] } }[Code & keyof errorData];
 
 interface call<Input, Output, Code extends string = never> {
   input: Input;
@@ -42,6 +48,8 @@ interface call<Input, Output, Code extends string = never> {
 }
 
 type stream<Data> = globalThis.AsyncIterable<{ id: string; data: Data }, void, unknown>;
+
+type values<Value> = globalThis.AsyncIterable<Value, void, unknown>;
 
 type resumable<Input> = [Input] extends [undefined]
   ? { lastEventId?: string } | undefined
@@ -105,7 +113,7 @@ function procedureType(
   const types =
     kind === "subscription"
       ? [`resumable<${given}>`, `stream<${output}>`]
-      : [asForm ? `forms.SentOverHttp<${given}>` : given, output];
+      : [asForm ? `forms.SentOverHttp<${given}>` : given, procedure.streams ? `values<${output}>` : output];
   if (errors.length > 0) types.push(codesType(errors));
   return `trpc.${TRPC_TYPES[kind]}<call<${types.join(", ")}>>`;
 }
@@ -166,6 +174,7 @@ export function declarationsOf(contract: Contract, reserved: readonly string[]):
     `type coreErrorCode = ${codesType(codes.filter(([, { core }]) => core).map(([code]) => code))};\n`,
     "/** Every code that a call may fail with. */",
     `export type ErrorCode = ${codesType(codes.map(([code]) => code))};\n`,
+    `type errorData = ${block(codes.flatMap(([code, { data }]) => (data ? `${propertyName(code)}: ${writer.write(data)};` : [])))};\n`,
     `type procedures = ${treeType(tree)};\n`,
     ...definitions.map(({ name, schema }) => alias(name, schema)),
     ...payloads,

@@ -15,7 +15,7 @@ function own<Value>(record: Readonly<Record<string, Value>>, key: string): Value
   return Object.hasOwn(record, key) ? record[key] : undefined;
 }
 
-function sentence(side: Side, { path, change }: SchemaChange): string {
+function sentence(side: Side | "data", { path, change }: SchemaChange): string {
   return `the ${side}${path && ` field ${path.replace(/^\./, "")}`} ${change}`;
 }
 
@@ -56,6 +56,11 @@ function restBreaks(was: Rest | undefined, is: Rest | undefined, keys: readonly 
     .filter((key) => placeOf(was, key) !== placeOf(is, key))
     .map((key) => `${route} now takes ${key} from ${placeOf(is, key)}, not ${placeOf(was, key)}`);
   if (was.status !== is.status) breaks.push(`${route} now answers ${is.status}, not ${was.status}`);
+  for (const status of is.otherStatuses ?? []) {
+    // 304 goes only to a caller that asks for it.
+    if (![304, was.status, ...(was.otherStatuses ?? [])].includes(status))
+      breaks.push(`${route} may now answer ${status}`);
+  }
   if (was.location && !is.location) breaks.push(`${route} no longer gives a Location`);
   return breaks;
 }
@@ -69,6 +74,7 @@ function procedureBreaks(before: Contract, after: Contract): string[] {
     const keys = new Set(shapesOf(was.input?.schema ?? {}, before.definitions).flatMap(namedKeysOf));
     return [
       ...(was.kind === is.kind ? [] : [`it is now a ${is.kind}, not a ${was.kind}`]),
+      ...(!was.streams === !is.streams ? [] : [`it ${is.streams ? "now" : "no longer"} streams its output`]),
       ...accessLost(was.access, is.access, before, after).map((change) => `it ${change}`),
       ...restBreaks(was.rest, is.rest, [...keys]),
       ...inputBreaks(was, is, inputs),
@@ -89,11 +95,14 @@ function routeBreaks(before: Contract, after: Contract): string[] {
 }
 
 function errorBreaks(before: Contract, after: Contract): string[] {
+  const outputs = new SchemaComparison("output", before, after);
   return Object.entries(before.errors).flatMap(([code, was]) => {
-    const { status } = own(after.errors, code) ?? was;
-    return status === was.status
-      ? []
-      : [`${code}: the error now has the status ${status}, not ${was.status}`];
+    const { status, data } = own(after.errors, code) ?? was;
+    return [
+      ...(status === was.status ? [] : [`the error now has the status ${status}, not ${was.status}`]),
+      ...(was.data && !data ? ["the error no longer carries data"] : []),
+      ...(was.data && data ? outputs.compare(was.data, data).map((found) => sentence("data", found)) : []),
+    ].map((change) => `${code}: ${change}`);
   });
 }
 

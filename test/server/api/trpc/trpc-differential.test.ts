@@ -50,6 +50,7 @@ const ours = await startServer(
 const stock = createHTTPServer({
   router: app.router,
   basePath: "/trpc/",
+  allowMethodOverride: true,
   maxBatchSize: MAX_CALLS,
   createContext: ({ req: { headers } }) => ({
     scope: new RequestScope(runtime, { id: "id", ip: null, headers, cookie: () => undefined }, runtime.log),
@@ -196,9 +197,11 @@ const DIFFERENCES: Record<string, { applies(sent: Sent): boolean; check(sent: Se
     async check(sent) {
       expect((await replyOf(stockUrl, sent)).status).toBe(400);
       const [answers] = (await replyOf(ours.url, { ...sent, streamed: false })).body;
-      const fitting = { GET: "query", POST: "mutation" }[sent.method];
+      const fitting = { GET: ["query"], POST: ["query", "mutation"] }[sent.method] ?? [];
       const isWrong = (path: string) =>
-        ["query", "mutation"].some((type) => type !== fitting && hasType({ ...sent, paths: [path] }, type));
+        ["query", "mutation"].some(
+          (type) => !fitting.includes(type) && hasType({ ...sent, paths: [path] }, type),
+        );
       expect(answers.map(({ error }) => error?.data.httpStatus === 405)).toEqual(sent.paths.map(isWrong));
     },
   },
