@@ -15,6 +15,7 @@ import { migrateCommand } from "./migrate/command.js";
 import { openapiCommand } from "./openapi.js";
 import { routesCommand } from "./routes.js";
 import { serveCommand } from "./serve.js";
+import { uploadsCommand } from "./uploads/command.js";
 import { usersCommand } from "./users/command.js";
 
 const { version } = createRequire(import.meta.url)("mortise/package.json") as { version: string };
@@ -34,6 +35,7 @@ const program = new Command("mortise")
   .addCommand(restoreCommand())
   .addCommand(keysCommand())
   .addCommand(usersCommand())
+  .addCommand(uploadsCommand())
   .addCommand(clientCommand())
   .addCommand(contractCommand())
   .addCommand(extractCommand());

@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { json } from "node:stream/consumers";
 import { startPostgres } from "../support/postgres.js";
+import { startS3 } from "../support/s3.js";
 import { cleanUp, MORTISE, scratch, start } from "./harness.js";
 import { lastPeak, MEASURED } from "./peak-memory.js";
 import { addUsers, settingsFor } from "./population.js";
@@ -16,6 +17,7 @@ const MEGABYTE = randomBytes(1024 * 1024);
 const PEER = join(import.meta.dirname, "peers/plain-upload.js");
 
 const postgres = await startPostgres();
+const s3 = await startS3();
 
 function digestOf(size) {
   const hash = createHash("sha256");
@@ -50,6 +52,7 @@ try {
   const table = {};
   for (const [name, args, env] of [
     ["Mortise", MORTISE, mortise],
+    ["Mortise, to S3", MORTISE, { ...mortise, ...s3.env }],
     ["plain Node, streaming", [PEER], target],
   ]) {
     const [small, large] = [await measure(SMALL, args, env, caller), await measure(LARGE, args, env, caller)];
@@ -72,5 +75,6 @@ try {
   );
 } finally {
   await cleanUp();
+  await s3.close();
   postgres.remove();
 }

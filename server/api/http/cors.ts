@@ -8,6 +8,8 @@ const EXPOSED_HEADERS = [
   "www-authenticate",
   "location",
   "content-disposition",
+  "content-range",
+  "accept-ranges",
   "deprecation",
   "sunset",
   "idempotent-replayed",

@@ -1,8 +1,10 @@
 import { AppError } from "../../../shared/errors.js";
 import type { Upload } from "../../../shared/upload.js";
 import type { Context } from "../../kernel/define/module.js";
+import { replyWithFile } from "./download.js";
 import { removeReleased } from "./orphans.js";
-import { lazyStream, ReceivedFile, readStored } from "./received-file.js";
+import { lockRoom } from "./quota.js";
+import { ReceivedFile } from "./received-file.js";
 import { storageService } from "./storage-service.js";
 import type { UploadsDb } from "./table.js";
 
@@ -29,14 +31,16 @@ export async function keepUpload(
     throw new Error("keepUpload takes a file that came in an upload() field.");
   const db = ctx.db as UploadsDb;
   const { name, type, size, sha256 } = file;
+  const room = await lockRoom(ctx, ownerId, size);
   const id = file.claim();
   // One statement, so that even outside a transaction the bytes always have one of the two rows.
-  await db
+  const kept = await db
     .with("held", (query) =>
       query
         .deleteFrom("mortise_loose_uploads")
         .where("id", "=", id)
         .where("heldUntil", "is not", null)
+        .where((eb) => room?.fits ?? eb.lit(true))
         .returning("id"),
     )
     .insertInto("mortise_uploads")
@@ -50,8 +54,10 @@ export async function keepUpload(
         ]),
     )
     .returning("id")
-    .executeTakeFirstOrThrow(() => new Error("This file is kept already, or its request has ended."));
-  return { id, name, type, size, sha256 };
+    .executeTakeFirst();
+  if (kept) return { id, name, type, size, sha256 };
+  await room?.assertFits();
+  throw new Error("This file is kept already, or its request has ended.");
 }
 
 /** Removes the bytes of deleted files once the mutation has committed. What that misses, the sweep takes. */
@@ -65,31 +71,22 @@ export async function deleteUpload(ctx: UploadContext, id: string): Promise<void
   removeAfterCommit(ctx, [id]);
 }
 
-/** A reply with a kept file, which a browser saves and never runs. Check first that the caller may have it. */
-export async function downloadUpload(ctx: UploadContext, id: string): Promise<Response> {
+/**
+ * A reply with a kept file, which a browser saves and never runs. It honours the request's `Range`, or redirects to
+ * a signed URL if storage gives one. Check first that the caller may have it.
+ */
+export async function downloadUpload(
+  ctx: UploadContext & Partial<Pick<Context, "request">>,
+  id: string,
+): Promise<Response> {
   const find = () =>
     (ctx.directDb as UploadsDb)
       .selectFrom("mortise_uploads")
       .selectAll()
       .where("id", "=", id)
       .executeTakeFirstOrThrow(() => new AppError("not_found", "There is no such file."));
-  const { name, type, size, sha256 } = await find();
-  const storage = await ctx.use(storageService);
-  const { default: contentDisposition } = await import("content-disposition");
-  // The body opens its own stream, so that a reply which is never sent holds none. This one is only to learn,
-  // while the status can still say so, that the file was deleted meanwhile or that its bytes are lost.
-  const probe = await readStored(storage, id).catch((error) => find().then(() => Promise.reject(error)));
-  probe.destroy();
-  return new Response(
-    lazyStream(() => readStored(storage, id)),
-    {
-      headers: {
-        "content-type": type,
-        "content-length": size,
-        "content-disposition": contentDisposition(name, { fallback: name.replace(/[^ -~]/gu, "_") }),
-        "content-security-policy": "sandbox; default-src 'none'; frame-ancestors 'none'",
-        etag: `"${sha256}"`,
-      },
-    },
-  );
+  const file = await find();
+  const reply = replyWithFile(await ctx.use(storageService), file, ctx.request?.headers ?? {});
+  // Bytes that are gone because the file was deleted meanwhile are a 404.
+  return reply.catch((error) => find().then(() => Promise.reject(error)));
 }

@@ -3,6 +3,7 @@ import type { InternalModule } from "../../kernel/define/stages.js";
 import { scheduledJob } from "../jobs/job.js";
 import { removeAfterCommit } from "./kept.js";
 import { sweepOrphans } from "./orphans.js";
+import { uploadErrors } from "./quota.js";
 import { UploadReceiver } from "./receiver.js";
 import { uploadSettings } from "./settings.js";
 import { storageService } from "./storage-service.js";
@@ -20,6 +21,7 @@ export const uploadsModule = {
   name: "mortise:uploads",
   migrations: uploadMigrations,
   settings: uploadSettings,
+  errors: uploadErrors,
   jobs: [sweep],
   fileSink: (scope) => new UploadReceiver(scope),
   hooks: { userDeleting: (ctx: Context) => removeAfterCommit(ctx) },

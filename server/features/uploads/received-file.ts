@@ -1,13 +1,25 @@
-import type { Readable } from "node:stream";
+import { Readable } from "node:stream";
 import { arrayBuffer, text } from "node:stream/consumers";
 import type { Upload } from "../../../shared/upload.js";
-import type { UploadStorage } from "../../platform/storage/storage.js";
+import type { ByteRange, UploadStorage } from "../../platform/storage/storage.js";
+
+async function* slice(content: Readable, { start, end }: ByteRange): AsyncGenerator<Uint8Array> {
+  let position = 0;
+  for await (const chunk of content as AsyncIterable<Uint8Array>) {
+    if (position + chunk.length > start)
+      yield chunk.subarray(Math.max(0, start - position), end + 1 - position);
+    position += chunk.length;
+    if (position > end) return;
+  }
+}
 
 /** Opens bytes that must be there. */
-export async function readStored(storage: UploadStorage, id: string): Promise<Readable> {
-  const content = await storage.read(id);
-  if (content) return content;
-  throw new Error(`The bytes of the file ${id} are not in storage. All instances must share UPLOADS__DIR.`);
+export async function readStored(storage: UploadStorage, id: string, range?: ByteRange): Promise<Readable> {
+  const content = await (range && storage.readRange ? storage.readRange(id, range) : storage.read(id));
+  if (content) return range && !storage.readRange ? Readable.from(slice(content, range)) : content;
+  throw new Error(
+    `The bytes of the file ${id} are not in storage. All instances must share UPLOADS__DIR, or one bucket.`,
+  );
 }
 
 /** A web stream that opens nothing until it is read, and reads no further ahead than its reader. */

@@ -3,30 +3,19 @@ import { appendFile, mkdtemp, open, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import type { UploadsDb, UploadTables } from "../../../features/uploads/table.js";
+import { digestOf, type KeptFile, keptFiles } from "../../../features/uploads/inventory.js";
+import type { UploadsDb } from "../../../features/uploads/table.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import type { UploadStorage } from "../../../platform/storage/storage.js";
 import type { Entry } from "./format.js";
 
-type Kept = Pick<UploadTables["mortise_uploads"], "id" | "size" | "sha256">;
-
-const FILES_AT_ONCE = 1000;
-
-async function digestOf(storage: UploadStorage, id: string): Promise<string | undefined> {
-  const content = await storage.read(id);
-  if (!content) return undefined;
-  const hash = createHash("sha256");
-  for await (const chunk of content) hash.update(chunk);
-  return hash.digest("hex");
-}
-
 async function* checkedContent(
   storage: UploadStorage,
-  { id, size, sha256 }: Kept,
+  { id, size, sha256 }: KeptFile,
 ): AsyncGenerator<Uint8Array> {
   const lost = (how: string): StartupError =>
     new StartupError(
-      `The uploaded file ${id} ${how}. Check UPLOADS__DIR and DATA_DIR, or go without it: --skip-lost-files.`,
+      `The uploaded file ${id} ${how}. Check DATA_DIR and the UPLOADS__ settings, or go without it: --skip-lost-files.`,
     );
   const content = await storage.read(id);
   if (!content) throw lost("is not in storage");
@@ -47,22 +36,11 @@ export async function* readFiles(
   storage: UploadStorage,
   onLost?: (id: string) => void,
 ): AsyncGenerator<Entry> {
-  const all = db
-    .selectFrom("mortise_uploads")
-    .select(["id", "size", "sha256"])
-    .orderBy("id")
-    .limit(FILES_AT_ONCE);
-  for (
-    let page = await all.execute();
-    page.length > 0;
-    page = await all.where("id", ">", (page.at(-1) as Kept).id).execute()
-  ) {
-    for (const file of page) {
-      // An entry that has begun cannot be taken back, so leaving a file out takes a reading beforehand.
-      if (onLost && (await digestOf(storage, file.id)) !== file.sha256) onLost(file.id);
-      else
-        yield { name: `uploads/${file.id}`, size: Number(file.size), content: checkedContent(storage, file) };
-    }
+  for await (const file of keptFiles(db)) {
+    // An entry that has begun cannot be taken back, so leaving a file out takes a reading beforehand.
+    if (onLost && (await digestOf(storage, file.id)) !== file.sha256) onLost(file.id);
+    else
+      yield { name: `uploads/${file.id}`, size: Number(file.size), content: checkedContent(storage, file) };
   }
 }
 
