@@ -1,4 +1,5 @@
 import { Readable } from "node:stream";
+import { AwsV4Signer } from "aws4fetch";
 import { S3mini, type UploadPart } from "s3mini";
 import { type RetryPolicy, retryingFetch, S3Refusal, storageUnavailable } from "./s3-fetch.js";
 import type { ByteRange, UploadStorage } from "./storage.js";
@@ -140,10 +141,23 @@ export function s3Storage(options: S3Options): Required<UploadStorage> {
     remove: async (key) => void (await client.deleteObject(prefix + key).catch(unlessMissing)),
     async signedUrl(key, { type, disposition }) {
       if (signedUrlTtl === undefined) return undefined;
-      return client.getPresignedUrl("GET", prefix + key, signedUrlTtl, {
+      const query = Object.entries({
+        "X-Amz-Expires": signedUrlTtl,
         "response-content-type": type,
         "response-content-disposition": disposition,
+      }).map(([name, value]) => `${name}=${encodeURIComponent(value)}`);
+      const url = `${bucketUrl(options)}/${prefix}${key}?${query.join("&")}`;
+      // Not s3mini's own, whose signature is wrong for a query with any of !'()*, as many file names give.
+      const signer = new AwsV4Signer({
+        url,
+        accessKeyId,
+        secretAccessKey,
+        region,
+        service: "s3",
+        signQuery: true,
       });
+      // Servers differ on whether a "+" is a space.
+      return (await signer.sign()).url.href.replaceAll("+", "%20");
     },
   };
 }

@@ -1,4 +1,4 @@
-import { createHash, randomBytes, randomUUID } from "node:crypto";
+import { createHash, createHmac, randomBytes, randomUUID } from "node:crypto";
 import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
@@ -135,6 +135,28 @@ describe("a bucket", () => {
     expect(content.readableLength).toBeLessThan(8 * MIB);
     content.destroy();
     await expect.poll(() => isClosed, { timeout: 10_000 }).toBe(true);
+  });
+
+  // The test server checks no signature, so this follows AWS's description of one.
+  test("signs a URL as S3 checks it, whatever the file's name", async () => {
+    const bucket = await bucketWith({ UPLOADS__S3__SIGNED_URL_TTL: "60" });
+    const disposition = `attachment; filename="a+b (1)!.txt"; filename*=UTF-8''%C3%A9.txt`;
+    const url = new URL(await bucket.signedUrl("key", { type: "text/plain", disposition }));
+    const { "X-Amz-Signature": signature, ...query } = Object.fromEntries(url.searchParams);
+    const encode = (text: string) =>
+      text.replace(/[^\w.~-]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`);
+    const pairs = Object.entries(query).map(([name, value]) => `${name}=${encode(value)}`);
+    const request = `GET\n/files/key\n${pairs.sort().join("&")}\nhost:${url.host}\n\nhost\nUNSIGNED-PAYLOAD`;
+    const scope = query["X-Amz-Credential"].split("/").slice(1);
+    const signed = ["AWS4-HMAC-SHA256", query["X-Amz-Date"], scope.join("/"), digest(Buffer.from(request))];
+    const expected = [...scope, signed.join("\n")].reduce(
+      (key, text) => createHmac("sha256", key).update(text).digest(),
+      Buffer.from("AWS4S3RVER"),
+    );
+    expect([signature, query["response-content-disposition"]]).toEqual([
+      expected.toString("hex"),
+      disposition,
+    ]);
   });
 
   test.each([
