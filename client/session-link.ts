@@ -16,6 +16,8 @@ type Next = Parameters<OperationLink<AnyTRPCRouter>>[0]["next"];
 const GIVES_TOKENS = new Set(["auth.token", "auth.outside.token", "auth.refresh"]);
 // After auth.login the cookie is the credential, and a leftover token would win over it.
 const ENDS_TOKENS = new Set(["auth.logout", "auth.login", "auth.outside.login", "account.delete"]);
+// These have an answer for someone whose session has ended, so they are repeated without its token.
+const WORK_SIGNED_OUT = new Set(["auth.status", "auth.logout"]);
 // The first repeat may only pick up a token that another tab stored, and that may have expired too.
 const MAX_REPEATS = 2;
 
@@ -76,6 +78,10 @@ export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
     return refreshing;
   }
 
+  /** A refused access token is dead only if its refresh token is refused too, which empties the store. */
+  const dropIfDead = (refused: string, next: Next): Promise<void> =>
+    refreshOnce(refused, next).catch(() => {});
+
   async function send(op: Operation, next: Next): Promise<Envelope> {
     for (let repeats = 0; ; repeats++) {
       const accessToken = await currentToken();
@@ -83,11 +89,22 @@ export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
         const envelope = await observableToPromise(next({ ...op, context: { ...op.context, accessToken } }));
         if (GIVES_TOKENS.has(op.path)) await store.set(tokensIn(envelope));
         if (ENDS_TOKENS.has(op.path)) await store.set(null);
+        if (op.path === "auth.status" && accessToken && Object(envelope.result.data).user === null)
+          await dropIfDead(accessToken, next);
         return envelope;
       } catch (error) {
-        if (problemOf(error)?.code !== "token_expired" || !accessToken || repeats === MAX_REPEATS)
-          throw error;
-        await refreshOnce(accessToken, next);
+        const code = problemOf(error)?.code;
+        if (op.path === "auth.logout" && code === "unauthenticated") return { result: { data: undefined } };
+        if (!accessToken || repeats === MAX_REPEATS) throw error;
+        const worksSignedOut = WORK_SIGNED_OUT.has(op.path);
+        if (code === "token_expired") {
+          await refreshOnce(accessToken, next).catch((refusal) => {
+            if (!worksSignedOut || problemOf(refusal)?.status !== 401) throw refusal;
+          });
+          continue;
+        }
+        if (code === "invalid_token") await dropIfDead(accessToken, next);
+        if (code !== "invalid_token" || !worksSignedOut) throw error;
       }
     }
   }

@@ -54,7 +54,7 @@ function Content(): ReactNode {
   const { data: status, error, refetch } = useQuery(api.auth.status.queryOptions());
   if (!status) return <Starting error={error} refetch={refetch} />;
   const { user } = status;
-  if (!user) return <Stranger mayRegister={status.registration === "open"} />;
+  if (!user) return <Stranger mayRegister={status.registration === "open" && status.passwords} />;
   return (
     <SessionContext value={{ ...status, user }}>
       <SignedIn key={user.id} />

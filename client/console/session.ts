@@ -1,5 +1,6 @@
 import { hashKey } from "@tanstack/react-query";
 import { createContext, use } from "react";
+import { z } from "zod";
 import { api, type Outputs, queryClient } from "./api.js";
 
 type Status = Outputs["auth"]["status"];
@@ -11,6 +12,17 @@ export const SessionContext = createContext<Session | null>(null);
 /** The signed-in user and what they may do. For pages inside the shell. */
 export function useSession(): Session {
   return use(SessionContext) as Session;
+}
+
+/** What the server asks of accounts. The app has fetched it before it shows any page. */
+export function accountRules(): Pick<Status, "passwords" | "passwordMinLength" | "requireUsername"> {
+  return queryClient.getQueryData(api.auth.status.queryKey()) as Status;
+}
+
+/** A new password, of the least length that this server takes. */
+export function newPasswordSchema(): z.ZodString {
+  const least = accountRules().passwordMinLength;
+  return z.string().min(least, `Must be at least ${least} characters`);
 }
 
 /** Asks who is signed in now, and nothing else: after a sign-out, the page's other calls would be refused. */

@@ -10,7 +10,7 @@ import { switchTheme } from "./theme.js";
 import { Boundary } from "./ui/boundary.js";
 import { Icon, IconButton } from "./ui/icon.js";
 import { Page } from "./ui/page.js";
-import { Empty, Loading } from "./ui/states.js";
+import { Empty, Loading, Notice } from "./ui/states.js";
 import { toast } from "./ui/toasts.js";
 
 /** Addresses that mean nothing once the user is signed in. */
@@ -123,6 +123,11 @@ export function Shell({ contract }: { contract: Contract }): ReactNode {
         <Who onSignOut={() => signOut.mutate()} />
       </header>
       <main ref={main} tabIndex={-1}>
+        {session.mustEnrolSecondFactor && (
+          <Notice tone="bad">
+            Your role needs a second factor. <a href="#/account/security">Set one up</a> to go on.
+          </Notice>
+        )}
         {/* The page goes first: whatever it fetched by itself from now on would be refused, and shown as a failure. */}
         <Boundary key={current?.path}>{signOut.isPending ? <Loading /> : <Content />}</Boundary>
       </main>

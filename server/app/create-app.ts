@@ -150,7 +150,7 @@ export function createApp<
   ErrorBody extends z.ZodType = z.ZodType,
 >(
   options: AppParts<Omitted, ErrorBody> &
-    AccountOptions<StoredProfile<ProfileShapeOf<NoInfer<M>>>> & { modules: readonly M[] },
+    AccountOptions<NoInfer<StoredProfile<ProfileShapeOf<M>>>> & { modules: readonly M[] },
 ): App<WithOmitted<M, NoInfer<Omitted>>> {
   return appOf(options);
 }

@@ -79,8 +79,17 @@ export class Runtime implements CallRuntime {
   /** Reads the settings and opens the database, which it leaves as it is. */
   static async connect(app: AssembledApp, settingsSchema: z.ZodType, options: OpenOptions): Promise<Runtime> {
     const { env, envFile, prefix, settings: overrides } = options;
-    const settings = loadSettings(settingsSchema, { env, envFile, prefix, overrides }) as CoreSettings;
+    const warnings: string[] = [];
+    const onWarning = (warning: string): number => warnings.push(warning);
+    const settings = loadSettings(settingsSchema, {
+      env,
+      envFile,
+      prefix,
+      overrides,
+      onWarning,
+    }) as CoreSettings;
     const log = await createLogger(settings.logLevel, options.logTo);
+    for (const warning of warnings) log.warn(warning);
     const vault = vaultFor(settings);
     const statements = new Statements(options.onQuery);
     if (settings.database.logQueries) statements.observe(statementLogger(log));

@@ -1,7 +1,7 @@
 import { accountSchemas } from "mortise/shared";
 import type { ReactNode } from "react";
 import { client } from "../api.js";
-import { reloadSession, useSession } from "../session.js";
+import { newPasswordSchema, reloadSession, useSession } from "../session.js";
 import { NewPasswordField } from "../ui/field.js";
 import { Form } from "../ui/form.js";
 import { Card } from "../ui/page.js";
@@ -11,28 +11,30 @@ import { Identities } from "./identities.js";
 import { SecondFactor } from "./second-factor.js";
 
 export function Security(): ReactNode {
-  const { hasPassword, user } = useSession();
+  const { hasPassword, passwords, user } = useSession();
   return (
     <>
-      <Card title="Password" about="A new password signs out your other sessions.">
-        <Form
-          schema={accountSchemas.changePassword}
-          submit={hasPassword ? "Change password" : "Set password"}
-          reset
-          onSubmit={async (input) => {
-            await client.account.changePassword.mutate(input);
-            await reloadSession();
-            toast("Password saved");
-          }}
-        >
-          {/* Tells a password manager whose password this is. */}
-          <input hidden readOnly autoComplete="username" value={user.email} />
-          <div className="pair">
-            <CurrentPassword name="currentPassword" />
-            <NewPasswordField name="newPassword" label="New password" />
-          </div>
-        </Form>
-      </Card>
+      {passwords && (
+        <Card title="Password" about="A new password signs out your other sessions.">
+          <Form
+            schema={accountSchemas.changePassword.extend({ newPassword: newPasswordSchema() })}
+            submit={hasPassword ? "Change password" : "Set password"}
+            reset
+            onSubmit={async (input) => {
+              await client.account.changePassword.mutate(input);
+              await reloadSession();
+              toast("Password saved");
+            }}
+          >
+            {/* Tells a password manager whose password this is. */}
+            <input hidden readOnly autoComplete="username" value={user.email} />
+            <div className="pair">
+              <CurrentPassword name="currentPassword" />
+              <NewPasswordField name="newPassword" label="New password" />
+            </div>
+          </Form>
+        </Card>
+      )}
       <SecondFactor />
       <Identities />
     </>

@@ -3,7 +3,7 @@ import { accountSchemas } from "mortise/shared";
 import { type ReactNode, useState } from "react";
 import type { z } from "zod";
 import { client } from "../api.js";
-import { reloadSession } from "../session.js";
+import { accountRules, newPasswordSchema, reloadSession } from "../session.js";
 import { Field, NewPasswordField } from "../ui/field.js";
 import { Form } from "../ui/form.js";
 import { Entrance } from "./entrance.js";
@@ -39,9 +39,14 @@ export function Register(): ReactNode {
   );
   return (
     <Entrance title="Create an account" below={signIn}>
-      <Form schema={accountSchemas.register} submit="Create account" onSubmit={register}>
+      <Form
+        schema={accountSchemas.register.extend({ password: newPasswordSchema() })}
+        submit="Create account"
+        onSubmit={register}
+      >
         <Field name="name" label="Name (optional)" empty="omit" autoComplete="name" autoFocus />
         <Field name="email" label="Email" type="email" autoComplete="username" />
+        {accountRules().requireUsername && <Field name="username" label="Username" autoCapitalize="none" />}
         <NewPasswordField name="password" label="Password" />
       </Form>
       <Providers comeBackTo="/" />

@@ -3,7 +3,7 @@ import { problemOf } from "mortise/client";
 import { accountSchemas } from "mortise/shared";
 import { type ReactNode, useEffect, useState } from "react";
 import { api, client, messageOf } from "../api.js";
-import { reloadSession } from "../session.js";
+import { accountRules, reloadSession } from "../session.js";
 import { CodeField, Field } from "../ui/field.js";
 import { Form } from "../ui/form.js";
 import { Loading, Notice } from "../ui/states.js";
@@ -23,7 +23,7 @@ export function Providers({ comeBackTo }: { comeBackTo?: string }): ReactNode {
   if (providers.length === 0) return null;
   return (
     <div className="providers">
-      <p className="note">or</p>
+      {accountRules().passwords && <p className="note">or</p>}
       {providers.map(({ name, label }) => (
         <button
           key={name}
@@ -97,27 +97,29 @@ export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
         <Notice tone="bad">Your session ended, so nothing was linked. Sign in, and link it again.</Notice>
       )}
       {outside.error && <Notice tone="bad">{messageOf(outside.error)}</Notice>}
-      <Form
-        schema={accountSchemas.signIn}
-        submit="Sign in"
-        onSubmit={(input) => signIn((code) => client.auth.login.mutate({ ...input, code }))}
-      >
-        <Field
-          name="identifier"
-          label="Email or username"
-          autoComplete="username"
-          autoCapitalize="none"
-          autoFocus
-        />
-        <Field name="password" label="Password" type="password" autoComplete="current-password" />
-        <p className="note">
-          {unverified ? (
-            <a href="#/verify">Send the verification link again</a>
-          ) : (
-            <a href="#/forgot">Forgot your password?</a>
-          )}
-        </p>
-      </Form>
+      {accountRules().passwords && (
+        <Form
+          schema={accountSchemas.signIn}
+          submit="Sign in"
+          onSubmit={(input) => signIn((code) => client.auth.login.mutate({ ...input, code }))}
+        >
+          <Field
+            name="identifier"
+            label="Email or username"
+            autoComplete="username"
+            autoCapitalize="none"
+            autoFocus
+          />
+          <Field name="password" label="Password" type="password" autoComplete="current-password" />
+          <p className="note">
+            {unverified ? (
+              <a href="#/verify">Send the verification link again</a>
+            ) : (
+              <a href="#/forgot">Forgot your password?</a>
+            )}
+          </p>
+        </Form>
+      )}
       <Providers />
     </Entrance>
   );

@@ -1,4 +1,5 @@
 import { type ComponentProps, type ReactNode, use, useId } from "react";
+import { accountRules } from "../session.js";
 import { concerns, MistakesContext } from "./form.js";
 
 interface FieldProps {
@@ -82,7 +83,12 @@ export function SelectField({
 
 export function NewPasswordField({ name, label }: Pick<FieldProps, "name" | "label">): ReactNode {
   return (
-    <Field {...{ name, label }} type="password" autoComplete="new-password" hint="At least 12 characters." />
+    <Field
+      {...{ name, label }}
+      type="password"
+      autoComplete="new-password"
+      hint={`At least ${accountRules().passwordMinLength} characters.`}
+    />
   );
 }
 

@@ -1,5 +1,6 @@
 // A sign-in ends with two secrets: the verifier, which only its starter has, and the ticket, which only the
 // browser that came back from the provider has. That ties it to one browser with no cookie, so on any site.
+
 import type { z } from "zod";
 import type { outsideSchemas } from "../../../shared/api/oidc.js";
 import { AppError } from "../../../shared/errors.js";
@@ -12,6 +13,7 @@ import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { after } from "../../platform/time.js";
 import type { AuthContext } from "../store/context.js";
 import { oidcErrors } from "./errors.js";
+import { explainFailure } from "./failures.js";
 import { type Checks, providers } from "./providers.js";
 import type { OidcSettings } from "./settings.js";
 import { oidcDb, type Profile } from "./tables.js";
@@ -39,6 +41,10 @@ function checksOf({ vault, publicUrl }: AuthContext, provider: string, state: st
   };
 }
 
+function logFailure({ log }: AuthContext, provider: string, err: unknown): undefined {
+  log.warn({ err, provider }, `Signing in with ${provider} failed. ${explainFailure(provider, err)}`);
+}
+
 export async function startFlow(
   ctx: AuthContext,
   input: z.output<typeof outsideSchemas.start>,
@@ -55,7 +61,10 @@ export async function startFlow(
       { path: "returnTo", code: "invalid_value", message: "Must be one of OUTSIDE__RETURN_URLS" },
     ]);
   const [state, verifier] = [newSecret(), newSecret()];
-  const url = await provider.authorizationUrl(checksOf(ctx, provider.name, state));
+  const url = await provider.authorizationUrl(checksOf(ctx, provider.name, state)).catch((error) => {
+    logFailure(ctx, provider.name, error.cause ?? error);
+    throw error;
+  });
   await oidcDb(ctx.db)
     .insertInto("auth_outside_flows")
     .values({
@@ -90,9 +99,9 @@ export async function receiveAnswer(
   // A fragment reaches no server's log and no Referer.
   const back = (fragment: string): Response => Response.redirect(`${flow.returnTo}#${fragment}`, 303);
   if (answer.get("error") === "access_denied") return back("error=access_denied");
-  const profile = await provider.profile(answer, checksOf(ctx, name, state)).catch((err) => {
-    ctx.log.warn({ err, provider: name, oauthError: err?.error }, "A provider's answer was refused");
-  });
+  const profile = await provider
+    .profile(answer, checksOf(ctx, name, state))
+    .catch((error) => logFailure(ctx, name, error));
   if (!profile) return back("error=provider_error");
   const ticket = newSecret();
   await flows

@@ -1,10 +1,11 @@
 import type * as OpenId from "openid-client";
 import { z } from "zod";
-import { accountSchemas, email } from "../../../shared/api/accounts.js";
+import { accountSchemas } from "../../../shared/api/accounts.js";
 import { AppError } from "../../../shared/errors.js";
 import type { AppContext } from "../../kernel/define/app-model.js";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
+import { addressOf, type Claims, verdictOf } from "./claims.js";
 import { oidcErrors } from "./errors.js";
 import { type OidcSettings, PRESETS, type ProviderSettings } from "./settings.js";
 import type { Profile } from "./tables.js";
@@ -19,8 +20,6 @@ export interface Checks {
   nonce: string;
   codeVerifier: string;
 }
-
-type Claims = { sub: string } & Record<string, unknown>;
 
 const githubUser = z.object({ id: z.int(), name: z.unknown() });
 const githubEmails = z.array(z.object({ email: z.string(), primary: z.boolean(), verified: z.boolean() }));
@@ -70,19 +69,24 @@ export class Provider {
     let claims = this.#isGitHub
       ? await this.#githubClaims(config, tokens.access_token)
       : (tokens.claims() as Claims);
-    if (claims.email === undefined && config.serverMetadata().userinfo_endpoint)
-      claims = await client.fetchUserInfo(config, tokens.access_token, claims.sub);
+    if (config.serverMetadata().userinfo_endpoint) {
+      const userInfo = (): Promise<Claims> => client.fetchUserInfo(config, tokens.access_token, claims.sub);
+      if (claims.email === undefined) claims = await userInfo();
+      else if (verdictOf(claims) === undefined) {
+        // Okta says only there whether the address is verified. With no answer, it is not.
+        const more = await userInfo().catch(() => undefined);
+        if (more?.email === claims.email) claims = { ...claims, ...more };
+      }
+    }
 
-    const address = email.safeParse(claims.email).data ?? null;
+    const address = addressOf(claims);
     // Google checked any other address once, and would not know if it has changed hands since.
     const vouches = this.name !== "google" || Boolean(claims.hd) || Boolean(address?.endsWith("@gmail.com"));
-    // Folding a letter such as the Kelvin sign would turn the verified address into someone else's.
-    const ascii = /^[!-~]+$/.test(String(claims.email));
     return {
       issuer: this.issuer,
       subject: claims.sub,
-      email: ascii ? address : null,
-      emailVerified: this.#settings.trustEmail && vouches && claims.email_verified === true,
+      email: address,
+      emailVerified: this.#settings.trustEmail && vouches && verdictOf(claims) === true,
       name: accountSchemas.register.shape.name.safeParse(claims.name).data ?? null,
     };
   }

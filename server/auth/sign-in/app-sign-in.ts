@@ -1,6 +1,7 @@
 // Signing in from an app's own code. A user passes the gate once in a call, whichever of these comes first.
+
 import { z } from "zod";
-import { accountSchemas, secondFactorCode } from "../../../shared/api/accounts.js";
+import { accountSchemas, email, secondFactorCode } from "../../../shared/api/accounts.js";
 import { refuseForeignOrigin } from "../../api/http/csrf.js";
 import type { AnyCallContext, ProfileIn } from "../../kernel/define/app-model.js";
 import type { User } from "../../kernel/identity/user.js";
@@ -8,6 +9,7 @@ import { checkArgument } from "../store/check-argument.js";
 import type { AuthContext } from "../store/context.js";
 import { scopeSchemas } from "../store/scopes.js";
 import { startTokenSession, type TokenPair } from "../tokens/token-pairs.js";
+import { markVerified } from "../users/ownership.js";
 import { holdCaller } from "../users/reauthenticate.js";
 import { lockUser } from "../users/users.js";
 import { authorizeSignIn, checkCredentials, startCookieSession } from "./sign-in.js";
@@ -18,18 +20,30 @@ const admitted = new WeakMap<object, string>();
 interface SignInOptions {
   /** For a user with a second factor, unless `checkPassword` has taken it or they are the caller. */
   code?: string | undefined;
+  /**
+   * An address that the user has just shown to be theirs, as by a link of the app's own. If it is the account's, it
+   * is verified, and whatever someone else may have set up under it stops working.
+   */
+  provenEmail?: string | undefined;
 }
 
 async function admit(ctx: AuthContext, userId: string, options: SignInOptions): Promise<User> {
-  const schema = z.object({ userId: z.guid(), code: secondFactorCode.optional() });
-  const { code } = await checkArgument(ctx, schema, { userId, code: options.code });
+  const schema = z.object({
+    userId: z.guid(),
+    code: secondFactorCode.optional(),
+    provenEmail: email.optional(),
+  });
+  const given = { userId, code: options.code, provenEmail: options.provenEmail };
+  const { code, provenEmail: mailbox } = await checkArgument(ctx, schema, given);
   const passed = admitted.get(ctx.reply) === userId ? await lockUser(ctx.db, userId) : undefined;
-  if (passed?.active) return passed;
   const isCaller = ctx.caller?.user.id === userId && ctx.caller.sessionId !== null && !ctx.caller.scopes;
-  if (isCaller) await holdCaller(ctx);
-  const user = await authorizeSignIn(ctx, userId, { method: "app", code, isMultiFactor: isCaller });
+  if (isCaller && !passed) await holdCaller(ctx);
+  // Someone who has shown the password or holds a session did set the account up, so there is nothing to claim.
+  const isHolder = isCaller || Boolean(passed);
+  const proof = { method: "app", code, mailbox: isHolder ? undefined : mailbox, isMultiFactor: isCaller };
+  const user = passed?.active ? passed : await authorizeSignIn(ctx, userId, proof);
   admitted.set(ctx.reply, userId);
-  return user;
+  return isHolder && mailbox === user.email ? markVerified(ctx, user, true) : user;
 }
 
 /**
@@ -42,7 +56,7 @@ async function admit(ctx: AuthContext, userId: string, options: SignInOptions): 
  */
 export async function checkPassword<Ctx extends AnyCallContext>(
   ctx: Ctx,
-  credentials: { identifier: string; password: string } & SignInOptions,
+  credentials: { identifier: string; password: string } & Pick<SignInOptions, "code">,
 ): Promise<User<ProfileIn<Ctx>>> {
   const user = await checkCredentials(ctx, await checkArgument(ctx, accountSchemas.signIn, credentials));
   admitted.set(ctx.reply, user.id);

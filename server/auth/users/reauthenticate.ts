@@ -30,7 +30,7 @@ async function requireRecentSignIn(ctx: AuthContext): Promise<void> {
   );
 }
 
-export function wrongPassword(path: string): AppError {
+function wrongPassword(path: string): AppError {
   const errors = [{ path, code: "wrong_password", message: "The password is wrong" }];
   return new AppError("wrong_password", "The password is wrong.", { errors });
 }

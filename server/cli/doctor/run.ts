@@ -1,10 +1,12 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { redirectBase } from "../../api/http/security-headers.js";
+import { checkAuthSettings } from "../../auth/check-settings.js";
 import type { MailSettings } from "../../features/mail/settings.js";
 import { loadSettings } from "../../platform/config/load-settings.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { loadApp } from "../load-app.js";
+import { diagnoseAccounts } from "./accounts.js";
 import { checkDatabase } from "./database.js";
 import { type Finding, type Level, those } from "./finding.js";
 import { diagnoseSettings } from "./settings.js";
@@ -25,8 +27,11 @@ function isWritable(folder: string): boolean {
 /** Prints what it finds. Settings that are not valid end it, with the list that a start would give. */
 export async function examine(options: { app?: string; strict?: boolean }): Promise<void> {
   const app = await loadApp(options.app);
-  const settings = loadSettings(app.settingsSchema) as CoreSettings & MailSettings;
+  const misnamed: Finding[] = [];
+  const onWarning = (warning: string): number => misnamed.push(["unsafe", warning]);
+  const settings = loadSettings(app.settingsSchema, { onWarning }) as CoreSettings & MailSettings;
   redirectBase(settings);
+  checkAuthSettings(settings, app.roles);
   const dataDir = resolve(settings.dataDir);
   const needsFolder = !settings.databaseUrl || !settings.secretKey;
   const envMode = statSync(".env", { throwIfNoEntry: false })?.mode ?? 0;
@@ -40,7 +45,9 @@ export async function examine(options: { app?: string; strict?: boolean }): Prom
         "Every user of this machine can open .env. Run: chmod 600 .env",
       ],
     ]),
+    ...misnamed,
     ...diagnoseSettings(settings),
+    ...diagnoseAccounts(settings),
     ...(await checkDatabase(app, settings)),
   ];
   const at = (wanted: Level): Finding[] => findings.filter(([level]) => level === wanted);

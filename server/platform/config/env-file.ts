@@ -2,9 +2,17 @@
 // A setting that is misread in silence is worse than one refused, so the format is read here.
 import { readFileSync } from "node:fs";
 
+/** A value as it is written, with its escapes and references. */
+export interface EnvValue {
+  text: string;
+  /** The quote that it was written in, or the empty string. */
+  quote: string;
+  line: number;
+}
+
 export interface EnvFile {
   /** By upper-cased name. The last of two lines with one name wins. */
-  variables: Map<string, string>;
+  variables: Map<string, EnvValue>;
   /** What could not be read. A message never quotes the file. */
   faults: { line?: number; variable?: string; message: string }[];
 }
@@ -17,7 +25,6 @@ const QUOTED: Record<string, RegExp> = {
   "'": /^'([^']*)'(.*)$/s,
   "`": /^`([^`]*)`(.*)$/s,
 };
-const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t", '"': '"', "\\": "\\", $: "$" };
 
 /** Reads a `.env` file. One that does not exist is empty. */
 export function readEnvFile(path: string): EnvFile {
@@ -63,7 +70,7 @@ function parse(text: string): EnvFile {
     }
     if (read.value.includes("\ufffd"))
       file.faults.push({ line, variable, message: "Is not UTF-8; save the file as UTF-8" });
-    else file.variables.set(variable, read.value);
+    else file.variables.set(variable, { text: read.value, quote: read.quote, line });
     index += read.extraLines;
   }
   return file;
@@ -72,7 +79,7 @@ function parse(text: string): EnvFile {
 function readValue(
   rest: string,
   following: string[],
-): { value: string; extraLines: number } | { fault: string } {
+): { value: string; quote: string; extraLines: number } | { fault: string } {
   const start = rest.trimStart();
   const quote = start.charAt(0);
   const pattern = QUOTED[quote];
@@ -80,13 +87,11 @@ function readValue(
     const value = rest.replace(/\s#.*/s, "").trim();
     return /^[“‘„].*[”’“]$/.test(value)
       ? { fault: "Has curly quotes; use straight ones" }
-      : { value, extraLines: 0 };
+      : { value, quote: "", extraLines: 0 };
   }
   const [, body, after = ""] = pattern.exec([start, ...following].join("\n")) ?? [];
   if (body === undefined || !BLANK_OR_COMMENT.test(after.split("\n", 1)[0] ?? "")) {
     return { fault: "Has a quote that is not closed, or text after the closing quote" };
   }
-  const value =
-    quote === '"' ? body.replace(/\\(.)/g, (pair, letter: string) => ESCAPES[letter] ?? pair) : body;
-  return { value, extraLines: body.split("\n").length - 1 };
+  return { value: body, quote, extraLines: body.split("\n").length - 1 };
 }

@@ -1,6 +1,8 @@
 import type * as z from "zod";
 import { checkZod } from "../check-zod.js";
+import { expandValues } from "./env-expansion.js";
 import { readEnvFile } from "./env-file.js";
+import { misnamedVariables } from "./misnamed.js";
 import { checkSettings } from "./settings-check.js";
 import { SettingsInput, type SettingsMistake } from "./settings-input.js";
 import { prefixOf } from "./settings-layout.js";
@@ -25,6 +27,8 @@ export interface LoadSettingsOptions<Input = unknown> {
   prefix?: string;
   /** Values that win over the environment and the file. They are validated too. */
   overrides?: SettingsOverrides<Input>;
+  /** Told of each variable that is ignored, and looks like a setting's name written wrongly. */
+  onWarning?: (warning: string) => void;
 }
 
 /** Everything that is wrong with the settings, by variable. It holds none of their values. */
@@ -55,23 +59,41 @@ export function loadSettings<S extends z.ZodType>(
   options: LoadSettingsOptions<z.input<S>> = {},
 ): z.output<S> {
   checkZod();
-  const { env = process.env, envFile = ".env", prefix, overrides } = options;
+  const { env = process.env, envFile = ".env", prefix, overrides, onWarning } = options;
   const file = envFile === false ? undefined : readEnvFile(envFile);
-  const variables = new Map([...(file?.variables ?? [])].filter(([, value]) => value !== ""));
+  const environment = new Map<string, string>();
   for (const [name, value] of Object.entries(env)) {
     const upper = name.toUpperCase();
-    if (value && (name === upper || !env[upper])) variables.set(upper, value);
+    if (value && (name === upper || !env[upper])) environment.set(upper, value);
   }
+  const inFile = expandValues(file?.variables ?? new Map(), environment);
+  const fromFile = [...inFile].filter(([name, { value }]) => value !== "" && !environment.has(name));
+  const variables = new Map([...fromFile.map(([name, { value }]) => [name, value] as const), ...environment]);
 
   const input = new SettingsInput(schema, variables, prefixOf(prefix), overrides);
   const checked = checkSettings(schema, input);
+  const read = new Set(input.places.map(({ name }) => name));
+  // Lines for other programs may refer to what only those programs know.
+  const faults = [
+    ...(file?.faults ?? []),
+    ...fromFile.flatMap(([variable, { fault }]) =>
+      fault && read.has(variable)
+        ? { variable, line: file?.variables.get(variable)?.line, message: `${variable}: ${fault}` }
+        : [],
+    ),
+  ];
+  if (onWarning) {
+    const unread = [...variables.keys()].filter((name) => !read.has(name));
+    for (const warning of misnamedVariables(schema, prefix, { unread, set: variables, inFile }))
+      onWarning(warning);
+  }
   // A variable that could not be read is not also reported as missing.
   const unreadable = new Set([
     ...input.mistakes.map(({ name }) => name),
-    ...(file?.faults ?? []).map(({ variable }) => variable),
+    ...faults.map(({ variable }) => variable),
   ]);
   const mistakes = [
-    ...(file?.faults ?? []).map(({ line, message }) => ({
+    ...faults.map(({ line, message }) => ({
       name: line ? `${envFile}:${line}` : `${envFile}`,
       message,
     })),

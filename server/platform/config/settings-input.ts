@@ -7,6 +7,7 @@ import {
   type Schema,
 } from "../../../shared/introspect.js";
 import { accepts, laxConverter } from "../../../shared/lax/converter.js";
+import { nearest } from "./misnamed.js";
 import { formsOf, type Group, groupOf, SEPARATOR, segmentOf } from "./settings-layout.js";
 
 /** One thing wrong with the settings. It never holds a value. */
@@ -141,23 +142,4 @@ function mayBeAbsent(schema: Schema): boolean {
 
 function camelCase(segment: string): string {
   return segment.toLowerCase().replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
-}
-
-/** The candidate that is at most two slips of the hand away. */
-function nearest(name: string, candidates: string[]): string | undefined {
-  for (const slips of [1, 2]) {
-    const found = candidates.find((candidate) => within(slips, name, candidate));
-    if (found) return found;
-  }
-  return undefined;
-}
-
-function within(slips: number, a: string, b: string): boolean {
-  if (a === b) return true;
-  const [restOfA, restOfB] = [a.slice(1), b.slice(1)];
-  if (a[0] === b[0]) return within(slips, restOfA, restOfB);
-  return (
-    slips > 0 &&
-    (within(slips - 1, restOfA, b) || within(slips - 1, a, restOfB) || within(slips - 1, restOfA, restOfB))
-  );
 }

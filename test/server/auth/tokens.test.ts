@@ -195,6 +195,21 @@ describe("the client", () => {
     expect(await tokenStore.get()).toBeNull();
   });
 
+  it.each([0, 901])(
+    "is signed out, with no error, %i s after its session was ended elsewhere",
+    async (seconds) => {
+      const tokens = await signIn();
+      await newClient({ tokenStore: memoryTokenStore(tokens) }).auth.logout.mutate();
+      clock.advance(seconds);
+      const [asking, leaving, working] = [watched(tokens), watched(tokens), watched(tokens)];
+      expect((await asking.client.auth.status.query()).user).toBeNull();
+      await asking.client.auth.logout.mutate();
+      await leaving.client.auth.logout.mutate();
+      expect((await failure(working.client.account.me.query())).code).toBe("invalid_token");
+      for (const { tokenStore } of [asking, leaving, working]) expect(await tokenStore.get()).toBeNull();
+    },
+  );
+
   it("keeps its tokens when a refresh cannot reach the server", async () => {
     let down = true;
     const tokens = await signIn();

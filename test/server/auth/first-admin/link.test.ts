@@ -91,6 +91,12 @@ test("a mistake is shown at its field, promotes nobody, and leaves the link work
   expect((await use(link)).status).toBe(200);
 });
 
+test("the link and the password of an existing account make it the admin", async () => {
+  const { user, password } = await served.signIn();
+  expect((await use(await newLink(), { email: user.email, password })).status).toBe(200);
+  expect(await admins()).toEqual([{ email: user.email }]);
+});
+
 test("a setting turns the link off", async () => {
   expect(await issue({ firstAdminLink: false })).toBeUndefined();
 });

@@ -7,6 +7,7 @@ import { createApp, loadSettings } from "mortise/server";
 import { URI } from "otpauth";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { failure, movableClock, serveForFile } from "../../../support/apps.js";
+import { takeMails } from "../../../support/mailbox.js";
 import { githubMock, openIdProvider, type Person, visit, visitor } from "./providers.js";
 
 const RETURN = "https://app.example.com/signed-in";
@@ -16,6 +17,8 @@ const issuers = {
   GOOGLE: oidc.issuer,
   LAX: oidc.issuer,
   DOWN: down.issuer,
+  SLASH: `${oidc.issuer}/tenant`,
+  WRONG: oidc.issuer,
   GITHUB: await githubMock(),
 };
 const env = Object.entries(issuers).flatMap(([name, issuer]) => [
@@ -27,11 +30,17 @@ const app = createApp({ modules: [] });
 const clock = movableClock();
 const served = await serveForFile(app, {
   clock: clock.now,
-  env: { ...Object.fromEntries(env), OIDC__LAX__TRUST_EMAIL: "false", OUTSIDE__RETURN_URLS: RETURN },
+  env: {
+    ...Object.fromEntries(env),
+    OIDC__WRONG__CLIENT_SECRET: "mistyped",
+    JOBS__CONCURRENCY: "0",
+    OIDC__LAX__TRUST_EMAIL: "false",
+    OUTSIDE__RETURN_URLS: RETURN,
+  },
 });
 oidc.open(
   Object.fromEntries(
-    ["corp", "google", "lax"].map((name) => [name, `${served.url}/auth/outside/${name}/callback`]),
+    ["corp", "google", "lax", "wrong"].map((name) => [name, `${served.url}/auth/outside/${name}/callback`]),
   ),
 );
 const { outside } = served.client.auth;
@@ -157,6 +166,91 @@ describe("signing in", () => {
     onTestFinished(() => void Object.assign(served.settings.auth, { registration: "open" }));
     expect(await codeOf(signInAs(someone()))).toBe("registration_closed");
   });
+});
+
+describe("a provider's word on an email", () => {
+  test.each([
+    [{ notInIdToken: "email_verified" }, true],
+    [{ notInIdToken: "email_verified", email_verified: false }, false],
+    [{ notInIdToken: "name", email_verified: undefined, xms_edov: true }, true],
+    [{ notInIdToken: "name", email_verified: undefined }, false],
+    [{ email_verified: "true" }, true],
+    [{ email_verified: "false" }, false],
+    [{ email: "anna@bücher.example" }, true],
+  ])("%j is verified: %s", async (claims, verified) => {
+    expect((await signInAs(someone(claims))).me.emailVerifiedAt !== null).toBe(verified);
+  });
+
+  test.each([
+    [true, "editor"],
+    [false, "user"],
+  ])("takes up an invitation if it is verified (%s)", async (email_verified, role) => {
+    const person = someone({ email_verified });
+    const { client } = await served.signIn({ role: "admin" });
+    await client.admin.users.invite.mutate({ email: person.email, role: "editor" });
+    expect((await signInAs(person)).me.role).toBe(role);
+  });
+});
+
+describe("once the mailbox's owner is in", () => {
+  const tokenFor = async (email: string) =>
+    (await takeMails(served)).findLast(({ to, token }) => token && to === email).token;
+  const stranger = () => createClient({ url: served.url });
+  async function registered(email: string) {
+    const made = await served.signIn({ email });
+    await stranger().auth.requestVerification.mutate({ email });
+    return made;
+  }
+
+  test.each(["registered with", "moved to"])("nothing of someone who %s the address gets in", async (how) => {
+    const [owner, accomplice] = [someone(), someone()];
+    const moves = how === "moved to";
+    const { client, password, user } = await (moves
+      ? localUser({ verified: true })
+      : registered(owner.email));
+    const { key } = await client.apiKeys.create.mutate({ name: "left behind", scopes: [] });
+    await client.account.identities.link.mutate({ ...(await proofFor(accomplice)), password });
+    if (moves) await client.account.changeEmail.mutate({ newEmail: owner.email, currentPassword: password });
+    await stranger().auth[moves ? "confirmEmail" : "verifyEmail"].mutate({
+      token: await tokenFor(owner.email),
+    });
+    await client.account.changeEmail.mutate({ newEmail: `away-${owner.email}`, currentPassword: password });
+    const moveAway = await tokenFor(`away-${owner.email}`);
+
+    const first = await signInAs(owner);
+    expect(first.me.id).toBe(user.id);
+    expect(await codeOf(client.account.me.query())).toBe("invalid_token");
+    expect(await codeOf(createClient({ url: served.url, apiKey: key }).account.me.query())).toBe(
+      "invalid_token",
+    );
+    expect(await codeOf(stranger().auth.token.mutate({ identifier: owner.email, password }))).toBe(
+      "invalid_credentials",
+    );
+    expect(await codeOf(stranger().auth.confirmEmail.mutate({ token: moveAway }))).toBe("invalid_link");
+    expect((await signInAs(accomplice)).me.id).not.toBe(user.id);
+    expect((await takeMails(served)).map(({ subject }) => subject)).toContain(
+      "Your password was removed at Mortise",
+    );
+    await signInAs({ ...owner, sub: `second-${owner.sub}` });
+    expect((await first.client.account.me.query()).id).toBe(user.id);
+  });
+
+  test("a user who verified while signed in keeps their password and session", async () => {
+    const owner = someone();
+    const { client, password, user } = await registered(owner.email);
+    await client.auth.verifyEmail.mutate({ token: await tokenFor(owner.email) });
+    expect((await signInAs(owner)).me.id).toBe((await client.account.me.query()).id);
+    await stranger().auth.token.mutate({ identifier: user.email, password });
+  });
+});
+
+test("the log names a wrong secret, and the issuer that the provider has", async () => {
+  expect(await landing((await answerFor(someone(), "wrong")).callback)).toContain("provider_error");
+  expect(await codeOf(outside.start.mutate({ provider: "slash" }))).toBe("provider_unavailable");
+  const log = served.logs.map(({ msg }) => msg).join("\n");
+  expect(log).toMatch(/invalid_client.*OIDC__WRONG__CLIENT_SECRET/);
+  expect(log).toContain(`"${oidc.issuer}/tenant/". OIDC__SLASH__ISSUER must be exactly that`);
+  expect(JSON.stringify(served.logs)).not.toContain("mistyped");
 });
 
 describe("an identity", () => {

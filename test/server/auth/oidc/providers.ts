@@ -9,7 +9,10 @@ import { afterAll } from "vitest";
 export interface Person {
   sub: string;
   email?: string;
-  email_verified?: boolean;
+  email_verified?: boolean | string;
+  xms_edov?: boolean;
+  /** What the ID token leaves to userinfo. */
+  notInIdToken?: string;
   name?: string;
   hd?: string;
 }
@@ -29,6 +32,11 @@ export async function openIdProvider() {
   let provider: Provider | undefined;
   const issuer = await listen(async (request, response) => {
     if (!provider) return void response.writeHead(503).end();
+    // A second issuer, whose name ends in a slash as Auth0's does.
+    if (request.url?.startsWith("/tenant/"))
+      return void response
+        .setHeader("content-type", "application/json")
+        .end(JSON.stringify({ issuer: `${issuer}/tenant/` }));
     if (!request.url?.startsWith("/interaction/")) return provider.callback()(request, response);
     const { params } = await provider.interactionDetails(request, response);
     if (!visitor.person) return provider.interactionFinished(request, response, { error: "access_denied" });
@@ -47,11 +55,18 @@ export async function openIdProvider() {
         client_secret: "s3cret",
         redirect_uris: [uri],
       })),
-      claims: { email: ["email", "email_verified", "hd"], profile: ["name"] },
+      claims: { email: ["email", "email_verified", "xms_edov", "hd"], profile: ["name"] },
+      conformIdTokenClaims: false,
       pkce: { required: () => true },
       features: { devInteractions: { enabled: false } },
       ttl: { AccessToken: 60, Grant: 60, IdToken: 60, Interaction: 60, Session: 60 },
-      findAccount: (_: unknown, accountId: string) => ({ accountId, claims: () => visitor.person }),
+      findAccount: (_: unknown, accountId: string) => ({
+        accountId,
+        claims: (use: string) => ({
+          ...visitor.person,
+          ...(use === "id_token" && { [visitor.person?.notInIdToken ?? "email"]: undefined }),
+        }),
+      }),
     });
   }
   return { issuer, open };

@@ -1,11 +1,9 @@
-import { readdir, readFile, rm } from "node:fs/promises";
-import { join } from "node:path";
 import { sql } from "kysely";
-import { simpleParser } from "mailparser";
 import { AppError, createApp, defineModule } from "mortise/server";
 import { createTestApp } from "mortise/testing";
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { failure, movableClock, serveForFile } from "../../../support/apps.js";
+import { takeMails } from "../../../support/mailbox.js";
 
 const PASSWORD = "plum harbour anvil 42";
 const allowList = defineModule({
@@ -32,20 +30,7 @@ const served = await serveForFile(app, {
 });
 const { auth } = served.client;
 
-/** The mails sent since the last look. */
-async function mails(server = served) {
-  await server.runJobs();
-  const folder = join(server.settings.dataDir, "mail");
-  const names = (await readdir(folder).catch(() => [])).sort();
-  const parsed = await Promise.all(
-    names.map(async (name) => simpleParser(await readFile(join(folder, name)))),
-  );
-  await rm(folder, { recursive: true, force: true });
-  return parsed.map(({ to, subject, text }) => {
-    const url = text?.match(/^http\S+/m)?.[0] ?? "";
-    return { to: [to].flat()[0]?.text, subject, url, token: url.split("token=")[1] };
-  });
-}
+const mails = (server = served) => takeMails(server);
 const link = async () => (await mails()).filter(({ url }) => url).at(-1) ?? expect.fail("No link was sent");
 async function resetLink(email: string) {
   await auth.forgotPassword.mutate({ email });

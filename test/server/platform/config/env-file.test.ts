@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import * as z from "zod";
+import { createApp } from "../../../../server/app/create-app.js";
 import { loadSettings } from "../../../../server/platform/config/load-settings.js";
 
 const folder = mkdtempSync(join(tmpdir(), "mortise-env-"));
@@ -83,4 +84,53 @@ test("the environment wins, unless it is empty, and is not written to", () => {
 test("a missing file, or a folder in its place, is no mistake", () => {
   expect(loadSettings(schema, { env: {}, envFile: join(folder, "missing") })).toEqual({ b: {} });
   expect(loadSettings(schema, { env: {}, envFile: folder })).toEqual({ b: {} });
+});
+
+/** `#{NAME}` stands for a reference, which a linter would take for a template's. */
+const withReferences = (text) => text.replaceAll("#{", "${");
+
+test.each([
+  ["A=#{OUTER}", "outer"],
+  ['A="#{OUTER}/#{LATER}"\nLATER=x$OUTER', "outer/xouter"],
+  ["OUTER=file\nA=$OUTER", "outer"],
+  ["A=#{UNSET:-#{OUTER}}", "outer"],
+  ["A=#{A:-own}", "own"],
+  ["A='#{OUTER}'", "#{OUTER}"],
+  [String.raw`A="\#{OUTER}"`, "#{OUTER}"],
+  ["A=#{QUOTED}\nQUOTED='#{OUTER}'", "#{OUTER}"],
+  ["A=$2b$04$Pa$WORD", "$2b$04$Pa$WORD"],
+  ["OTHERS=#{UNSET}\nA=1", "1"],
+])("expands %j", (content, a) => {
+  expect(load(withReferences(content), { OUTER: "outer" }).a).toBe(withReferences(a));
+});
+
+test.each(["A=hunter2#{NOT_SET}", "A=$NOT_SET", "A=#{VIA}\nVIA=#{NOT_SET}", "A=#{NOT_SET}\nNOT_SET=#{A}"])(
+  "%j is a mistake, unless the environment has the setting",
+  (content) => {
+    const read = (env) => () => load(withReferences(content), env);
+    expect(read({})).toThrow(/:1: A: Refers to (NOT_SET|A), which is not set/);
+    expect(read({})).not.toThrow("hunter2");
+    expect(read({ A: "given" })().a).toBe("given");
+  },
+);
+
+test.each([
+  ["AUTH_REGISTRATION=closed", "AUTH__REGISTRATION"],
+  ["RATELIMIT__ENABLED=false", "RATE_LIMIT__ENABLED"],
+  ["RATE_LIMIT_LOGIN_MAX=9", "RATE_LIMIT__LOGIN__MAX"],
+  ["LOG__LEVEL=warn", "LOG_LEVEL"],
+  ["AUHT__REGISTRATION=closed", "AUTH__REGISTRATION"],
+  ["TRUST_PROXI=true", "TRUST_PROXY"],
+  ["OIDC_MY_CORP_CLIENT_ID=x", "OIDC__MY_CORP__CLIENT_ID"],
+  ["AUTH_REGISTRATION=closed\nAUTH__REGISTRATION=closed", undefined],
+  ["AUTH_SECRET=x\nPOST=1", undefined],
+])("%j gets a warning that names %s", (content, meant) => {
+  writeFileSync(envFile, content);
+  const warnings = [];
+  loadSettings(createApp({ modules: [] }).settingsSchema, {
+    env: {},
+    envFile,
+    onWarning: (text) => warnings.push(text),
+  });
+  expect(warnings).toEqual(meant ? [expect.stringContaining(`Did you mean ${meant}?`)] : []);
 });
