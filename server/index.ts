@@ -1,8 +1,10 @@
+export type { MemberRole } from "../shared/api/organizations.js";
 export { AppError, defineErrors } from "../shared/errors.js";
 export { staticFiles } from "./api/pages/frontend.js";
 export { type App, createApp, type MountedApp, type OpenApp, type Server } from "./app/create-app.js";
 export { serve } from "./app/serve.js";
 export { updateUser } from "./auth/admin/update-user.js";
+export { organizations } from "./auth/organizations/module.js";
 export { checkPassword, issueTokens, startSession } from "./auth/sign-in/app-sign-in.js";
 export type { AccountMails } from "./auth/store/options.js";
 export { createUser, findUser } from "./auth/users/app-users.js";
@@ -14,6 +16,7 @@ export { job, scheduledJob } from "./features/jobs/job.js";
 export type { Mail } from "./features/mail/message.js";
 export { sendMail } from "./features/mail/send-mail.js";
 export { deleteUpload, downloadUpload, type KeptUpload, keepUpload } from "./features/uploads/kept.js";
+export { acrossOrganizations, inOrganization, organizationIdOf } from "./kernel/call/tenant.js";
 export type { Guard, Procedure, ProcedureInfo } from "./kernel/define/app-model.js";
 export type { ProcedureBuilder } from "./kernel/define/builder.js";
 export { dependency, service } from "./kernel/define/dependencies.js";
@@ -29,6 +32,7 @@ export {
   tables,
 } from "./kernel/define/module.js";
 export type { Caller } from "./kernel/identity/caller.js";
+export type { MemberRecord, Membership, OrganizationRecord } from "./kernel/identity/membership.js";
 export type { User, UserRecord } from "./kernel/identity/user.js";
 export { loadSettings, SettingsError } from "./platform/config/load-settings.js";
 export { bulkWrite } from "./platform/db/bulk-write.js";
@@ -37,6 +41,7 @@ export { newId } from "./platform/db/ids.js";
 export type { Migrations } from "./platform/db/migrate.js";
 export { type OwnedRows, ownedRows, type Timestamps } from "./platform/db/owned-rows.js";
 export { paginate } from "./platform/db/pagination.js";
+export { isolateByOrganization } from "./platform/db/row-security.js";
 export { containsText } from "./platform/db/search.js";
 export { transaction } from "./platform/db/transaction.js";
 export { html } from "./platform/html.js";

@@ -13,6 +13,7 @@ import type { AnyModule, AppContext } from "../kernel/define/app-model.js";
 import type {
   CodeOf,
   Intersect,
+  MemberPermissionOf,
   PermissionOf,
   ProfileShapeOf,
   RoleOf,
@@ -39,7 +40,7 @@ type OwnTreeOf<M> = Intersect<M extends { readonly omit: unknown } ? never : Rou
 type TreeOf<M> = WithAppNames<
   NotTaken<Without<CoreTree, OmittedBy<M>>, OwnTreeOf<M>>,
   BundledRole | RoleOf<M>,
-  PermissionOf<M>,
+  PermissionOf<M> | MemberPermissionOf<M>,
   ProfileShapeOf<M>
 > &
   OwnTreeOf<M>;

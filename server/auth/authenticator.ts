@@ -27,21 +27,26 @@ export interface Credential {
 
 type Account = Identity<Credential>;
 
-function bySession({ runtime }: Scope, { user, kind, id, scopes }: Session, expiresAt?: number): Account {
+function bySession(
+  { runtime }: Scope,
+  { user, kind, id, scopes, memberships }: Session,
+  expiresAt?: number,
+): Account {
   return {
     caller: callerOf(runtime.app.roles, {
       user: runtime.app.profile.complete(user),
       credential: kind,
       sessionId: id,
       scopes,
+      memberships,
     }),
     credential: { kind: "session", id, expiresAt },
   };
 }
 
-async function byKey({ runtime }: Scope, key: string): Promise<Account> {
+async function byKey({ runtime, wantsMemberships }: Scope, key: string): Promise<Account> {
   const keyHash = hashSecret(key);
-  const found = await validateKey(runtime.database.db, keyHash, runtime.now());
+  const found = await validateKey(runtime.database.db, keyHash, runtime.now(), wantsMemberships);
   if (!found)
     throw new AppError("invalid_token", "The API key is wrong, expired or revoked. Make a new one.");
   return {
@@ -59,7 +64,7 @@ async function byBearer(scope: Scope, token: string): Promise<Account> {
   if (token.startsWith(KEY_MARK)) return byKey(scope, token);
   const { database, services } = scope.runtime;
   const { sid, exp, gen } = await (await services.use(accessTokens)).verify(token);
-  const session = await validateSession(database.db, scope.runtime, "token", sid);
+  const session = await validateSession(database.db, scope.runtime, "token", sid, scope.wantsMemberships);
   if (!session) throw invalidToken();
   if (gen && gen === session.unusedGeneration) await notePairUsed(database.db, session.id, gen);
   return bySession(scope, session, exp * 1000);
@@ -68,7 +73,13 @@ async function byBearer(scope: Scope, token: string): Promise<Account> {
 /** A browser keeps sending a cookie whose session has ended, so a dead one counts as none. */
 async function byCookie(scope: Scope, secret: string): Promise<Account | null> {
   const { database, settings } = scope.runtime;
-  const session = await validateSession(database.db, scope.runtime, "cookie", hashSecret(secret));
+  const session = await validateSession(
+    database.db,
+    scope.runtime,
+    "cookie",
+    hashSecret(secret),
+    scope.wantsMemberships,
+  );
   if (!session) return null;
   if (session.renewed)
     scope.replyHeaders.push([

@@ -18,7 +18,13 @@ export function accountSchemes(roles: Roles): SecurityScheme[] {
           password: {
             tokenUrl: prefix + TOKEN_PATH,
             refreshUrl: prefix + TOKEN_PATH,
-            scopes: Object.fromEntries(roles.permissions.map((name) => [name, holders(name)])),
+            scopes: Object.fromEntries([
+              ...roles.permissions.map((name) => [name, holders(name)]),
+              ...[...roles.memberPermissions].map(([name, role]) => [
+                name,
+                `Held in an organization from the role ${role} up.`,
+              ]),
+            ]),
           },
         },
       }),

@@ -1,5 +1,6 @@
 import { Command } from "commander";
 import type { AppDescription, Operation } from "../kernel/define/app-model.js";
+import { memberRuleOf } from "../kernel/identity/access.js";
 import { appOption, loadApp } from "./load-app.js";
 
 interface Row {
@@ -37,6 +38,8 @@ function rowsOf({ procedures, routes }: AppDescription): Row[] {
 function describeAccess(access: Operation["access"]): string {
   if (access.kind === "role") return `role ${access.roles.join(" or ")}`;
   if (access.kind === "permission") return `permission ${access.permission}`;
+  const member = memberRuleOf(access);
+  if (member) return `organization ${member.permission ?? member.role}`;
   return { public: "public", optional: "public, caller optional", signedIn: "signed in" }[access.kind];
 }
 

@@ -17,6 +17,8 @@ import {
 import { endpointOf, patternOf } from "./define/endpoint.js";
 import { DEFAULT_PREFIX, type RestRules } from "./define/rest-options.js";
 import type { Stages } from "./define/stages.js";
+import { type Access, memberRuleOf } from "./identity/access.js";
+import { memberInput } from "./identity/membership.js";
 import type { Roles } from "./identity/roles.js";
 import { checkFileFields } from "./schema/file-fields.js";
 import { unsendableWarning } from "./schema/json-values.js";
@@ -51,12 +53,22 @@ export interface AppRules {
   readonly rest: RestRules;
 }
 
+/** A builder knows a member's permission, and only the whole app knows which role has it. */
+function withLeastRole(path: string, access: Access, roles: Roles): Access {
+  const permission = memberRuleOf(access)?.permission;
+  if (permission === undefined) return access;
+  const role = roles.memberPermissions.get(permission);
+  if (role) return { kind: "signedIn", member: { role, permission } };
+  throw new StartupError(`${path} asks for "${permission}", which is in no module's memberPermissions.`);
+}
+
 function callable(
   path: string,
   definition: Definition,
   { guards: appGuards, roles, stages }: AppRules,
 ): Operation & { call: Call } {
-  const { type, access, meta, errors } = definition;
+  const { type, meta, errors } = definition;
+  const access = withLeastRole(path, definition.access, roles);
   const unknown =
     access.kind === "role"
       ? access.roles.find((role) => !roles.names.includes(role))
@@ -122,12 +134,12 @@ export function collectProcedures(
 
 export function collectRoutes(routes: readonly HttpRoute[], rules: AppRules): Served<RouteInfo>[] {
   return routes.map(({ method, path, definition }) => {
-    if (definition.input || definition.output) {
+    if ((definition.input && definition.input !== memberInput) || definition.output) {
       throw new StartupError(`${method} ${path} is a plain route, which takes no input or output schema.`);
     }
     const isInApi = path.startsWith(`${DEFAULT_PREFIX}/`);
     const servedAt = isInApi ? rules.rest.prefix + path.slice(DEFAULT_PREFIX.length) : path;
-    return { ...callable(servedAt, definition, rules), method };
+    return { ...callable(servedAt, { ...definition, input: undefined }, rules), method };
   });
 }
 

@@ -25,6 +25,7 @@ import type { Dependency } from "./define/dependency.js";
 import type { ProcedureMeta } from "./define/meta.js";
 import { type RestOptions, restRulesOf } from "./define/rest-options.js";
 import type { InternalModule } from "./define/stages.js";
+import { memberRuleOf } from "./identity/access.js";
 import { ProfileFields } from "./identity/profile.js";
 import { Roles } from "./identity/roles.js";
 import { Omissions } from "./omit.js";
@@ -129,6 +130,7 @@ export function describeApp(
   const roles = new Roles(
     gather("role", own, (module) => module.roles),
     gather("permission", own, (module) => module.permissions),
+    gather("permission", own, (module) => module.memberPermissions),
   );
   const profile = new ProfileFields(gather("profile field", own, storableShapeOf));
   const core = coreModules(roles, profile);
@@ -157,6 +159,10 @@ export function describeApp(
   });
   omissions.assertAllMatched();
   const { procedures, routes } = settleRoutes(collectProcedures(routers, rules), collectRoutes(plain, rules));
+  const memberRoles = modules.find((module) => module.memberRoles)?.memberRoles;
+  const forMembers = [...procedures, ...routes].find(({ access }) => memberRuleOf(access));
+  if (forMembers && !memberRoles)
+    throw new StartupError(`${forMembers.path} is for members. Add \`organizations\` to the app's modules.`);
   const authenticators = modules.flatMap((module) => module.authenticators ?? []);
   const fileSink = modules.find((module) => module.fileSink)?.fileSink;
   if (!fileSink) throw new StartupError("No module takes in uploaded files.");
@@ -176,6 +182,7 @@ export function describeApp(
     authenticators,
     securitySchemes: authenticators.flatMap((authenticator) => authenticator.securitySchemes),
     fileSink,
+    memberRoles,
   };
 }
 

@@ -8,10 +8,12 @@ import {
 import { vaultFor } from "../platform/config/secret-key.js";
 import { type CoreSettings, localUrl } from "../platform/config/settings.js";
 import type { Vault } from "../platform/config/vault.js";
+import { restrictRole } from "../platform/db/bypassing-role.js";
 import { Database, recordCallSites } from "../platform/db/database.js";
 import { checkDeclared, reencrypt } from "../platform/db/encrypted-columns.js";
 import { migrate, migrationStatus, requireMigrated } from "../platform/db/migrate.js";
 import { openEngine } from "../platform/db/open.js";
+import { ALL_ORGANIZATIONS, forTenant } from "../platform/db/row-security.js";
 import { Statements } from "../platform/db/statements.js";
 import { createLogger, statementLogger } from "../platform/logger.js";
 import { Container } from "./call/container.js";
@@ -111,6 +113,7 @@ export class Runtime implements CallRuntime {
         await requireMigrated(runtime.database.db, app.modules);
       }
       for (const { warning } of app.procedures) if (warning) runtime.log.warn(warning);
+      await restrictRole(runtime.database.db);
       for (const module of app.modules) await module.hooks?.opened?.(runtime.context as never);
       if (runtime.settings.secretKeyPrevious) await runtime.#followChangeOfKey();
       return runtime;
@@ -127,7 +130,7 @@ export class Runtime implements CallRuntime {
   }
 
   async #followChangeOfKey(): Promise<void> {
-    const { db } = this.database;
+    const db = forTenant(this.database.db, ALL_ORGANIZATIONS);
     const { modules } = this.app;
     const columns = modules.flatMap((module) =>
       (module.encrypted ?? []).map((column) => ({ column, on: handleWith(db, pluginsOf(module)) })),

@@ -1,16 +1,18 @@
 import { z } from "zod";
-import { type App, createApp } from "../index.js";
+import { type App, createApp, organizations } from "../index.js";
 import { extractors } from "./extractors/module.js";
 import { files } from "./files/module.js";
 import { posts } from "./posts/module.js";
 import { shop } from "./shop/module.js";
 import { tasks } from "./tasks/module.js";
 
-const BUNDLED = [tasks, posts, shop, files, extractors] as const;
+const BUNDLED = [tasks, posts, shop, files, extractors, organizations] as const;
 
 type BundledModule = (typeof BUNDLED)[number];
 
-const NAMES = BUNDLED.map(({ name }) => name);
+const nameOf = (module: BundledModule): string => (module === organizations ? "organizations" : module.name);
+
+const NAMES = BUNDLED.map(nameOf);
 
 /** What the commands read before there is an app, to choose its modules. */
 export const bundledSettings = z.object({
@@ -30,7 +32,7 @@ export function createBundledApp({
   if (unknown !== undefined) {
     throw new RangeError(`"${unknown}" is not a bundled module. Choose from ${NAMES.join(", ")}.`);
   }
-  return createApp({ modules: BUNDLED.filter(({ name }) => modules.includes(name)) });
+  return createApp({ modules: BUNDLED.filter((module) => modules.includes(nameOf(module))) });
 }
 
 /** Types a client of the bundled server. */

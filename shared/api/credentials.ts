@@ -16,11 +16,13 @@ export const apiKeySchemas = {
     createdAt: timestamp(),
     lastUsedAt: timestamp().nullable().describe("To the minute."),
     expiresAt: timestamp().nullable(),
+    organizationId: z.uuid().optional().describe("The organization that it is bound to, if it is."),
   }),
   create: z.strictObject({
     name: text({ max: 100 }),
     scopes: z.array(z.string()),
     expiresAt: z.iso.datetime({ offset: true }).nullish().describe("Default: never."),
+    organizationId: z.uuid().optional().describe("Binds it to one of your organizations."),
   }),
   list: pageInput(),
   revoke: byId,

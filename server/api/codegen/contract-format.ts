@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { MEMBER_ROLES } from "../../../shared/api/organizations.js";
 import { isRecord } from "../../../shared/introspect.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { jsonSchema, schemasIn } from "./json-schema.js";
@@ -12,13 +13,15 @@ const MAX_DEPTH = 500;
 
 const names = z.array(z.string()).readonly();
 const anyScope = z.boolean().optional();
+const member = z.object({ role: z.enum(MEMBER_ROLES), permission: z.string().optional() });
 
 const operation = z.object({
   summary: z.string().optional(),
   description: z.string().optional(),
   deprecated: z.object({ since: z.string(), sunset: z.string(), use: z.string() }).partial().optional(),
   access: z.discriminatedUnion("kind", [
-    z.object({ kind: z.enum(["public", "optional", "signedIn"]), anyScope }),
+    z.object({ kind: z.enum(["public", "optional"]), anyScope }),
+    z.object({ kind: z.literal("signedIn"), member: member.optional(), anyScope }),
     z.object({ kind: z.literal("role"), roles: names, anyScope }),
     z.object({ kind: z.literal("permission"), permission: z.string(), anyScope }),
   ]),

@@ -1,6 +1,7 @@
 import { coreErrors, type ErrorCode, type ErrorKind } from "../../../shared/errors.js";
 import type { FieldError, Problem } from "../../../shared/problem.js";
 import type { AppDescription, Operation } from "../../kernel/define/app-model.js";
+import { memberRuleOf } from "../../kernel/identity/access.js";
 import type { JsonSchema } from "../codegen/json-schema.js";
 
 export const REF_PREFIX = "#/components/schemas/";
@@ -60,7 +61,7 @@ function likelyCodes({ access, meta, type }: Operation, takes: Takes): ErrorCode
     [takes.body, "bad_request", "invalid_json", "payload_too_large", "unsupported_media_type"],
     [restricted, "unauthenticated", "forbidden"],
     [access.kind !== "public", "invalid_token", "token_expired"],
-    [takes.pathParameters, "not_found"],
+    [takes.pathParameters || memberRuleOf(access) !== undefined, "not_found"],
     [type === "mutation", "conflict"],
     [takes.input, "validation_failed"],
     [takes.idempotencyKey, "idempotency_key_reused"],

@@ -1,4 +1,6 @@
 import type { AppDescription, Operation } from "../../kernel/define/app-model.js";
+import { memberRuleOf, scopeOf } from "../../kernel/identity/access.js";
+import { describeMemberRule } from "../../kernel/identity/membership.js";
 
 export function securitySchemes(app: AppDescription, prefix: string): object {
   return Object.fromEntries(app.securitySchemes.map(({ name, describe }) => [name, describe(prefix)]));
@@ -10,8 +12,9 @@ export function accessOf(
   { access, meta }: Operation,
 ): { fields: object; sentence: string | undefined } {
   if (access.kind === "public") return { fields: { security: [] }, sentence: undefined };
-  const scopes = access.kind === "permission" ? [access.permission] : [];
-  const takesScoped = access.kind === "permission" || meta.anyScope;
+  const scope = scopeOf(access);
+  const scopes = scope ? [scope] : [];
+  const takesScoped = scope || meta.anyScope;
   const security = [
     ...(access.kind === "optional" ? [{}] : []),
     ...app.securitySchemes
@@ -22,6 +25,8 @@ export function accessOf(
     const sentence = `Needs the permission \`${access.permission}\`.`;
     return { fields: { security, "x-permission": access.permission }, sentence };
   }
+  const member = memberRuleOf(access);
+  if (member) return { fields: { security, "x-member": member }, sentence: describeMemberRule(member) };
   if (access.kind === "role") {
     const sentence = `Needs the role ${access.roles.map((role) => `\`${role}\``).join(" or ")}.`;
     return { fields: { security, "x-roles": access.roles }, sentence };

@@ -1,4 +1,5 @@
 // No mail quotes a name or other text of a user's, so nobody can have the server send words of their choosing.
+// Only an organization's invitation must name it, in a line of at most 100 characters, and it has a low rate limit.
 import type { MailContent, MailFacts, MailKind, MailSetting } from "../store/options.js";
 
 function linkMail(action: string, lasts: string, reason: (app: string) => string) {
@@ -40,6 +41,14 @@ export const DEFAULT_MAILS: { [Kind in MailKind]: (mail: MailFacts[Kind] & MailS
     "a week",
     (app) => `You are invited to make an account at ${app}.`,
   ),
+  organizationInvitation: ({ appName, link, organization: { name }, role }) => ({
+    subject: `Join “${name}” at ${appName}`,
+    body: [
+      `You are invited to the organization “${name}” at ${appName}, with the role ${role}.`,
+      { label: "Accept your invitation", url: link },
+      "The link works once, for a week, and only for this address. If you did not expect it, ignore this mail.",
+    ],
+  }),
   passwordChanged: notice("Your password was changed", `Every other session has ended. ${IF_NOT_YOU}`),
   passwordReset: notice(
     "Your password was reset",

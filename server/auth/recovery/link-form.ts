@@ -8,6 +8,16 @@ import { type Html, html } from "../../platform/html.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
 import { recoveryErrors } from "./context.js";
 
+/** What a live link's page shows. */
+export interface OpenLink {
+  /** The address that it is for. Without one, the form asks for it. */
+  email?: string;
+  /** A sentence above the form. */
+  about?: string;
+  /** Whether to leave out the fields that make an account. */
+  hasAccount?: boolean;
+}
+
 export interface LinkForm<Input> {
   path: `/${string}`;
   title: string;
@@ -19,11 +29,15 @@ export interface LinkForm<Input> {
   setsCookie?: boolean;
   /** Where the last page leads, if not to `RECOVERY__CONTINUE_URL`. */
   onward?(ctx: AuthContext): string | undefined;
-  /** Refuses a dead link. Gives the email that it is for, or nothing if the form is to ask for one. */
-  open(ctx: AuthContext, token: string): Promise<string | undefined>;
+  /** Whether `open` and `act` get `ctx.caller`. */
+  knowsCaller?: boolean;
+  /** Refuses a dead link. */
+  open(ctx: AuthContext, token: string): Promise<OpenLink | undefined>;
   act(ctx: AuthContext, input: Input): Promise<unknown>;
   done: string;
 }
+
+const SHOWN_AS_PAGE: readonly string[] = [recoveryErrors.invalid_link.code, "unauthenticated", "forbidden"];
 
 function field(
   name: string,
@@ -46,7 +60,7 @@ export function linkForm<Input>(p: AuthProcedures, link: LinkForm<Input>): HttpR
   function form(
     ctx: AuthContext,
     given: URLSearchParams,
-    known: string | undefined,
+    { email: known, about, hasAccount }: OpenLink,
     errors: readonly FieldError[] = [],
   ): Response {
     const token = given.get("token") ?? "";
@@ -56,22 +70,18 @@ export function linkForm<Input>(p: AuthProcedures, link: LinkForm<Input>): HttpR
     const password = html`type="password" name="${passwordField ?? ""}" autocomplete="new-password" required autofocus`;
     const { passwords, passwordMinLength, requireUsername } = ctx.settings.auth;
     const username = html`name="username" value="${given.get("username") ?? ""}" autocomplete="nickname" required`;
-    const content = html`<form method="post" action="${path.slice(path.lastIndexOf("/") + 1)}">
+    const content = html`${about ? html`<p>${about}</p><br>` : ""}<form method="post" action="${path.slice(path.lastIndexOf("/") + 1)}">
 <input type="hidden" name="token" value="${token}">
 ${field("email", "Email", html`type="email" autocomplete="username" ${email}`, errors)}
-${link.asksUsername && requireUsername ? field("username", "Username", username, errors) : ""}
-${passwordField && passwords ? field(passwordField, "New password", password, errors, `At least ${passwordMinLength} characters.`) : ""}
+${link.asksUsername && requireUsername && !hasAccount ? field("username", "Username", username, errors) : ""}
+${passwordField && passwords && !hasAccount ? field(passwordField, "New password", password, errors, `At least ${passwordMinLength} characters.`) : ""}
 <button>${title}</button>
 </form>`;
     return page(ctx, title, content, errors.length > 0 ? 422 : 200);
   }
 
   /** A refusal's page is thrown, which rolls back whatever was written before it. */
-  async function submit(
-    ctx: AuthContext,
-    given: URLSearchParams,
-    known: string | undefined,
-  ): Promise<Response> {
+  async function submit(ctx: AuthContext, given: URLSearchParams, known: OpenLink): Promise<Response> {
     try {
       const parsed = link.schema.safeParse(Object.fromEntries(given));
       if (!parsed.success) throw invalidInput(fromIssues(parsed.error.issues));
@@ -94,18 +104,19 @@ ${passwordField && passwords ? field(passwordField, "New password", password, er
     answer: typeof form | typeof submit,
   ): Promise<Response> {
     try {
-      return await answer(ctx, given, await link.open(ctx, given.get("token") ?? ""));
+      return await answer(ctx, given, (await link.open(ctx, given.get("token") ?? "")) ?? {});
     } catch (error) {
-      if (!(error instanceof AppError && error.code === recoveryErrors.invalid_link.code)) throw error;
+      if (!(error instanceof AppError && SHOWN_AS_PAGE.includes(error.code))) throw error;
       throw endPage(ctx, title, error.message, error.status);
     }
   }
 
+  const visitor = link.knowsCaller ? p.optional : p.public;
   return [
-    p.public
+    visitor
       .meta({ summary: `${title}: the page of the link`, unlisted: true })
       .http("GET", path, ({ ctx, query }) => ifAlive(ctx, query, form)),
-    p.public
+    visitor
       .meta({ summary: `${title}: the page's form`, unlisted: true, setsCookie, readsCaller: true })
       .http("POST", path, ({ ctx, body }) => ifAlive(ctx, new URLSearchParams(body.toString()), submit)),
   ];

@@ -15,7 +15,7 @@ function routesOf<Input>(
   return linkForm(p, {
     ...form,
     path: `/account/${kind}`,
-    open: async (ctx, token) => (await findLink(ctx, kind, token)).email,
+    open: (ctx, token) => findLink(ctx, kind, token),
   });
 }
 

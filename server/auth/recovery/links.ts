@@ -40,10 +40,14 @@ async function stampOf(db: AuthDb, kind: LinkKind, user: User): Promise<string> 
   return hashSecret(JSON.stringify([user.email, password]));
 }
 
-function urlOf({ settings, publicUrl }: RecoveryContext, kind: LinkKind, secret: string): string {
+export function linkUrl(
+  { settings, publicUrl }: Pick<RecoveryContext, "settings" | "publicUrl">,
+  page: string,
+  secret: string,
+): string {
   const base = settings.recovery.linkBase ?? `${publicUrl}/account`;
   // An app's bare scheme, such as `myapp://`, has its slash already.
-  return `${base}${base.endsWith("/") ? "" : "/"}${kind}?token=${secret}`;
+  return `${base}${base.endsWith("/") ? "" : "/"}${page}?token=${secret}`;
 }
 
 /** A link's id, alone or with the language of the request that asked for it. */
@@ -71,7 +75,7 @@ export const sendLink: Job<typeof queuedLink> = job({
       .set({ secretHash: hashSecret(secret), expiresAt: after(ctx.now(), LINKS[link.kind].seconds) })
       .where("id", "=", id)
       .execute();
-    const facts = { to: link.email, language, link: urlOf(ctx, link.kind, secret) };
+    const facts = { to: link.email, language, link: linkUrl(ctx, link.kind, secret) };
     const kind = LINKS[link.kind].mail;
     const mail = await (kind === "invitation"
       ? accountMail(ctx, kind, {
@@ -114,7 +118,7 @@ export async function issueLink(
   await enqueue(ctx, sendLink, language ? { id, language } : id);
 }
 
-function invalidLink(): AppError {
+export function invalidLink(): AppError {
   return new AppError(
     recoveryErrors.invalid_link,
     "This link has expired or has been used. Ask for a new one.",

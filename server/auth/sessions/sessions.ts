@@ -1,12 +1,15 @@
 // The only file that knows Lucia, which is deprecated upstream. Its types go no further.
+
 import type { Selectable } from "kysely";
 import { type Adapter, type DatabaseSession, Lucia, TimeSpan } from "lucia";
+import type { KnownMemberships } from "../../kernel/identity/membership.js";
 import type { User } from "../../kernel/identity/user.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { batchedReads } from "../store/batched-reads.js";
 import type { AuthContext, Clocked } from "../store/context.js";
 import { isStale, noteUse } from "../store/last-use.js";
+import { knownMemberships, membershipsColumn } from "../store/memberships.js";
 import { type AuthDb, JOINED_USER_COLUMNS, type SessionsTable } from "../store/tables.js";
 
 const MAX_USER_AGENT_LENGTH = 300;
@@ -23,13 +26,14 @@ export interface Session extends Omit<SessionAttributes, "userAgent" | "ip"> {
   user: User;
   /** The generation of a token pair that a refresh gave and nobody has used yet. */
   unusedGeneration: number | undefined;
+  memberships: KnownMemberships | undefined;
   /** Its life was just extended, so its cookie should be sent again. */
   renewed: boolean;
 }
 
 type Found = Omit<Session, "renewed">;
 
-const readSession = batchedReads("session.secretHash", (db, matches) =>
+const readSession = batchedReads("session.secretHash", (db, matches, withMemberships) =>
   db
     .selectFrom("auth_sessions as session")
     .innerJoin("users", "users.id", "session.userId")
@@ -37,18 +41,19 @@ const readSession = batchedReads("session.secretHash", (db, matches) =>
     .select(["session.expiresAt", "session.createdAt as startedAt", "session.lastUsedAt"])
     .select(["session.generation", "session.pairUnused"])
     .select(JOINED_USER_COLUMNS)
+    .$if(withMemberships, (query) => query.select(membershipsColumn))
     .where(matches)
     .where("users.active", "=", true)
     .execute(),
 );
 
-function adapterOn(db: AuthDb): Adapter {
+function adapterOn(db: AuthDb, withMemberships: boolean): Adapter {
   const end = async (column: "secretHash" | "userId", value: string): Promise<void> => {
     await db.deleteFrom("auth_sessions").where(column, "=", value).execute();
   };
   return {
     async getSessionAndUser(secretHash) {
-      const row = await readSession(db, secretHash);
+      const row = await readSession(db, secretHash, withMemberships);
       if (!row) return [null, null];
       const {
         hash,
@@ -60,6 +65,7 @@ function adapterOn(db: AuthDb): Adapter {
         lastUsedAt,
         generation,
         pairUnused,
+        memberships,
         ...user
       } = row;
       const found: Found = {
@@ -71,6 +77,7 @@ function adapterOn(db: AuthDb): Adapter {
         lastUsedAt,
         user,
         unusedGeneration: pairUnused ? generation : undefined,
+        memberships: knownMemberships(memberships),
       };
       return [
         { id: secretHash, userId: user.id, expiresAt, attributes: found },
@@ -97,12 +104,14 @@ function adapterOn(db: AuthDb): Adapter {
 }
 
 // A handle belongs to one app, so its settings never differ.
-const instances = new WeakMap<AuthDb, Lucia>();
+const plain = new WeakMap<AuthDb, Lucia>();
+const forMembers = new WeakMap<AuthDb, Lucia>();
 
-function luciaOn(db: AuthDb, { auth }: CoreSettings): Lucia {
+function luciaOn(db: AuthDb, { auth }: CoreSettings, withMemberships = false): Lucia {
+  const instances = withMemberships ? forMembers : plain;
   let lucia = instances.get(db);
   if (!lucia) {
-    lucia = new Lucia(adapterOn(db), {
+    lucia = new Lucia(adapterOn(db, withMemberships), {
       sessionExpiresIn: new TimeSpan(auth.sessionIdleTtl, "s"),
       getSessionAttributes: (found) => ({ found }),
     });
@@ -143,8 +152,9 @@ export async function validateSession(
   app: Clocked,
   kind: Session["kind"],
   secretHash: string,
+  withMemberships = false,
 ): Promise<Session | undefined> {
-  const { session } = await luciaOn(db, app.settings).validateSession(secretHash);
+  const { session } = await luciaOn(db, app.settings, withMemberships).validateSession(secretHash);
   if (!session) return undefined;
   const { found } = session as unknown as { found: Found };
   if (found.kind !== kind || found.createdAt <= oldestLiveStart(app)) return undefined;

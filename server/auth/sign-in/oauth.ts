@@ -63,7 +63,7 @@ async function passwordGrant(ctx: AuthContext, form: Form): Promise<TokenPair> {
   });
   if (!credentials.success) throw refusal("invalid_grant", "The username, password or code cannot be right.");
   const scopes = scopesIn(form.get("scope"));
-  const { permissions } = ctx.app.roles;
+  const permissions = ctx.app.roles.scopes;
   if (scopes?.some((scope) => !permissions.includes(scope)))
     throw refusal("invalid_scope", `The scopes are: ${permissions.join(" ")}`);
   return startTokenSession(ctx, await checkCredentials(ctx, credentials.data), scopes);

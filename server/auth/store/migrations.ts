@@ -101,4 +101,7 @@ export const authMigrations: Migrations = {
     },
   },
   "0003_username_key": { up: keepUsernameKeys },
+  "0004_key_organization": {
+    up: (db) => sql`alter table auth_api_keys add "organizationId" uuid`.execute(db),
+  },
 };

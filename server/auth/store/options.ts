@@ -1,3 +1,4 @@
+import type { MemberRole } from "../../../shared/api/organizations.js";
 import type { Mail } from "../../features/mail/message.js";
 import type { AnyCallContext, AppDescription } from "../../kernel/define/app-model.js";
 import type { User } from "../../kernel/identity/user.js";
@@ -9,6 +10,13 @@ export interface MailFacts<Profile = object> {
   /** To the new address. */
   confirmEmail: { user: User<Profile>; link: string };
   invitation: { user: null; link: string; invitedBy: User<Profile>; role: string };
+  organizationInvitation: {
+    user: null;
+    link: string;
+    invitedBy: User<Profile>;
+    role: MemberRole;
+    organization: { id: string; name: string };
+  };
   passwordChanged: { user: User<Profile> };
   passwordReset: { user: User<Profile> };
   passwordRemoved: { user: User<Profile> };

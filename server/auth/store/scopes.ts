@@ -8,7 +8,7 @@ export interface ScopeSchemas {
   shown: z.ZodArray<z.ZodString>;
 }
 
-export function scopeSchemas({ permissions }: Roles): ScopeSchemas {
+export function scopeSchemas({ scopes: permissions }: Roles): ScopeSchemas {
   return {
     asked: z
       .array(z.enum(permissions))

@@ -50,6 +50,8 @@ export interface ApiKeyRecord {
   createdAt: Date;
   lastUsedAt: Date | null;
   expiresAt: Date | null;
+  /** The one organization that it works in, if it is bound. */
+  organizationId: string | null;
 }
 
 export interface AuthTables {

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { type RawBuilder, sql } from "kysely";
 import { pino } from "pino";
+import { hasOrganizations } from "../../auth/store/memberships.js";
 import { fitsKey, keyCheckOf } from "../../auth/tokens/key-check.js";
 import type { AppDescription } from "../../kernel/define/app-model.js";
 import { adminRoles } from "../../kernel/identity/roles.js";
@@ -9,6 +10,7 @@ import { existingVault } from "../../platform/config/secret-key.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { type AnyDb, Database } from "../../platform/db/database.js";
 import { FolderInUse } from "../../platform/db/folder-lock.js";
+import { isolationGaps } from "../../platform/db/isolation-gaps.js";
 import { fullName, migrationStatus } from "../../platform/db/migrate.js";
 import { openEngine } from "../../platform/db/open.js";
 import { type Finding, those } from "./finding.js";
@@ -144,6 +146,7 @@ async function checkOpen(
     ]),
     ...(engine.kind === "postgres" ? await checkServer(db, settings) : []),
     ...(coreIsCurrent && obstacles.length === 0 ? await checkContents(db, app, settings) : []),
+    ...(hasOrganizations(app) ? await isolationGaps(db) : []).map((gap): Finding => ["unsafe", gap]),
   ];
 }
 

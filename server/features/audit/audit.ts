@@ -1,4 +1,5 @@
 import type { Insertable } from "kysely";
+import { organizationIdOf } from "../../kernel/call/tenant.js";
 import type { AnyCallContext } from "../../kernel/define/app-model.js";
 import { bulkWrite } from "../../platform/db/bulk-write.js";
 import { newId } from "../../platform/db/ids.js";
@@ -31,6 +32,7 @@ function entryOf(
     actorId,
     credential: ctx.caller?.credential ?? null,
     userId,
+    organizationId: organizationIdOf(ctx),
     ip: bareAddress(ctx.request.ip) ?? null,
     requestId: ctx.request.id,
     details: JSON.stringify(details),

@@ -42,12 +42,15 @@ const sweep = scheduledJob({
   },
 });
 
-function listEntries(
+/** Of the whole app, or of one organization. */
+export function listEntries(
   db: AuditDb,
   input: z.output<typeof schemas.listAudit>,
+  organizationId?: string,
 ): Promise<Page<z.input<typeof schemas.auditEntry>>> {
   const { userId, action, from, to, order } = input;
   let query = db.selectFrom("mortise_audit").selectAll();
+  if (organizationId) query = query.where("organizationId", "=", organizationId);
   if (userId) query = query.where((eb) => eb("userId", "=", userId).or("actorId", "=", userId));
   if (action) query = query.where("action", "=", action);
   if (from) query = query.where("createdAt", ">=", new Date(from));

@@ -13,6 +13,8 @@ export interface AuditTables {
     credential: string | null;
     /** Whose account it concerns. */
     userId: string | null;
+    /** The organization that it happened in. */
+    organizationId: string | null;
     ip: string | null;
     requestId: string;
     details: ColumnType<AuditDetails, string, never>;
@@ -41,6 +43,15 @@ export const auditMigrations: Migrations = {
       await sql`create index on mortise_audit (action, "createdAt", id)`.execute(db);
       await sql`create index on mortise_audit ("actorId", "createdAt")`.execute(db);
       await sql`create index on mortise_audit ("userId", "createdAt")`.execute(db);
+    },
+  },
+  "0002_organization": {
+    async up(db) {
+      await sql`alter table mortise_audit add "organizationId" uuid`.execute(db);
+      await sql`
+        create index on mortise_audit ("organizationId", "createdAt", id) where "organizationId" is not null`.execute(
+        db,
+      );
     },
   },
 };

@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import type { z } from "zod";
 import { fromIssues, invalidInput } from "../../../shared/invalid-input.js";
+import { organizationIdOf } from "../../kernel/call/tenant.js";
 import type { Context } from "../../kernel/define/module.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { eventHub } from "./hub.js";
@@ -25,8 +26,11 @@ export function event<Payload extends EventPayload>(definition: AppEvent<Payload
   );
 }
 
-export function topicOf({ name }: AppEvent, channel: string): string {
-  if (typeof channel === "string" && channel.length <= MAX_CHANNEL_LENGTH) return `${name}/${channel}`;
+/** Each organization has channels of its own. No event's name holds an "@", so no other topic begins as theirs do. */
+export function topicOf(ctx: object, { name }: AppEvent, channel: string): string {
+  const organizationId = organizationIdOf(ctx);
+  if (typeof channel === "string" && channel.length <= MAX_CHANNEL_LENGTH)
+    return `${organizationId ? `@${organizationId}/` : ""}${name}/${channel}`;
   throw new Error(
     `A channel of the event "${name}" must be text of at most ${MAX_CHANNEL_LENGTH} characters.`,
   );
@@ -78,7 +82,7 @@ export async function publish<Payload extends EventPayload>(
   payload: z.input<Payload>,
 ): Promise<void> {
   const json = store(event, payload);
-  const topics = [...new Set([channel].flat())].map((one) => topicOf(event, one));
+  const topics = [...new Set([channel].flat())].map((one) => topicOf(ctx, event, one));
   if (topics.length === 0) return;
   const hub = await ctx.use(eventHub);
   await sql`insert into mortise_event_outbox (topic, payload) select unnest(${topics}::text[]), ${json}`.execute(

@@ -51,7 +51,7 @@ export async function* listen<Payload extends EventPayload>(
   type Message = TrackedEnvelope<z.input<Payload> | StreamSignal>;
   const { lastEventId, signal } = ctx;
   const db = ctx.db as EventsDb;
-  const topic = topicOf(event, channel);
+  const topic = topicOf(ctx, event, channel);
   const hub = await ctx.use(eventHub);
   const inbox = new Inbox();
   let cursor = await hub.add(topic, inbox);

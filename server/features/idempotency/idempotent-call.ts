@@ -2,7 +2,6 @@ import type { Kysely } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import { isRecord } from "../../../shared/introspect.js";
 import { effectsOf } from "../../kernel/call/call-effects.js";
-import type { Operation } from "../../kernel/define/app-model.js";
 import { IDEMPOTENCY_KEY, isReplayable } from "../../kernel/define/idempotency-key.js";
 import type { Scope } from "../../kernel/define/scope.js";
 import type { AttemptHooks, StagedOperation, Steps } from "../../kernel/define/stages.js";
@@ -45,10 +44,11 @@ class IdempotentCall {
   readonly #key: string;
   readonly #input: string;
 
-  constructor(scope: Scope, operation: Operation, caller: Caller, key: string, input: unknown) {
+  /** `name` is what the key is unique within: the procedure, and for a member's call the organization. */
+  constructor(scope: Scope, name: string, caller: Caller, key: string, input: unknown) {
     this.#scope = scope;
     this.#caller = caller;
-    this.#key = hashSecret(`${operation.path} ${key}`);
+    this.#key = hashSecret(`${name} ${key}`);
     this.#input = canonical(input);
   }
 
@@ -132,11 +132,12 @@ class IdempotentCall {
 /** The step of the call path that honours `Idempotency-Key`. A plain route's reply cannot be kept. */
 export function idempotentCalls(operation: StagedOperation): Steps["aroundTransaction"] | undefined {
   if (!operation.output || !isReplayable(operation)) return undefined;
-  return ({ scope, caller, input }, next) => {
+  return ({ scope, caller, input, membership }, next) => {
     const key = scope.request.headers[IDEMPOTENCY_KEY];
     if (!caller || key === undefined) return next();
     if (typeof key !== "string" || !KEY_SHAPE.test(key))
       throw new AppError("bad_request", "An Idempotency-Key is 1 to 255 ASCII characters. A UUID will do.");
-    return new IdempotentCall(scope, operation, caller, key, input).run(next);
+    const name = membership ? `${operation.path}@${membership.organizationId}` : operation.path;
+    return new IdempotentCall(scope, name, caller, key, input).run(next);
   };
 }

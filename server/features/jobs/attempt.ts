@@ -1,6 +1,7 @@
 import { extendContext } from "../../kernel/call/context.js";
 import { notifyApp } from "../../kernel/call/on-error.js";
 import { type CallRuntime, RequestScope } from "../../kernel/call/request-scope.js";
+import { inOrganization } from "../../kernel/call/tenant.js";
 import type { AnyCallContext, AppContext } from "../../kernel/define/app-model.js";
 import type { AnyJob } from "../../kernel/define/job.js";
 import { currentRuntime } from "../../kernel/define/scope.js";
@@ -40,8 +41,9 @@ async function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: Ab
     const perform = async (): Promise<unknown> => {
       if (isSchedule(job)) return job.run(ctx as never, run);
       if (row.attempts > job.attempts) throw new Error("The process ended during the job's last attempt.");
-      const { payload } = JSON.parse(ctx.vault.decrypt(PAYLOAD_PURPOSE, row.payload ?? ""));
-      return job.run(ctx as never, await withFreshDefaults(job.payload).parseAsync(payload), run);
+      const { payload, organizationId } = JSON.parse(ctx.vault.decrypt(PAYLOAD_PURPOSE, row.payload ?? ""));
+      const own = organizationId ? inOrganization(ctx, organizationId) : ctx;
+      return job.run(own as never, await withFreshDefaults(job.payload).parseAsync(payload), run);
     };
     signal.throwIfAborted();
     // A job that ignores its signal still loses its transaction, and can write no more.
@@ -60,7 +62,7 @@ async function complete(app: WorkerContext, job: AnyJob, row: JobRow, signal: Ab
   };
   const runtime = (await app.use(currentRuntime)) as CallRuntime;
   const database = waitingForTurn(runtime.database, signal);
-  await RequestScope.inProcess(runtime, (scope) => scope.transact(null, work, undefined, database));
+  await RequestScope.inProcess(runtime, (scope) => scope.transact(null, work, { database }));
 }
 
 /** Changes a claimed job's row, even while the pool is in use. False if another worker has taken it since. */

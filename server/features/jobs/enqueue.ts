@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { organizationIdOf } from "../../kernel/call/tenant.js";
 import type { Job } from "../../kernel/define/job.js";
 import type { Context } from "../../kernel/define/module.js";
 import { newId } from "../../platform/db/ids.js";
@@ -8,7 +9,7 @@ import { jobWorker } from "./worker.js";
 /** What `enqueue` needs of a `ctx`. That of any handler, hook or job has it. */
 export type EnqueueContext = Pick<Context, "db" | "vault" | "now" | "use" | "afterCommit">;
 
-/** Adds a job in the caller's transaction, so it runs only if that commits. Gives the job's id. */
+/** Adds a job in the caller's transaction, so it runs only if that commits. It runs in the caller's organization, if any. Gives the job's id. */
 export async function enqueue<Payload extends z.ZodType>(
   ctx: EnqueueContext,
   job: Job<Payload>,
@@ -19,7 +20,7 @@ export async function enqueue<Payload extends z.ZodType>(
   if (!worker.jobs.has(job.name))
     throw new Error(`No module lists the job "${job.name}". Add it to a module's \`jobs\`.`);
   // Checked as the job will get it, so that what JSON cannot carry fails here and not at every attempt.
-  const json = JSON.stringify({ payload });
+  const json = JSON.stringify({ payload, organizationId: organizationIdOf(ctx) ?? undefined });
   const { error } = await job.payload.safeParseAsync(JSON.parse(json).payload);
   if (error) {
     const faults = error.issues.map(({ path, code }) => `${["payload", ...path].join(".")} (${code})`);

@@ -1,7 +1,7 @@
 import type { CallContext } from "../../kernel/define/app-model.js";
 import type { InternalModule } from "../../kernel/define/stages.js";
 import { scheduledJob } from "../jobs/job.js";
-import { callLimiter } from "./call-limit.js";
+import { callLimiter, memberLimiter } from "./call-limit.js";
 import { type LimitTables, limitMigrations } from "./table.js";
 
 const sweep = scheduledJob({
@@ -19,5 +19,5 @@ export const limitsModule = {
   name: "mortise:limits",
   migrations: limitMigrations,
   jobs: [sweep],
-  stages: { beforeAccess: callLimiter },
+  stages: { beforeAccess: callLimiter, aroundTransaction: memberLimiter },
 } satisfies InternalModule;

@@ -1,6 +1,9 @@
+import { type RawBuilder, sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import type { Upload } from "../../../shared/upload.js";
+import { organizationIdOf, tenantOf } from "../../kernel/call/tenant.js";
 import type { Context } from "../../kernel/define/module.js";
+import { ALL_ORGANIZATIONS } from "../../platform/db/row-security.js";
 import { replyWithFile } from "./download.js";
 import { removeReleased } from "./orphans.js";
 import { lockRoom } from "./quota.js";
@@ -21,7 +24,17 @@ export interface KeptUpload {
   sha256: string;
 }
 
-/** Keeps a file of this request if the mutation commits. It is deleted with the user `ownerId`, if there is one. */
+/** Finds the file with this id only in the organization that kept it, or only outside all if none did. */
+function reachable(ctx: UploadContext, id: string): RawBuilder<boolean> {
+  const tenant = tenantOf(ctx);
+  if (tenant === ALL_ORGANIZATIONS) return sql`id = ${id}`;
+  return sql`id = ${id} and "organizationId" is not distinct from ${tenant}`;
+}
+
+/**
+ * Keeps a file of this request if the mutation commits. It is deleted with the user `ownerId`, if there is one, and
+ * with the organization of a member's call.
+ */
 export async function keepUpload(
   ctx: UploadContext,
   file: Upload,
@@ -44,13 +57,15 @@ export async function keepUpload(
         .returning("id"),
     )
     .insertInto("mortise_uploads")
-    .columns(["id", "ownerId", "name", "type", "size", "sha256"])
+    .columns(["id", "ownerId", "organizationId", "name", "type", "size", "sha256"])
     .expression((eb) =>
       eb
         .selectFrom("held")
         .select([
           "id",
-          ...[ownerId, name, type, size, sha256].map((value, index) => eb.val(value).as(`v${index}`)),
+          ...[ownerId, organizationIdOf(ctx), name, type, size, sha256].map((value, index) =>
+            eb.val(value).as(`v${index}`),
+          ),
         ]),
     )
     .returning("id")
@@ -67,7 +82,7 @@ export function removeAfterCommit(ctx: UploadContext, ids?: readonly string[]): 
 
 /** Deletes a kept file if the mutation commits. An unknown id is no error. */
 export async function deleteUpload(ctx: UploadContext, id: string): Promise<void> {
-  await (ctx.db as UploadsDb).deleteFrom("mortise_uploads").where("id", "=", id).execute();
+  await (ctx.db as UploadsDb).deleteFrom("mortise_uploads").where(reachable(ctx, id)).execute();
   removeAfterCommit(ctx, [id]);
 }
 
@@ -83,7 +98,7 @@ export async function downloadUpload(
     (ctx.directDb as UploadsDb)
       .selectFrom("mortise_uploads")
       .selectAll()
-      .where("id", "=", id)
+      .where(reachable(ctx, id))
       .executeTakeFirstOrThrow(() => new AppError("not_found", "There is no such file."));
   const file = await find();
   const reply = replyWithFile(await ctx.use(storageService), file, ctx.request?.headers ?? {});

@@ -6,6 +6,8 @@ export interface UploadTables {
   mortise_uploads: {
     id: string;
     ownerId: string | null;
+    /** The organization that it was kept in, and the only one that reaches it. */
+    organizationId: string | null;
     name: string;
     type: string;
     /** A bigint, which comes back as text. */
@@ -53,5 +55,14 @@ export const uploadMigrations: Migrations = {
       await sql`drop table mortise_uploads, mortise_loose_uploads`.execute(db);
       await sql`drop function mortise_loosen_uploads`.execute(db);
     },
+  },
+  "0002_organization": {
+    async up(db) {
+      await sql`alter table mortise_uploads add "organizationId" uuid`.execute(db);
+      await sql`create index on mortise_uploads ("organizationId") where "organizationId" is not null`.execute(
+        db,
+      );
+    },
+    down: (db) => sql`alter table mortise_uploads drop "organizationId"`.execute(db),
   },
 };

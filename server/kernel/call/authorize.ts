@@ -1,12 +1,16 @@
 import { AppError } from "../../../shared/errors.js";
 import type { Operation } from "../define/app-model.js";
 import type { Scope } from "../define/scope.js";
+import { scopeOf } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";
 
 function refusal(caller: Caller, { access, meta }: Operation): string | undefined {
   if (access.kind === "permission") {
     return caller.can(access.permission) ? undefined : `This needs the permission ${access.permission}.`;
   }
+  const scope = scopeOf(access);
+  if (scope)
+    return caller.scopes?.includes(scope) === false ? `This needs the permission ${scope}.` : undefined;
   if (caller.scopes && !meta.anyScope)
     return "A key or a narrowed token cannot do this. Sign in as the user.";
   if (access.kind === "role" && !access.roles.some(caller.is))

@@ -4,8 +4,10 @@ import { explainViolation, isViolation } from "../../platform/db/violations.js";
 import type { AnyCallContext, Definition, Operation } from "../define/app-model.js";
 import { statusesOf } from "../define/endpoint.js";
 import type { AttemptHooks, AuthorizedCall, Stages, Steps } from "../define/stages.js";
+import { memberRuleOf } from "../identity/access.js";
 import { assertSafeInput } from "../schema/validation.js";
 import { authorize } from "./authorize.js";
+import { authorizeMember, organizationNamedBy } from "./authorize-member.js";
 import { effectsOf } from "./call-effects.js";
 import { deprecationHeaders } from "./deprecation.js";
 import { clientLeft } from "./errors.js";
@@ -32,7 +34,6 @@ function transactionOf(
   operation: Operation,
   definition: Definition,
   around: readonly Steps["aroundTransaction"][],
-  onBegin: readonly Steps["onBegin"][],
 ): Transact {
   const { guards } = definition;
   const resolve = resolverOf(operation, definition);
@@ -43,7 +44,7 @@ function transactionOf(
   };
 
   const transact: Transact = (call, hooks) => {
-    const { scope, caller, input } = call;
+    const { scope, caller, input, membership } = call;
     const work = async (ctx: AnyCallContext): Promise<unknown> => {
       effectsOf(ctx).statuses = statuses;
       // In the transaction, a guard's read would hold a connection through hashing, and a failed sign-in
@@ -56,10 +57,9 @@ function transactionOf(
       for (const { beforeCommit } of hooks) await beforeCommit?.(ctx, output);
       return output;
     };
-    const database = scope.runtime.database.withSetUp(onBegin.flatMap((step) => step(call)));
     return operation.type === "mutation"
-      ? scope.transact(caller, work, operation.meta.isolation, database)
-      : scope.read(caller, work, database);
+      ? scope.transact(caller, work, { isolation: operation.meta.isolation, membership })
+      : scope.read(caller, work, membership);
   };
   return around.reduceRight<Transact>(
     (inner, step) => (call, hooks) => step(call, (own) => inner(call, own ? [...hooks, own] : hooks)),
@@ -70,7 +70,7 @@ function transactionOf(
 /** A failure that the caller has caused, by its input or by leaving, as its own. Any other stays as it is. */
 export async function blameInput(
   scope: RequestScope,
-  path: string,
+  { path, access }: Operation,
   error: unknown,
   input: unknown,
 ): Promise<unknown> {
@@ -78,7 +78,13 @@ export async function blameInput(
   if (error instanceof Error && error.name === "AbortError" && scope.signal.aborted) return clientLeft();
   if (isViolation(error)) {
     log.info({ table: error.table, constraint: error.constraint }, "A constraint refused a write");
-    return explainViolation(runtime.database.db, runtime.app.modules, error, input);
+    return explainViolation(
+      runtime.database.db,
+      runtime.app.modules,
+      error,
+      input,
+      memberRuleOf(access) !== undefined,
+    );
   }
   const outOfRange = input === undefined ? undefined : outOfRangeError(error);
   if (outOfRange) log.warn({ err: error, path }, "A value did not fit its column");
@@ -86,7 +92,7 @@ export async function blameInput(
 }
 
 /**
- * The one path of every call, whatever brought it: access rule, body, guards, then (in a mutation's
+ * The one path of every call, whatever brought it: access rule, body, membership, guards, then (in a mutation's
  * transaction) middleware, input, handler and output. Features join it through `stages`, and cannot reorder it.
  */
 export function callPath(operation: Operation, definition: Definition, stages: readonly Stages[]): Call {
@@ -99,27 +105,32 @@ export function callPath(operation: Operation, definition: Definition, stages: r
     });
   const beforeAccess = stepsOf("beforeAccess");
   const onError = stepsOf("onError");
-  const transact = transactionOf(operation, definition, stepsOf("aroundTransaction"), stepsOf("onBegin"));
+  const transact = transactionOf(operation, definition, stepsOf("aroundTransaction"));
   const headers = deprecationHeaders(operation);
+  const member = memberRuleOf(operation.access);
 
   const call: Call = async (scope, readInput) => {
     let input: unknown;
     try {
       if (headers.length > 0) scope.replyHeaders.push(...headers);
+      if (member) scope.wantsMemberships = true;
       for (const step of beforeAccess) await step(scope);
       const caller = await authorize(scope, operation, guards.length > 0);
       // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
       // open, so a slow client holds no connection.
       input = await readInput();
       if (output) assertSafeInput(input, scope.runtime.settings.limits.nesting, operation.meta.body?.anyText);
-      return await transact({ scope, caller, input }, []);
+      const membership =
+        member &&
+        (await authorizeMember(scope.runtime, caller, member, await organizationNamedBy(input, !output)));
+      return await transact({ scope, caller, input, membership }, []);
     } catch (thrown) {
       let error = thrown;
       for (const step of onError) {
         const replacement = await step(scope, error);
         if (replacement instanceof AppError) error = replacement;
       }
-      throw await blameInput(scope, operation.path, error, input);
+      throw await blameInput(scope, operation, error, input);
     }
   };
   const around = stepsOf("aroundCall").reduceRight<Call>(

@@ -2,9 +2,9 @@ import { AppError } from "../../../shared/errors.js";
 import type { Identity } from "../define/authenticator.js";
 import { service } from "../define/dependencies.js";
 import type { Dependency } from "../define/dependency.js";
-import type { AppRuntime } from "../define/scope.js";
 import { currentRuntime } from "../define/scope.js";
-import type { Authentication } from "./request-scope.js";
+import type { MemberRecord } from "../identity/membership.js";
+import type { Authentication, CallRuntime } from "./request-scope.js";
 
 const MAX_FAILED_CHECKS = 3;
 
@@ -19,6 +19,7 @@ export interface OpenStream {
   /** The user, or else the address, that it counts against. */
   readonly holder: string;
   readonly authentication: Authentication | undefined;
+  readonly member: MemberRecord | undefined;
   /** Applies the access rule anew, and rejects as a new request would be refused. */
   authorizeAgain(): Promise<unknown>;
   end(reason: unknown): void;
@@ -28,7 +29,7 @@ const shuttingDown = (): Reconnect => new Reconnect("The server is shutting down
 
 /** The streams open on this instance. It limits their number and age, and ends those whose caller has lapsed. */
 class OpenStreams {
-  readonly #app: AppRuntime;
+  readonly #app: CallRuntime;
   /** Each stream, with the time at which it has to reconnect. */
   readonly #streams = new Map<OpenStream, number>();
   readonly #held = new Map<string, number>();
@@ -37,7 +38,7 @@ class OpenStreams {
   #failedChecks = 0;
   #closed = false;
 
-  constructor(app: AppRuntime) {
+  constructor(app: CallRuntime) {
     this.#app = app;
   }
 
@@ -87,6 +88,18 @@ class OpenStreams {
     return valid;
   }
 
+  /** The streams whose member has left the organization, or has another role. */
+  async #lapsedMembers(streams: readonly OpenStream[]): Promise<Set<OpenStream>> {
+    const { app, database } = this.#app;
+    const ofMembers = streams.filter(({ member }) => member);
+    if (ofMembers.length === 0) return new Set();
+    const roles = await app.memberRoles?.(
+      database.db,
+      ofMembers.flatMap(({ member }) => member ?? []),
+    );
+    return new Set(ofMembers.filter(({ member }, index) => roles?.[index] !== member?.role));
+  }
+
   async #check(): Promise<void> {
     const now = this.#app.now().getTime();
     for (const [stream, until] of this.#streams) {
@@ -94,13 +107,14 @@ class OpenStreams {
     }
     const streams = [...this.#streams.keys()];
     const signedIn = streams.flatMap(({ authentication }) => authentication ?? []);
-    if (signedIn.length === 0) return;
+    if (signedIn.length === 0 && !streams.some(({ member }) => member)) return;
     try {
       const valid = await this.#revalidate(signedIn);
+      const lapsed = await this.#lapsedMembers(streams);
       this.#failedChecks = 0;
       for (const stream of streams) {
-        if (!stream.authentication || valid.has(stream.authentication.identity) || !this.#streams.has(stream))
-          continue;
+        const stands = !stream.authentication || valid.has(stream.authentication.identity);
+        if ((stands && !lapsed.has(stream)) || !this.#streams.has(stream)) continue;
         // Even where the rule still lets the caller in, the guards and the handler saw the old role.
         stream.end(
           await stream.authorizeAgain().then(() => new Reconnect("The caller has changed."), asItIs),
@@ -110,7 +124,8 @@ class OpenStreams {
       this.#app.log.warn({ err }, "The credentials of open streams could not be checked");
       if (++this.#failedChecks < MAX_FAILED_CHECKS) return;
       for (const stream of streams) {
-        if (stream.authentication) stream.end(new Reconnect("The stream's credentials cannot be checked."));
+        if (stream.authentication || stream.member)
+          stream.end(new Reconnect("The stream's credentials cannot be checked."));
       }
     }
   }
@@ -119,7 +134,7 @@ class OpenStreams {
 const asItIs = (error: unknown): unknown => error;
 
 export const openStreams: Dependency<OpenStreams> = service(async function* ({ use }) {
-  const streams = new OpenStreams(await use(currentRuntime));
+  const streams = new OpenStreams((await use(currentRuntime)) as CallRuntime);
   yield streams;
   await streams.close();
 });

@@ -4,6 +4,7 @@ import type { Logger } from "pino";
 import { type AnyDb, type Database, handleOn } from "../../platform/db/database.js";
 import { isRetryable } from "../../platform/db/errors.js";
 import { LazyTransaction } from "../../platform/db/lazy-transaction.js";
+import type { Tenant } from "../../platform/db/row-security.js";
 import { MAX_ATTEMPTS, pauseAfter } from "../../platform/db/transaction.js";
 import type { AnyCallContext, AppDescription } from "../define/app-model.js";
 import type { Authenticator, Identity } from "../define/authenticator.js";
@@ -13,13 +14,22 @@ import type { FileSink } from "../define/file-sink.js";
 import { type CallRequest, callRequestOf, type Header } from "../define/request.js";
 import type { AppRuntime, Scope } from "../define/scope.js";
 import type { Caller } from "../identity/caller.js";
+import type { MemberRoles, Membership } from "../identity/membership.js";
 import { CallEffects } from "./call-effects.js";
 import { Container } from "./container.js";
 import { extendContext, type SignalSource, withSignal } from "./context.js";
 import { type Plugins, withPlugins } from "./module-plugins.js";
 import { errorToReport } from "./on-error.js";
+import { TENANCY, type Tenancy, withTenant } from "./tenant.js";
 
 type Work<T> = (ctx: AnyCallContext) => Promise<T>;
+
+interface WorkOptions {
+  readonly isolation?: IsolationLevel | undefined;
+  /** Makes it a member's call. */
+  readonly membership?: Membership | undefined;
+  readonly database?: Database;
+}
 
 /** What the kernel asks of the app's modules while a request runs. */
 export interface Ports {
@@ -27,6 +37,8 @@ export interface Ports {
   readonly authenticators: readonly Authenticator[];
   /** @internal */
   fileSink(scope: Scope): FileSink;
+  /** @internal Undefined in an app without organizations. */
+  readonly memberRoles: MemberRoles | undefined;
 }
 
 /** What a request needs of the runtime. */
@@ -51,9 +63,11 @@ export interface HeaderSet {
   readonly isProcedure: boolean;
 }
 
-const ANONYMOUS = Promise.resolve(null);
+function asMember(ctx: AnyCallContext, membership: Membership): AnyCallContext {
+  return Object.assign(withTenant(ctx, membership.organizationId), { membership });
+}
 
-const keyOf = (caller: Caller | null): string => (caller ? `${caller.user.id} ${caller.user.role}` : "");
+const ANONYMOUS = Promise.resolve(null);
 
 /** What the calls of one request share: its caller, its dependencies and the headers of its reply. */
 export class RequestScope implements Scope {
@@ -67,14 +81,15 @@ export class RequestScope implements Scope {
   readonly actingUserId: string | undefined;
   /** A transport sets it to what knows when the client has left. */
   signalSource: SignalSource | undefined;
+  wantsMemberships = false;
   #caller: Promise<Caller | null> | undefined;
   #authentication: Authentication | undefined;
-  /** By caller, since a batch may mix calls that have one with public calls that have none. */
+  /** By caller and organization, since a batch may mix public calls, a user's, and those of several organizations. */
   #dependencies: Map<string, Container> | undefined;
   /** Those of the module that last asked for a dependency. */
   #plugins: Plugins | undefined;
   #endings: (() => Promise<void>)[] | undefined;
-  /** The call that began last. Mutations run one at a time, so for them it is the one running. */
+  /** The call that began last, in no organization. Mutations run one at a time, so for them it is the one running. */
   #current: { ctx: AnyCallContext; database: Database; transaction: LazyTransaction | undefined } | undefined;
 
   constructor(runtime: CallRuntime, request: CallRequest, log: Logger, actingUserId?: string) {
@@ -115,16 +130,15 @@ export class RequestScope implements Scope {
   }
 
   /** Runs a query's work, with no transaction. */
-  read<T>(caller: Caller | null, work: Work<T>, database: Database = this.runtime.database): Promise<T> {
-    return this.#attempt(caller, work, database, undefined, false);
+  read<T>(caller: Caller | null, work: Work<T>, membership?: Membership): Promise<T> {
+    return this.#attempt(caller, work, { membership }, undefined, false);
   }
 
   /** Runs a mutation's work in one transaction, and again if that meets a deadlock. */
   async transact<T>(
     caller: Caller | null,
     work: Work<T>,
-    isolation?: IsolationLevel,
-    database: Database = this.runtime.database,
+    { isolation, membership, database = this.runtime.database }: WorkOptions = {},
   ): Promise<T> {
     try {
       for (let attempt = 1; ; attempt++) {
@@ -132,7 +146,7 @@ export class RequestScope implements Scope {
         const transaction = new LazyTransaction(database, isolation);
         try {
           return await database.engine.track(() =>
-            this.#attempt(caller, work, database, transaction, mayRetry),
+            this.#attempt(caller, work, { membership, database }, transaction, mayRetry),
           );
         } catch (error) {
           if (!mayRetry || !isRetryable(error)) throw error;
@@ -180,15 +194,35 @@ export class RequestScope implements Scope {
   async #attempt<T>(
     caller: Caller | null,
     work: Work<T>,
-    database: Database,
+    { membership, database = this.runtime.database }: WorkOptions,
     transaction: LazyTransaction | undefined,
     mayRetry: boolean,
   ): Promise<T> {
     const { app, settings, publicUrl, vault, now } = this.runtime;
     const effects = new CallEffects(this.log);
     const directDb = transaction ? handleOn(transaction.direct) : database.db;
-    let used: Dependency<unknown>[] | undefined;
-    const members: Omit<AnyCallContext, "signal"> = {
+    let used: Map<Container, Dependency<unknown>[]> | undefined;
+    const tenancy: Tenancy = {
+      tenant: null,
+      member:
+        membership && caller
+          ? { organizationId: membership.organizationId, userId: caller.user.id, role: membership.role }
+          : undefined,
+      useFor: (tenant) => (wanted, plugins) => {
+        if (wanted.lifetime === "app") return this.runtime.services.use(wanted);
+        const made = this.#containerFor(
+          caller,
+          tenant,
+          membership?.organizationId === tenant ? membership : undefined,
+        );
+        used ??= new Map();
+        used.set(made, [...(used.get(made) ?? []), wanted]);
+        this.#plugins = plugins;
+        return made.use(wanted);
+      },
+    };
+    const members: Omit<AnyCallContext, "signal"> & { [TENANCY]: Tenancy } = {
+      [TENANCY]: tenancy,
       app,
       settings,
       publicUrl,
@@ -201,11 +235,7 @@ export class RequestScope implements Scope {
       log: this.log,
       request: this.request,
       reply: effects,
-      use: (wanted, plugins?: Plugins) => {
-        used ??= [];
-        used.push(wanted);
-        return this.#use(wanted, caller, plugins);
-      },
+      use: tenancy.useFor(null),
       afterCommit(later) {
         const isUndone = transaction?.watchSavepoints();
         effects.afterCommit(() => isUndone?.() || later());
@@ -217,14 +247,14 @@ export class RequestScope implements Scope {
 
     let result: T;
     try {
-      result = await work(ctx);
+      result = await work(membership ? asMember(ctx, membership) : ctx);
       await effects.write(ctx.db);
       await transaction?.commit();
     } catch (error) {
       await transaction?.rollback();
       // The next attempt asks for the same writes again.
       if (mayRetry && isRetryable(error)) throw error;
-      if (used) this.#dependencies?.get(keyOf(caller))?.fail(error, used);
+      for (const [made, wanted] of used ?? []) made.fail(error, wanted);
       await effects.writeAfterFailure(database.db);
       throw error;
     }
@@ -237,11 +267,9 @@ export class RequestScope implements Scope {
     return result;
   }
 
-  #use<Value>(wanted: Dependency<Value>, caller: Caller | null, plugins?: Plugins): Promise<Value> {
+  #containerFor(caller: Caller | null, tenant: Tenant, membership: Membership | undefined): Container {
     const { services, overrides } = this.runtime;
-    if (wanted.lifetime === "app") return services.use(wanted);
-    this.#plugins = plugins;
-    const who = keyOf(caller);
+    const who = `${caller?.user.id} ${caller?.user.role} ${tenant} ${membership?.role}`;
     this.#dependencies ??= new Map();
     const made =
       this.#dependencies.get(who) ??
@@ -250,16 +278,18 @@ export class RequestScope implements Scope {
         overrides,
         log: this.log,
         contextWith: (use) => {
-          const ctx = extendContext(this.#followingContext(), { caller, use });
+          const following = this.#followingContext(caller);
+          const bound = membership ? asMember(following, membership) : withTenant(following, tenant);
+          const ctx = extendContext(bound, { use });
           return this.#plugins ? withPlugins(ctx, this.#plugins) : ctx;
         },
       });
     this.#dependencies.set(who, made);
-    return made.use(wanted);
+    return made;
   }
 
   /** A dependency can outlive the call that made it, so its context follows whichever call is running. */
-  #followingContext(): AnyCallContext {
+  #followingContext(caller: Caller | null): AnyCallContext {
     const running = () => this.#current?.ctx as AnyCallContext;
     const follow = (direct: boolean): AnyDb =>
       handleOn({
@@ -269,6 +299,7 @@ export class RequestScope implements Scope {
         },
       });
     return extendContext<AnyCallContext, Partial<AnyCallContext>>(running(), {
+      caller,
       db: follow(false),
       directDb: follow(true),
       replicaDb: follow(true),

@@ -6,14 +6,17 @@ import { addressGroup } from "../../platform/ip.js";
 import { StartupError } from "../../platform/startup-error.js";
 import type { AnyCallContext, Definition, ProcedureInfo } from "../define/app-model.js";
 import type { StreamContext } from "../define/request.js";
+import { memberRuleOf } from "../identity/access.js";
 import { outputParser } from "../schema/validation.js";
 import { authorize } from "./authorize.js";
+import { authorizeMember } from "./authorize-member.js";
 import { blameInput, type Served } from "./call-path.js";
 import { extendContext } from "./context.js";
 import { clientLeft, reportFailure } from "./errors.js";
 import { errorToReport } from "./on-error.js";
 import { type OpenStream, openStreams, Reconnect } from "./open-streams.js";
 import { RequestScope } from "./request-scope.js";
+import { memberOf } from "./tenant.js";
 
 /** What a subscriber is given. `id` is where to resume from. */
 export interface StreamMessage<Data> {
@@ -107,11 +110,20 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
     const { signal } = subscription;
     const { ctx, values } = authorized({ signal, lastEventId }, scope);
     const streams = await runtime.services.use(openStreams);
+    const member = memberOf(ctx);
     const stream: OpenStream = {
       holder: ctx.caller?.user.id ?? addressGroup(request.ip),
       authentication: ctx.caller ? scope.authentication : undefined,
-      authorizeAgain: () =>
-        authorize(new RequestScope(runtime, request, log, actingUserId), procedure, false),
+      member,
+      async authorizeAgain() {
+        const caller = await authorize(
+          new RequestScope(runtime, request, log, actingUserId),
+          procedure,
+          false,
+        );
+        const rule = memberRuleOf(procedure.access);
+        if (rule && member) await authorizeMember(runtime, caller, rule, member.organizationId);
+      },
       end: (reason) => subscription.#end(reason),
     };
     streams.add(stream);
@@ -171,7 +183,12 @@ export class Subscription implements AsyncIterableIterator<StreamMessage<unknown
     if (this.signal.aborted) return;
     const { path } = this.#procedure;
     this.#end(
-      await blameInput(this.#scope, path, await errorToReport(this.#scope, path, error), this.#input),
+      await blameInput(
+        this.#scope,
+        this.#procedure,
+        await errorToReport(this.#scope, path, error),
+        this.#input,
+      ),
     );
   }
 

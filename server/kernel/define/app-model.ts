@@ -5,6 +5,7 @@ import type { AnyTRPCMiddlewareFunction } from "@trpc/server";
 import type { Kysely, KyselyPlugin } from "kysely";
 import type { Logger } from "pino";
 import type { z } from "zod";
+import type { MemberRole } from "../../../shared/api/organizations.js";
 import type { ErrorKind, ErrorKinds } from "../../../shared/errors.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import type { Vault } from "../../platform/config/vault.js";
@@ -14,6 +15,7 @@ import type { Constraints } from "../../platform/db/violations.js";
 import type { UploadStorage } from "../../platform/storage/storage.js";
 import type { Access } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";
+import type { MemberRecord, OrganizationRecord } from "../identity/membership.js";
 import type { ProfileFields } from "../identity/profile.js";
 import type { RoleDefinition, Roles } from "../identity/roles.js";
 import type { SecurityScheme } from "../identity/security-scheme.js";
@@ -211,6 +213,15 @@ export interface Hooks<Ctx, AppCtx> {
    * to an account that someone else may have made (`firstProof`). Remove any way in that the module stores.
    */
   accountRecovered?(ctx: Ctx, user: User<ProfileIn<Ctx>>, how: { firstProof: boolean }): unknown;
+  /** Runs in the transaction that creates an organization. This `ctx` works in it, as that of the next four does. */
+  organizationCreated?(ctx: Ctx, organization: OrganizationRecord): unknown;
+  /** Runs in the transaction that deletes an organization, while its rows are still there. */
+  organizationDeleting?(ctx: Ctx, organization: OrganizationRecord): unknown;
+  /** Runs in the transaction in which a user joins an organization, for its first owner too. */
+  memberAdded?(ctx: Ctx, member: MemberRecord): unknown;
+  memberRoleChanged?(ctx: Ctx, member: MemberRecord, previousRole: MemberRole): unknown;
+  /** Runs before a member leaves, is removed or has their account deleted. */
+  memberRemoving?(ctx: Ctx, member: MemberRecord): unknown;
 }
 
 export interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
@@ -244,6 +255,7 @@ export interface AnyModule extends Behaviour<never, never, never, string, Proced
   readonly name: string;
   readonly requires?: readonly { readonly name: string }[];
   readonly permissions?: Readonly<Record<string, string>>;
+  readonly memberPermissions?: Readonly<Record<string, MemberRole>>;
   readonly roles?: Readonly<Record<string, RoleDefinition>>;
   readonly settings?: z.ZodObject;
   readonly profile?: z.ZodObject;

@@ -5,9 +5,12 @@ import type {
   TrackedEnvelope,
 } from "@trpc/server";
 import type { z } from "zod";
+import { MEMBER_ROLES, type MemberRole } from "../../../shared/api/organizations.js";
 import type { ErrorKind } from "../../../shared/errors.js";
+import { StartupError } from "../../platform/startup-error.js";
 import type { Access } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";
+import { type MemberRule, type Membership, memberInput } from "../identity/membership.js";
 import { mergeInputs } from "../schema/merge-inputs.js";
 import type { CallContext } from "./app-model.js";
 import {
@@ -129,6 +132,17 @@ export interface SignedInContext<
   readonly caller: Caller<Role, Permission, Profile>;
 }
 
+export interface MemberContext<
+  Tables,
+  Settings,
+  Role extends string,
+  Permission extends string,
+  Profile,
+  MemberPermission extends string,
+> extends SignedInContext<Tables, Settings, Role, Permission, Profile> {
+  readonly membership: Membership<MemberPermission>;
+}
+
 /** Where every procedure starts, so that none is without an access rule. */
 export interface Builders<
   Tables,
@@ -136,6 +150,7 @@ export interface Builders<
   Role extends string,
   Permission extends string,
   Profile = object,
+  MemberPermission extends string = never,
 > {
   /** For anyone. Credentials are not read, so `ctx.caller` is null. */
   readonly public: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission, Profile>>;
@@ -149,6 +164,20 @@ export interface Builders<
   permission(
     permission: Permission,
   ): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission, Profile>>;
+  /**
+   * For a member of the organization that the input's `organizationId` names, who has the permission or at least
+   * the role there. Only a permission lets API keys in. Every handle of the `ctx` works in that organization alone.
+   * A plain route takes `organizationId` from its path or its query.
+   *
+   * @example
+   * p.member("projects:read").output(z.array(project)).query(({ ctx }) => ctx.db.selectFrom("projects").selectAll().execute())
+   */
+  member(
+    needs: MemberPermission | { role: MemberRole },
+  ): ProcedureBuilder<
+    MemberContext<Tables, Settings, Role, Permission, Profile, MemberPermission>,
+    typeof memberInput
+  >;
   /** Puts every procedure of `router` behind `guard`, beside its own access rule. */
   guard<Router extends ProcedureTree>(
     guard: Guard<CallContext<Tables, Settings, Role, Permission, Profile>>,
@@ -194,8 +223,8 @@ function builderOf(draft: Draft): object {
   };
 }
 
-function startWith(access: Access): object {
-  return builderOf({ access, meta: {}, errors: [], guards: [], beforeInput: [], afterInput: [] });
+function startWith(access: Access, input?: z.ZodType): object {
+  return builderOf({ access, input, meta: {}, errors: [], guards: [], beforeInput: [], afterInput: [] });
 }
 
 function guarded(guard: Guard, router: ProcedureTree): ProcedureTree {
@@ -214,5 +243,15 @@ export const builders: Record<keyof Builders<never, never, never, never>, object
   signedIn: startWith({ kind: "signedIn" }),
   role: (...roles: string[]) => startWith({ kind: "role", roles }),
   permission: (permission: string) => startWith({ kind: "permission", permission }),
+  member(needs: string | { role: MemberRole }) {
+    // `createApp` looks up the role that a permission needs.
+    const member: MemberRule =
+      typeof needs === "string" ? { permission: needs, role: "owner" } : { role: needs?.role };
+    if (!MEMBER_ROLES.includes(member.role))
+      throw new StartupError(
+        `p.member takes a permission, or { role } with one of ${MEMBER_ROLES.join(", ")}.`,
+      );
+    return startWith({ kind: "signedIn", member }, memberInput);
+  },
   guard: guarded,
 };

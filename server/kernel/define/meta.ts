@@ -7,8 +7,11 @@ import type { RestRoute } from "./route.js";
 export interface RateLimit {
   max: number;
   seconds: number;
-  /** With `user`, a caller who is not signed in is counted by address. */
-  by: "user" | "address";
+  /**
+   * With `user`, a caller who is not signed in is counted by address. A member's procedure counts in each
+   * organization apart, once the membership is known, and with `organization` for all its members together.
+   */
+  by: "user" | "address" | "organization";
   /** @internal The setting whose numbers apply in place of these. */
   setting?: CoreLimit;
 }

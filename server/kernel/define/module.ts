@@ -1,5 +1,6 @@
 import type { Kysely } from "kysely";
 import type { z } from "zod";
+import type { MemberRole } from "../../../shared/api/organizations.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import type { StoredProfile } from "../identity/profile.js";
 import type { BundledRole, RoleDefinition } from "../identity/roles.js";
@@ -18,7 +19,15 @@ export function tables<Tables>(): TableTypes<Tables> {
 }
 
 /** The part of a module that decides the types which its code sees. */
-interface Declared<Tables, Permission extends string, Role extends string, Settings, Required, Profile> {
+interface Declared<
+  Tables,
+  Permission extends string,
+  Role extends string,
+  Settings,
+  Required,
+  Profile,
+  MemberPermission extends string,
+> {
   /** Keys the module's migration history, so it never changes. */
   readonly name: string;
   /** Modules whose tables, roles, permissions and settings this one uses. They are migrated first. */
@@ -26,6 +35,8 @@ interface Declared<Tables, Permission extends string, Role extends string, Setti
   readonly tables?: TableTypes<Tables>;
   /** Each permission, with the least role that has it. */
   readonly permissions?: Readonly<Record<Permission, NoInfer<BundledRole | Role | RoleOf<Required>>>>;
+  /** Each permission for `p.member`, with the least role in an organization that has it. */
+  readonly memberPermissions?: Readonly<Record<MemberPermission, MemberRole>>;
   readonly roles?: Readonly<
     Record<
       Role,
@@ -47,11 +58,12 @@ export interface Module<
   Code extends string,
   Router,
   Profile = object,
-> extends Declared<Tables, Permission, Role, Settings, Required, Profile>,
+  MemberPermission extends string = never,
+> extends Declared<Tables, Permission, Role, Settings, Required, Profile, MemberPermission>,
     Behaviour<
-      Procedures<Declared<Tables, Permission, Role, Settings, Required, Profile>>,
-      Context<Declared<Tables, Permission, Role, Settings, Required, Profile>>,
-      ServiceContext<Declared<Tables, Permission, Role, Settings, Required, Profile>>,
+      Procedures<Declared<Tables, Permission, Role, Settings, Required, Profile, MemberPermission>>,
+      Context<Declared<Tables, Permission, Role, Settings, Required, Profile, MemberPermission>>,
+      ServiceContext<Declared<Tables, Permission, Role, Settings, Required, Profile, MemberPermission>>,
       Code,
       Router
     > {}
@@ -70,6 +82,7 @@ export type Intersect<Union> = (Union extends unknown ? (value: Union) => void :
 
 type WithRequired<M> = M | (Member<M, "requires"> extends readonly (infer Required)[] ? Required : never);
 export type PermissionOf<M> = KeysOf<Member<M, "permissions">>;
+export type MemberPermissionOf<M> = KeysOf<Member<M, "memberPermissions">>;
 export type RoleOf<M> = KeysOf<Member<M, "roles">>;
 export type CodeOf<M> = KeysOf<Member<M, "errors">>;
 export type RouterOf<M> = Member<M, "router"> extends (procedure: never) => infer Router ? Router : never;
@@ -106,7 +119,8 @@ export type Procedures<M = object> = Builders<
   SettingsOf<WithRequired<M>>,
   BundledRole | RoleOf<WithRequired<M>>,
   PermissionOf<WithRequired<M>>,
-  ProfileOf<M>
+  ProfileOf<M>,
+  MemberPermissionOf<WithRequired<M>>
 >;
 
 /**
@@ -122,8 +136,9 @@ export function defineModule<
   Code extends string = never,
   Router extends ProcedureTree = Record<never, never>,
   Profile = object,
+  MemberPermission extends string = never,
 >(
-  module: Module<Tables, Permission, Role, Settings, Required, Code, Router, Profile>,
-): Module<Tables, Permission, Role, Settings, Required, Code, Router, Profile> {
+  module: Module<Tables, Permission, Role, Settings, Required, Code, Router, Profile, MemberPermission>,
+): Module<Tables, Permission, Role, Settings, Required, Code, Router, Profile, MemberPermission> {
   return module;
 }

@@ -36,6 +36,8 @@ export interface Scope {
   replyStatus: number | undefined;
   /** For a call in this process, the user that it acts as. */
   readonly actingUserId: string | undefined;
+  /** Whether a member's call has begun. An authenticator may then read the memberships with the credential. */
+  readonly wantsMemberships: boolean;
   /** Who is calling, found once. Rejects if the credentials are bad, and is null if there are none. */
   caller(): Promise<Caller | null>;
   /** Runs `work` with a handler's context, and no transaction. */

@@ -1,8 +1,8 @@
 // How features join the call path. docs/architecture.md has the drawing.
 
-import type { CompiledQuery } from "kysely";
 import type { z } from "zod";
 import type { Caller } from "../identity/caller.js";
+import type { MemberRoles, Membership } from "../identity/membership.js";
 import type { AnyCallContext, AnyModule, Operation } from "./app-model.js";
 import type { Authenticator } from "./authenticator.js";
 import type { FileSink } from "./file-sink.js";
@@ -19,6 +19,8 @@ export interface AuthorizedCall {
   readonly scope: Scope;
   readonly caller: Caller | null;
   readonly input: unknown;
+  /** Set in a member's call. */
+  readonly membership: Membership | undefined;
 }
 
 /** Work inside each attempt at a call. Either may stop the call by throwing. */
@@ -37,8 +39,6 @@ export interface Steps {
   beforeAccess(scope: Scope): void | Promise<void>;
   /** Around the guards and the handler, and a mutation's transaction with its retries. */
   aroundTransaction(call: AuthorizedCall, next: (hooks?: AttemptHooks) => Promise<unknown>): Promise<unknown>;
-  /** Statements that begin each transaction of the call. A statement outside one then gets one of its own. */
-  onBegin(call: AuthorizedCall): readonly CompiledQuery[];
   /** Sees a failure as it was thrown, once the transaction has ended. It must not reject, and may return an `AppError` to report instead. */
   onError(scope: Scope, error: unknown): unknown;
 }
@@ -53,4 +53,5 @@ export interface InternalModule extends AnyModule {
   readonly stages?: Stages;
   readonly authenticators?: readonly Authenticator[];
   readonly fileSink?: (scope: Scope) => FileSink;
+  readonly memberRoles?: MemberRoles;
 }

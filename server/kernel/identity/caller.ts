@@ -1,3 +1,4 @@
+import type { KnownMemberships } from "./membership.js";
 import type { Roles } from "./roles.js";
 import type { User } from "./user.js";
 
@@ -8,6 +9,10 @@ export interface Caller<Role extends string = string, Permission extends string 
   readonly sessionId: string | null;
   /** The permissions that the credential is narrowed to, or null if it is not narrowed. */
   readonly scopes: readonly string[] | null;
+  /** The one organization that an API key is bound to, if it is. */
+  readonly organizationId?: string | undefined;
+  /** @internal Set if the authenticator read them with the credential. */
+  readonly memberships?: KnownMemberships | undefined;
   /** Whether the user has `role`, or a role that includes it. Never true of a narrowed credential. */
   is(role: Role): boolean;
   /** Whether both the user's role and the credential's scopes hold `permission`. */
@@ -15,12 +20,14 @@ export interface Caller<Role extends string = string, Permission extends string 
 }
 
 export function callerOf(roles: Roles, who: Omit<Caller, "is" | "can">): Caller {
-  const { user, credential, sessionId, scopes } = who;
+  const { user, credential, sessionId, scopes, organizationId, memberships } = who;
   return {
     user,
     credential,
     sessionId,
     scopes,
+    organizationId,
+    memberships,
     is: (role) => scopes === null && roles.includes(user.role, role),
     can: (permission) =>
       roles.permissionsOf(user.role).has(permission) && (scopes?.includes(permission) ?? true),

@@ -1,3 +1,4 @@
+import { MEMBER_ROLES, type MemberRole } from "../../../shared/api/organizations.js";
 import { StartupError } from "../../platform/startup-error.js";
 
 export type BundledRole = "viewer" | "user" | "editor" | "admin";
@@ -16,11 +17,19 @@ const NOTHING: ReadonlySet<string> = new Set();
 export class Roles {
   readonly names: readonly string[];
   readonly permissions: readonly string[];
+  /** The permissions that hold within an organization, each with the least role there that has it. */
+  readonly memberPermissions: ReadonlyMap<string, MemberRole>;
+  /** What a key or a token can be narrowed to: both kinds of permission. */
+  readonly scopes: readonly string[];
   readonly #included = new Map<string, ReadonlySet<string>>();
   readonly #granted = new Map<string, ReadonlySet<string>>();
 
   /** `leastRoles` gives each permission the least role that has it. */
-  constructor(own: ReadonlyMap<string, RoleDefinition>, leastRoles: ReadonlyMap<string, string>) {
+  constructor(
+    own: ReadonlyMap<string, RoleDefinition>,
+    leastRoles: ReadonlyMap<string, string>,
+    memberPermissions: ReadonlyMap<string, MemberRole> = new Map(),
+  ) {
     const definitions = new Map<string, RoleDefinition>([
       ["viewer", {}],
       ["user", { includes: ["viewer"] }],
@@ -34,6 +43,11 @@ export class Roles {
     }
     this.names = [...definitions.keys()];
     this.permissions = [...leastRoles.keys()];
+    this.memberPermissions = memberPermissions;
+    this.scopes = [...this.permissions, ...memberPermissions.keys()];
+    const twice = this.permissions.find((name) => memberPermissions.has(name));
+    if (twice) throw new StartupError(`"${twice}" is in both permissions and memberPermissions. Rename one.`);
+    refuseUnknown("member's role", [...memberPermissions.values()], MEMBER_ROLES);
 
     const roles = [...leastRoles.values(), ...[...own.values()].flatMap((role) => role.includes ?? [])];
     refuseUnknown("role", roles, this.names);

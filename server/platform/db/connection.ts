@@ -1,5 +1,6 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import type { EngineConnection, Rows } from "./engine.js";
+import { type LocalSettings, NO_SETTINGS, Pipeline } from "./pipeline.js";
 import { anyFailed, type Savepoint, Savepoints } from "./savepoints.js";
 import { copiesThroughClient } from "./sql-script.js";
 import type { Statements } from "./statements.js";
@@ -25,23 +26,40 @@ function refuseUnsendable({ sql, parameters }: CompiledQuery): void {
     throw new Error("COPY FROM STDIN and COPY TO STDOUT are not supported. Use bulkWrite or a select.");
 }
 
+/** The settings beneath those of every statement, on the primary and on its replica. */
+export interface BaseSettings {
+  readonly primary: LocalSettings;
+  readonly replica: LocalSettings;
+}
+
+/** What the connections of one database share. */
+export interface ConnectionSource {
+  readonly statements: Statements;
+  baseSettings: BaseSettings;
+}
+
+/** A held connection, as a handle uses it. */
+export interface HeldConnection extends DatabaseConnection {
+  readonly connection: Connection;
+}
+
 /** Kysely's view of a held connection. A transaction begun inside another is a savepoint. */
-export class Connection implements DatabaseConnection {
+export class Connection implements HeldConnection {
+  readonly connection: Connection = this;
+  readonly source: ConnectionSource;
   readonly #held: EngineConnection;
-  readonly #statements: Statements;
-  readonly #setUp: readonly CompiledQuery[];
+  readonly #pipeline: Pipeline;
   #depth = 0;
   #rollbacks = 0;
   #released = false;
-  #lastAlone: Promise<unknown> | undefined;
   #savepoints: Savepoints | undefined;
   /** Why the transaction must not commit, even if the error was caught. */
   #spoiled: Error | undefined;
 
-  constructor(held: EngineConnection, statements: Statements, setUp: readonly CompiledQuery[] = []) {
+  constructor(held: EngineConnection, source: ConnectionSource, server: keyof BaseSettings) {
     this.#held = held;
-    this.#statements = statements;
-    this.#setUp = setUp;
+    this.source = source;
+    this.#pipeline = new Pipeline(held, source.statements, source.baseSettings[server]);
   }
 
   get inTransaction(): boolean {
@@ -55,25 +73,29 @@ export class Connection implements DatabaseConnection {
   /** Opens one more connection to the same database, outside the pool. The embedded database has no other. */
   async openAnother(): Promise<Connection | undefined> {
     const another = await this.#held.openAnother?.();
-    return another && new Connection(another, this.#statements);
+    return another && new Connection(another, this.source, "primary");
   }
 
   executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
-    if (this.inTransaction || this.#setUp.length === 0) return this.#execute(query);
-    // What the set-up does lasts for one transaction, so a statement that stands alone gets one.
-    const run = (): Promise<QueryResult<Row>> => this.#allOrNothing(() => this.#execute(query), {});
-    const result = this.#lastAlone?.then(run, run) ?? run();
-    this.#lastAlone = result;
-    return result;
+    return this.#execute(query, NO_SETTINGS);
   }
 
-  async #execute<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+  /** The same connection, for a handle whose statements each run under `settings`. */
+  withSettings(settings: LocalSettings): HeldConnection {
+    return {
+      connection: this,
+      executeQuery: (query) => this.#execute(query, settings),
+      streamQuery: this.streamQuery,
+    };
+  }
+
+  async #execute<Row>(query: CompiledQuery, settings: LocalSettings): Promise<QueryResult<Row>> {
     const { sql } = query;
     this.#refuseLeftover();
     refuseUnsendable(query);
-    this.#statements.onQuery?.(sql);
+    this.source.statements.onQuery?.(sql);
     const beside = this.#savepoints?.beside();
-    const result = await this.#send(query);
+    const result = await this.#open().send(query, settings);
     if (beside?.length && mayHaveWritten(sql, result))
       for (const savepoint of beside) savepoint.holdsOthersWrite = true;
     const numAffectedRows = WRITES.has(result.command ?? "") ? BigInt(result.rowCount ?? 0) : undefined;
@@ -81,12 +103,13 @@ export class Connection implements DatabaseConnection {
   }
 
   /** Work that outlives its transaction must not land in the next holder's, and nor must its commit. */
-  #send(query: CompiledQuery | string): Promise<Rows> {
+  #open(): Pipeline {
     if (this.#released) throw new Error("This query was made after its transaction had ended.");
-    return this.#statements.run(
-      this.#held,
-      typeof query === "string" ? { sql: query, parameters: [] } : query,
-    );
+    return this.#pipeline;
+  }
+
+  #send(sql: string): Promise<Rows> {
+    return this.#open().send({ sql, parameters: [] });
   }
 
   /** One branch of a Promise.all can outlive the failure of another, and must then write nothing. */
@@ -109,15 +132,14 @@ export class Connection implements DatabaseConnection {
         "A nested transaction cannot set its own mode. Set `isolation` in the procedure's meta.",
       );
     }
-    if (this.#depth > 0) return this.#step(1, `savepoint nested_${this.#depth}`);
-    await this.#step(1, `begin ${modes.join(" ")}`);
-    for (const statement of this.#setUp) await this.#execute(statement);
+    if (this.#depth > 0) return this.#step(1, this.#send(`savepoint nested_${this.#depth}`));
+    await this.#step(1, this.#open().begin(["begin", ...modes].join(" ")));
   }
 
   /** Goes a level in or out, unless a rollback that was sent meanwhile has set the depth. */
-  async #step(by: 1 | -1, sql: string): Promise<void> {
+  async #step(by: 1 | -1, sent: Promise<unknown>): Promise<void> {
     const rollbacks = this.#rollbacks;
-    await this.#send(sql);
+    await sent;
     if (rollbacks === this.#rollbacks) this.#depth += by;
   }
 
@@ -166,10 +188,10 @@ export class Connection implements DatabaseConnection {
 
   async commit(): Promise<void> {
     if (this.#spoiled) throw this.#spoiled;
-    if (this.#depth > 1) return this.#step(-1, `release savepoint nested_${this.#depth - 1}`);
+    if (this.#depth > 1) return this.#step(-1, this.#send(`release savepoint nested_${this.#depth - 1}`));
     this.#depth = 0;
     // Postgres answers COMMIT with ROLLBACK, and no error, when a statement has failed before it.
-    if ((await this.#send("commit")).command === "ROLLBACK") {
+    if ((await this.#open().end("commit")).command === "ROLLBACK") {
       throw new Error(
         "The transaction was rolled back, because a statement in it failed and the error was caught. " +
           "Put a statement that may fail in a nested transaction.",
@@ -188,7 +210,7 @@ export class Connection implements DatabaseConnection {
     this.#rollbacks += 1;
     if (depth === 0) {
       this.#spoiled = undefined;
-      await this.#send("rollback");
+      await this.#open().end("rollback");
       return;
     }
     await this.#send(`rollback to savepoint nested_${depth}`);
@@ -200,9 +222,8 @@ export class Connection implements DatabaseConnection {
     this.#released = true;
     this.#savepoints?.close();
     // A rollback fails only on a lost connection, which the engine then throws away.
-    if (this.#depth > 0)
-      await this.#statements.run(this.#held, { sql: "rollback", parameters: [] }).catch(() => {});
+    if (this.#depth > 0) await this.#pipeline.end("rollback").catch(() => {});
     this.#depth = 0;
-    this.#held.release();
+    await this.#pipeline.release();
   }
 }

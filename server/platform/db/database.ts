@@ -12,16 +12,17 @@ import {
   PostgresIntrospector,
 } from "kysely";
 import { AppError } from "../../../shared/errors.js";
-import { Connection } from "./connection.js";
+import { Connection, type ConnectionSource, type HeldConnection } from "./connection.js";
 import type { Engine, EngineConnection, ReadReplica } from "./engine.js";
 import { isDatabaseError, isRetryable } from "./errors.js";
+import { NO_SETTINGS } from "./pipeline.js";
 import { CallSiteCompiler, Statements } from "./statements.js";
 
 /** A database handle whose tables are not known, as in a migration. */
 // biome-ignore lint/suspicious/noExplicitAny: Kysely's own spelling of "any tables".
 export type AnyDb = Kysely<any>;
 
-const asConnection = (connection: DatabaseConnection): Connection => connection as Connection;
+export const asConnection = (held: DatabaseConnection): Connection => (held as HeldConnection).connection;
 
 function savepointCommand(command: string): NonNullable<Driver["savepoint"]> {
   return async (connection, name) => {
@@ -71,30 +72,27 @@ export class Database implements ConnectionProvider {
   /** Reads from the replica while there is one that can be used, and otherwise as `db` does. */
   readonly replicaDb: AnyDb;
   readonly statements: Statements;
-  readonly #setUp: readonly CompiledQuery[] | undefined;
+  #source: ConnectionSource;
 
-  constructor(engine: Engine, statements: Statements = new Statements(), setUp?: readonly CompiledQuery[]) {
+  constructor(engine: Engine, statements: Statements = new Statements()) {
     this.engine = engine;
     this.statements = statements;
-    this.#setUp = setUp;
+    this.#source = { statements, baseSettings: { primary: NO_SETTINGS, replica: NO_SETTINGS } };
     const { replica } = engine;
     this.replicaDb = replica
       ? handleOn({ provideConnection: (consumer) => this.#read(replica, consumer) })
       : this.db;
   }
 
-  /** The same database, on which every transaction begins with the statements of `setUp`. */
-  withSetUp(setUp: readonly CompiledQuery[]): Database {
-    return setUp.length > 0 ? new Database(this.engine, this.statements, setUp) : this;
-  }
-
   /** The same database, with its connections taken from `connect`. */
   through(connect: () => Promise<EngineConnection>): Database {
-    return new Database({ ...this.engine, connect }, this.statements, this.#setUp);
+    const other = new Database({ ...this.engine, connect }, this.statements);
+    other.#source = this.#source;
+    return other;
   }
 
   async connect(): Promise<Connection> {
-    return new Connection(await this.engine.connect(), this.statements, this.#setUp);
+    return new Connection(await this.engine.connect(), this.#source, "primary");
   }
 
   provideConnection<T>(consumer: (connection: DatabaseConnection) => Promise<T>): Promise<T> {
@@ -112,7 +110,7 @@ export class Database implements ConnectionProvider {
     let connection: Connection | undefined;
     try {
       if (replica.usable) {
-        connection = new Connection(await replica.connect(), this.statements, this.#setUp);
+        connection = new Connection(await replica.connect(), this.#source, "replica");
         return await consumer(connection);
       }
     } catch (error) {

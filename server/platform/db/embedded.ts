@@ -7,7 +7,7 @@ import { StartupError } from "../startup-error.js";
 import { ArrayTypes, hasUserTypes } from "./array-types.js";
 import { parsedTypes, parserFor } from "./column-types.js";
 import { mentionsExtensions, unpackExtensions } from "./embedded-extensions.js";
-import type { Engine, EngineConnection, Rows } from "./engine.js";
+import { beginsTransaction, type Engine, type EngineConnection, type Rows, type Sql } from "./engine.js";
 import { lockFolder } from "./folder-lock.js";
 import { locateInstallation, type SchemaChoice } from "./installation.js";
 import { parameterSerializer } from "./pg-internals.js";
@@ -141,6 +141,22 @@ class Backend {
     }
   }
 
+  /** PGlite has no pipeline, whose statements would share a transaction by themselves. */
+  async queryAfter(ahead: readonly Sql[], sql: string, parameters: readonly unknown[]): Promise<Rows> {
+    const isOpen = (): boolean => !this.crash && this.#database.isInTransaction();
+    const needsOwn = !isOpen() && !ahead.some(beginsTransaction);
+    if (needsOwn) await this.query("begin", []);
+    try {
+      for (const each of ahead) await this.query(each.sql, each.parameters);
+      const result = await this.query(sql, parameters);
+      if (needsOwn) await this.query("commit", []);
+      return result;
+    } catch (error) {
+      if (needsOwn && isOpen()) await this.query("rollback", []);
+      throw error;
+    }
+  }
+
   /** After a crash nothing more is written, and the next start recovers from the log. */
   async close(): Promise<void> {
     await (this.crash ? this.#database.fs?.closeFs() : this.#database.close());
@@ -163,7 +179,8 @@ export async function openEmbedded(
   });
   const turns = new SingleConnection(connectTimeout * 1000);
   const connection: EngineConnection = {
-    query: (sql, parameters) => backend.query(sql, parameters),
+    query: (sql, parameters, ahead) =>
+      ahead?.length ? backend.queryAfter(ahead, sql, parameters) : backend.query(sql, parameters),
     release: () => turns.release(),
   };
   const restart = async (): Promise<void> => {

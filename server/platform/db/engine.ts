@@ -7,9 +7,20 @@ export interface Rows {
   rowCount: number | null | undefined;
 }
 
+export interface Sql {
+  readonly sql: string;
+  readonly parameters: readonly unknown[];
+}
+
+export const beginsTransaction = ({ sql }: Sql): boolean => /^\s*(begin|start\s+transaction)\b/i.test(sql);
+
 /** One connection, held alone until it is released. */
 export interface EngineConnection {
-  query(sql: string, parameters: readonly unknown[]): Promise<Rows>;
+  /**
+   * The statements `ahead` run first, in the same round trip, and their results are dropped. A failure skips all
+   * that follows it. Outside a transaction they share one with `sql`, unless one of them is `begin`.
+   */
+  query(sql: string, parameters: readonly unknown[], ahead?: readonly Sql[]): Promise<Rows>;
   release(): void;
   /** Whether a pooler stands between, so that nothing lasts longer than a transaction. */
   readonly pooled?: boolean;

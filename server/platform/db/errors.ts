@@ -39,6 +39,9 @@ export class NoFreeConnection extends AppError {
   }
 }
 
+/** The policy that keeps organizations apart. The error for a row that it refuses names it. */
+export const TENANT_POLICY = "mortise_tenant_isolation";
+
 /** What the caller is told of a database error, or undefined if it is the server's own fault. */
 export function explainDatabaseError(error: DatabaseError): AppError | undefined {
   if (error.code === "57014") {
@@ -46,6 +49,8 @@ export function explainDatabaseError(error: DatabaseError): AppError | undefined
       cause: error,
     });
   }
+  if (error.code === "42501" && error.message.includes(TENANT_POLICY))
+    return new AppError("forbidden", "This call cannot write a row of that organization.", { cause: error });
   if (isRetryable(error)) {
     return new AppError("unavailable", "The call kept colliding with others. Try again.", {
       cause: error,

@@ -1,9 +1,12 @@
 // Runs migrations in as few transactions as PostgreSQL allows.
+
 import { sql } from "kysely";
 import { StartupError } from "../startup-error.js";
 import type { Connection } from "./connection.js";
 import { type AnyDb, handleOn } from "./database.js";
+import { checkDeferredConstraints } from "./deferred-constraints.js";
 import { isDatabaseError, needsNoTransaction } from "./errors.js";
+import { seeAllOrganizations, withoutOwnPolicies } from "./every-row.js";
 import {
   liftTimeouts,
   limitLockWaits,
@@ -12,7 +15,7 @@ import {
   type Warn,
   yieldToBackups,
 } from "./migration-lock.js";
-import { CommitsItself, checkDeferredConstraints, MigrationSession } from "./migration-session.js";
+import { CommitsItself, MigrationSession } from "./migration-session.js";
 import { withConnection } from "./transaction.js";
 
 /** A migration's `up` or `down`. */
@@ -121,6 +124,7 @@ class Run {
       const steps = await this.#plan(db, this.#done);
       if (steps.length > 0) await yieldToBackups(db);
       await limitLockWaits(db);
+      if (steps.length > 0) await seeAllOrganizations(db);
       for (const step of steps) {
         if (!this.#isTransactional(step)) break;
         if (this.#finished.length > 0) await checkDeferredConstraints(db);
@@ -142,7 +146,8 @@ class Run {
   async #step(connection: Connection, step: Step): Promise<void> {
     const running = { step, session: new MigrationSession(connection, step.what, this.#warn) };
     this.#running = running;
-    await running.session.run(step.run);
+    const run = (): Promise<void> => running.session.run(step.run);
+    await (connection.inTransaction ? withoutOwnPolicies(handleOf(connection), run) : run());
     await step.record(handleOf(connection));
     this.#finished.push(running);
   }

@@ -1,9 +1,13 @@
 // What a migration's statements pass through, so that each migration runs as it would on a connection of its own.
+
 import { CompiledQuery, type QueryResult, sql } from "kysely";
 import type { Connection } from "./connection.js";
 import { type AnyDb, handleOn } from "./database.js";
 import { needsNoTransaction } from "./errors.js";
+import { seeAllOrganizations, withoutOwnPolicies } from "./every-row.js";
 import { liftTimeouts, limitLockWaits, lostAtLock, untilUnlocked, type Warn } from "./migration-lock.js";
+import { TRANSACTION_CONTROL } from "./pipeline.js";
+import { TENANT_SETTING } from "./row-security.js";
 import { splitScript } from "./sql-script.js";
 
 type Result = QueryResult<unknown>;
@@ -78,6 +82,8 @@ export class MigrationSession {
       await liftTimeouts(this.#db, "session");
     }
     try {
+      // For a procedure that commits, which no transaction's setting reaches.
+      if (!this.#transactional && !connection.pooled) await seeAllOrganizations(this.#db, "session");
       await migration(handleOn({ provideConnection: (consumer) => consumer(intercepted) }));
       if (this.#inOwnTransaction) await this.#endOwnTransaction("commit");
     } catch (error) {
@@ -94,6 +100,7 @@ export class MigrationSession {
 
   /** Does what the end of a connection would: the next migration and the app see none of this one's settings. */
   async #cleanUp(): Promise<void> {
+    if (!this.#transactional && !this.#connection.pooled) await this.#raw(`reset ${TENANT_SETTING}`);
     if (this.#hasTemporaryTables) await this.#raw("discard temp");
     if (!this.#settingsBefore) return;
     const { session_authorization, role, ...others } = this.#settingsBefore;
@@ -151,12 +158,20 @@ export class MigrationSession {
     if (COMMIT.test(text)) return this.#endOwnTransaction("commit");
     if (ROLLBACK.test(text)) return this.#endOwnTransaction("rollback");
     if (SET.test(text)) return this.#set(query);
-    if (this.#connection.inTransaction) return this.#connection.executeQuery(query);
+    if (this.#transactional) return this.#connection.executeQuery(query);
+    if (this.#connection.inTransaction) return this.#onEveryRow(query);
     return untilUnlocked(
       () => this.#what,
       this.#warn,
       () => this.#alone(query),
     );
+  }
+
+  /** For one of the many transactions of a migration that has none around it. */
+  async #onEveryRow(query: CompiledQuery): Promise<Result> {
+    if (TRANSACTION_CONTROL.test(query.sql)) return this.#connection.executeQuery(query);
+    await seeAllOrganizations(this.#db);
+    return withoutOwnPolicies(this.#db, () => this.#connection.executeQuery(query));
   }
 
   async #set(query: CompiledQuery): Promise<Result> {
@@ -198,7 +213,7 @@ export class MigrationSession {
         await liftTimeouts(this.#db, "local");
         await limitLockWaits(this.#db);
         for (const set of this.#sets) await this.#connection.executeQuery(set);
-        return this.#connection.executeQuery(query);
+        return this.#onEveryRow(query);
       }, {});
     } catch (error) {
       if (!needsNoTransaction(error)) throw error;
@@ -228,21 +243,5 @@ export class MigrationSession {
         if (isSame || !before.some((other) => other.name === name)) await drop(name);
       throw error;
     }
-  }
-}
-
-/** Runs the deferred checks that a commit would. A table cannot be altered while some of its own are waiting. */
-export async function checkDeferredConstraints(db: AnyDb): Promise<void> {
-  // By name, since `all` would also hold for the constraints that later migrations make.
-  const { rows } = await sql<Record<"immediate" | "deferred", string | null>>`
-    select string_agg(name, ', ') as immediate, string_agg(name, ', ') filter (where deferred) as deferred from (
-      select format('%s.%I', connamespace::regnamespace, conname) as name,
-        bool_or(condeferred) as deferred
-      from pg_constraint
-      where has_schema_privilege(connamespace, 'usage') and not pg_is_other_temp_schema(connamespace)
-      group by connamespace, conname having bool_and(condeferrable)
-    ) constraints`.execute(db);
-  for (const mode of ["immediate", "deferred"] as const) {
-    if (rows[0]?.[mode]) await sql.raw(`set constraints ${rows[0][mode]} ${mode}`).execute(db);
   }
 }

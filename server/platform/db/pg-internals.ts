@@ -4,7 +4,6 @@ import pg from "pg";
 
 type KeyedClient = pg.Client & { processID: number; secretKey: number };
 type Wire = pg.Connection & {
-  parsedStatements: Record<string, string>;
   connect(port: number | string, host?: string): void;
   cancel(processID: number, secretKey: number): void;
 };
@@ -21,10 +20,71 @@ export function destroySocket(client: pg.Client): void {
 
 /** Closes a prepared statement. Call it only between statements. */
 export function closeStatement(client: pg.Client, name: string): void {
-  const wire = client.connection as Wire;
   // The protocol's own message, unlike DEALLOCATE, costs no round trip and is understood by poolers.
-  wire.close({ type: "S", name }, false);
-  delete wire.parsedStatements[name];
+  client.connection.close({ type: "S", name }, false);
+}
+
+/** A statement as it is sent. One with a name and no text has been prepared before. */
+export interface WireStatement {
+  readonly name: string | undefined;
+  readonly text: string | undefined;
+  readonly values: (string | Buffer | null)[];
+}
+
+type Done = (error: Error | null | undefined, result: pg.QueryResult) => void;
+
+const Query = pg.Query as unknown as new (
+  config: object,
+  callback: Done,
+) => pg.Submittable & {
+  handleDataRow(message: unknown): void;
+  handleCommandComplete(message: unknown, wire: pg.Connection): void;
+};
+
+/**
+ * Several statements and one Sync message. The client's own `pipeline` option sends a Sync after each, so a
+ * statement would still run, and commit, after the `begin` or the set-up before it had failed.
+ */
+class PipelinedQuery extends Query {
+  readonly #statements: readonly WireStatement[];
+  #ahead: number;
+
+  constructor(statements: readonly WireStatement[], done: Done) {
+    super({ text: "", queryMode: "extended" }, done);
+    this.#statements = statements;
+    this.#ahead = statements.length - 1;
+  }
+
+  prepare(wire: pg.Connection): void {
+    for (const [index, { name = "", text, values }] of this.#statements.entries()) {
+      if (text !== undefined) wire.parse({ name, text, types: [] }, true);
+      wire.bind({ statement: name, values }, true);
+      if (index === this.#ahead) wire.describe({ type: "P", name: "" }, true);
+      wire.execute({}, true);
+    }
+    wire.sync();
+  }
+
+  override handleDataRow(message: unknown): void {
+    if (this.#ahead === 0) super.handleDataRow(message);
+  }
+
+  override handleCommandComplete(message: unknown, wire: pg.Connection): void {
+    if (this.#ahead === 0) super.handleCommandComplete(message, wire);
+    else this.#ahead -= 1;
+  }
+}
+
+/** Runs the statements in one round trip, and gives the last one's result. A failure skips those after it. */
+export function sendPipeline(
+  client: pg.Client,
+  statements: readonly WireStatement[],
+): Promise<pg.QueryResult> {
+  return new Promise((resolve, reject) => {
+    client.query(
+      new PipelinedQuery(statements, (error, result) => (error ? reject(error) : resolve(result))),
+    );
+  });
 }
 
 /** Asks for the running statement to be stopped, by a message that a pooler passes on. A failure is not reported. */

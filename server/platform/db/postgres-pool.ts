@@ -73,7 +73,7 @@ export class Pool implements SessionOwner {
     let released = false;
     return {
       pooled: session.pooled,
-      query: (sql, parameters) => session.query(sql, parameters),
+      query: (sql, parameters, ahead) => session.query(sql, parameters, ahead),
       release: () => {
         if (!released) this.#release(session);
         released = true;

@@ -3,9 +3,16 @@ import { AppError } from "../../../shared/errors.js";
 import type { DatabaseSettings } from "../config/groups/database.js";
 import { type ArrayTypes, hasUserTypes } from "./array-types.js";
 import { parserFor } from "./column-types.js";
-import type { Rows } from "./engine.js";
+import { beginsTransaction, type Rows, type Sql } from "./engine.js";
 import { needsNoTransaction } from "./errors.js";
-import { destroySocket, processIdOf, sendCancelRequest } from "./pg-internals.js";
+import {
+  destroySocket,
+  parameterSerializer,
+  processIdOf,
+  sendCancelRequest,
+  sendPipeline,
+  type WireStatement,
+} from "./pg-internals.js";
 import { connectTo, type PostgresAddress } from "./postgres-address.js";
 import { PreparedStatements, type SchemaGeneration } from "./prepared-statements.js";
 import {
@@ -56,6 +63,10 @@ function endsConnection(error: unknown): boolean {
   // A failed socket names its system call. Anything else is the caller's own mistake, such as a circular parameter.
   return error instanceof Error && "syscall" in error;
 }
+
+const plain = (sql: string): Sql => ({ sql, parameters: [] });
+
+const serialize = parameterSerializer();
 
 const wholeMilliseconds = (seconds: number): string => String(Math.ceil(seconds * 1000));
 
@@ -146,8 +157,8 @@ export class PostgresSession {
     this.#limit = this.#owner.settings.statementTimeout * 1000;
   }
 
-  query(sql: string, parameters: readonly unknown[]): Promise<Rows> {
-    const send = (): Promise<Rows> => this.#run(sql, parameters);
+  query(sql: string, parameters: readonly unknown[], ahead: readonly Sql[] = []): Promise<Rows> {
+    const send = (): Promise<Rows> => this.#run([...ahead, { sql, parameters }]);
     // A handler may start several queries at once in its transaction, and pg wants them one after another.
     const result = this.#unfinished++ > 0 && this.#last ? this.#last.then(send, send) : send();
     this.#last = result;
@@ -183,37 +194,33 @@ export class PostgresSession {
     clearTimeout(silence);
   }
 
-  async #run(text: string, parameters: readonly unknown[]): Promise<Rows> {
+  async #run(statements: readonly Sql[]): Promise<Rows> {
     try {
       const settings = this.#perTransaction;
       return await (settings && this.#client.getTransactionStatus() === "I"
-        ? this.#sendWith(settings, text, parameters)
-        : this.#send(text, parameters));
+        ? this.#sendWith(settings, statements)
+        : this.#send(statements));
     } finally {
       if (--this.#unfinished === 0) this.#last = undefined;
     }
   }
 
-  /** Sends a statement that begins a transaction, or gives it one, and makes `settings` for that transaction. */
-  async #sendWith(settings: SessionSettings, text: string, parameters: readonly unknown[]): Promise<Rows> {
-    const begins = /^\s*(begin|start\s+transaction)\b/i.test(text);
-    const isolation =
-      begins && /\bisolation\b/i.test(text) ? [] : ["set transaction isolation level read committed"];
-    const setUp = [...isolation, ...setStatements(settings, "local")].join("; ");
-    if (begins) {
-      const result = await this.#send(text, parameters);
-      await this.#send(setUp, [], "simple");
-      return result;
-    }
-    await this.#send(`begin; ${setUp}`, [], "simple");
+  /** Sends statements that begin a transaction, or gives them one, and makes `settings` for that transaction. */
+  async #sendWith(settings: SessionSettings, statements: readonly Sql[]): Promise<Rows> {
+    const begin = statements.find(beginsTransaction);
+    const isolation = /\bisolation\b/i.test(begin?.sql ?? "")
+      ? []
+      : ["set transaction isolation level read committed"];
+    const setUp = [...isolation, ...setStatements(settings, "local")].map(plain);
+    if (begin) return this.#send(statements.toSpliced(statements.indexOf(begin) + 1, 0, ...setUp));
     try {
-      const result = await this.#send(text, parameters);
-      await this.#send("commit", []);
+      const result = await this.#send([plain("begin"), ...setUp, ...statements]);
+      await this.#send([plain("commit")]);
       return result;
     } catch (cause) {
-      await this.#send("rollback", []);
+      await this.#send([plain("rollback")]);
       if (!needsNoTransaction(cause)) throw cause;
-      if (!settings.search_path) return this.#send(text, parameters);
+      if (!settings.search_path) return this.#send(statements);
       throw new Error(
         "Behind a pooler, a statement that runs outside a transaction would not see Mortise's schema. Connect " +
           `directly for it, or run: alter role current_user set search_path = ${settings.search_path}`,
@@ -222,52 +229,58 @@ export class PostgresSession {
     }
   }
 
-  async #send(text: string, parameters: readonly unknown[], protocol?: "simple"): Promise<Rows> {
+  /** Sends `statements` in one round trip, and gives the result of the last. */
+  async #send(statements: readonly Sql[]): Promise<Rows> {
+    const { sql: text } = statements.at(-1) as Sql;
+    // First, so that a parameter which cannot be written leaves nothing half sent.
+    const values = statements.map(({ parameters }) => parameters.map((value) => serialize(value)));
     for (;;) {
       if (this.#lost) throw unreachable(this.#lost);
       this.#elapsed = 0;
-      const known = this.#prepared?.find(text);
-      const name = known ?? this.#prepared?.add(text);
+      const sent = statements.map(({ sql }, index) => this.#toWire(sql, values[index] ?? []));
       try {
-        // The extended protocol takes one statement at a time, as the embedded database does.
-        const queryMode = name || !(protocol || TRANSACTION_COMMAND.test(text)) ? "extended" : undefined;
-        const config = { text, name, values: parameters as unknown[], queryMode };
-        const result = await this.#client.query(config);
-        if (protocol) return result;
+        if (statements.some(({ sql }) => /read[ _]only/i.test(sql))) this.#askedReadOnly = true;
+        // The extended protocol takes one statement in each text, as the embedded database does.
+        const result = await (sent.length === 1 && TRANSACTION_COMMAND.test(text)
+          ? this.#client.query(text)
+          : sendPipeline(this.#client, sent));
         const { command } = result;
         if (command === "ALTER" || command === "DROP") this.#owner.generation += 1;
         if (text.includes("statement_timeout")) await this.#followLimit(command);
-        if (/read[ _]only/i.test(text)) this.#askedReadOnly = true;
         if (hasUserTypes(result))
           await this.#owner.arrayTypes.parse(result, (sql, values) => this.#client.query(sql, values));
         return result;
       } catch (error) {
         if (endsConnection(error)) this.abandon(error as Error);
         if (this.#lost) throw unreachable(this.#lost);
+        // The failure may have come before a new statement was prepared.
+        for (const each of sent) if (each.text !== undefined) this.#prepared?.distrust(each.text);
         const isReadOnly = error instanceof pg.DatabaseError && error.code === READ_ONLY;
         if (isReadOnly && !this.#askedReadOnly && this.#owner.onReadOnly()) throw readOnly(error);
-        if (!this.#mayPrepareAgain(text, error, known !== undefined)) throw error;
+        const reused = sent.some((each) => each.text === undefined);
+        if (!this.#mayPrepareAgain(statements, error, reused)) throw error;
       }
     }
   }
 
-  /** Judges a failure of a statement that may have been prepared before a migration. */
-  #mayPrepareAgain(text: string, error: unknown, reused: boolean): boolean {
-    if (!(error instanceof pg.DatabaseError)) {
-      // pg closes a statement whose parameters it cannot write, and still takes it for prepared.
-      this.#prepared?.distrust(text);
-      return false;
-    }
+  #toWire(text: string, values: WireStatement["values"]): WireStatement {
+    const name = this.#prepared?.find(text);
+    return name ? { name, text: undefined, values } : { name: this.#prepared?.add(text), text, values };
+  }
+
+  /** Judges a failure of statements that may have been prepared before a migration. */
+  #mayPrepareAgain(statements: readonly Sql[], error: unknown, reused: boolean): boolean {
+    if (!(error instanceof pg.DatabaseError)) return false;
     const outdated = OUTDATED.has(error.code ?? "");
     if (!outdated && !UNFIT_VALUE.has(error.code ?? "")) return false;
-    this.#prepared?.distrust(text);
+    for (const { sql } of statements) this.#prepared?.distrust(sql);
     if (!reused) return false;
     if (outdated) {
       this.#owner.generation += 1;
       error.code = SERIALIZATION_FAILURE;
     }
     // The failure has spoiled an open transaction, which only its owner can run again.
-    return this.#client.getTransactionStatus() === "I";
+    return this.#client.getTransactionStatus() === "I" && !statements.some(beginsTransaction);
   }
 
   /** After `set local statement_timeout`, as in a migration, a long silence is no stall. */

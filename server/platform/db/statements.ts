@@ -1,6 +1,6 @@
 // What may be told of a statement: its text, its time and how it failed, and never its values.
 import { type CompiledQuery, PostgresQueryCompiler } from "kysely";
-import type { EngineConnection, Rows } from "./engine.js";
+import type { EngineConnection, Rows, Sql } from "./engine.js";
 import { isDatabaseError } from "./errors.js";
 
 /** A statement that has ended. `begin`, `commit` and the like count too. */
@@ -9,7 +9,7 @@ export interface Statement {
   readonly sql: string;
   /** A reading of `performance.now()`. */
   readonly startedAt: number;
-  /** In milliseconds. */
+  /** In milliseconds. One that was sent ahead of another counts in the time of that one. */
   readonly duration: number;
   /** Set if it failed: the SQLSTATE, or another code such as `unavailable`. */
   readonly failure: string | undefined;
@@ -89,12 +89,13 @@ export class Statements {
 
   async run(
     connection: EngineConnection,
-    { sql, parameters, site }: Pick<CompiledQuery, "sql" | "parameters"> & { site?: CallSite },
+    { sql, parameters, site }: Sql & { site?: CallSite },
+    ahead: readonly Sql[] = [],
   ): Promise<Rows> {
     const startedAt = this.#observers.size > 0 ? performance.now() : undefined;
     let failure: string | undefined;
     try {
-      return await connection.query(sql, parameters);
+      return await connection.query(sql, parameters, ahead);
     } catch (error) {
       failure = String(Object(error).code ?? "error");
       annotate(error, sql, site);
@@ -102,8 +103,16 @@ export class Statements {
     } finally {
       if (startedAt !== undefined) {
         const duration = performance.now() - startedAt;
-        const statement = { sql: withoutLiterals(sql), startedAt, duration, failure };
-        for (const observer of this.#observers) observer(statement);
+        const ended = [
+          ...ahead.map((each) => ({
+            sql: withoutLiterals(each.sql),
+            startedAt,
+            duration: 0,
+            failure: undefined,
+          })),
+          { sql: withoutLiterals(sql), startedAt, duration, failure },
+        ];
+        for (const statement of ended) for (const observer of this.#observers) observer(statement);
       }
     }
   }

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { IsolationLevel, Kysely } from "kysely";
-import type { Connection } from "./connection.js";
-import { handleOn } from "./database.js";
+import type { ConnectionProvider, DatabaseConnection, IsolationLevel, Kysely, KyselyPlugin } from "kysely";
+import type { BaseSettings, Connection } from "./connection.js";
+import { type AnyDb, asConnection, handleOn } from "./database.js";
 import { isRetryable } from "./errors.js";
+import type { LocalSettings } from "./pipeline.js";
 
 export const MAX_ATTEMPTS = 8;
 
@@ -11,12 +12,16 @@ export function pauseAfter(attempt: number): Promise<void> {
   return sleep(Math.random() * 2 ** attempt * 2);
 }
 
-/** Runs `work` on the connection of `db`, which it holds meanwhile. */
+/** Runs `work` on the connection of `db`, which it holds meanwhile. Only statements on `held` have the settings of `db`. */
 export function withConnection<Tables, T>(
   db: Kysely<Tables>,
-  work: (connection: Connection) => Promise<T>,
+  work: (connection: Connection, held: DatabaseConnection) => Promise<T>,
 ): Promise<T> {
-  return db.getExecutor().provideConnection((held) => work(held as Connection));
+  return db.getExecutor().provideConnection((held) => work(asConnection(held), held));
+}
+
+export function pluginsOn<Tables>(db: Kysely<Tables>): readonly KyselyPlugin[] {
+  return db.getExecutor().plugins;
 }
 
 /**
@@ -29,13 +34,13 @@ export async function transaction<Tables, T>(
   work: (db: Kysely<Tables>) => Promise<T>,
   { isolation }: { isolation?: Exclude<IsolationLevel, "snapshot"> } = {},
 ): Promise<T> {
-  const { plugins } = db.getExecutor();
+  const plugins = pluginsOn(db);
   for (let attempt = 1; ; attempt++) {
     let outermost = false;
     try {
-      return await withConnection(db, async (connection) => {
+      return await withConnection(db, async (connection, held) => {
         outermost = !connection.inTransaction;
-        const handle = handleOn({ provideConnection: (consumer) => consumer(connection) }, plugins);
+        const handle = handleOn({ provideConnection: (consumer) => consumer(held) }, plugins);
         return connection.atomically(() => work(handle), { isolationLevel: isolation });
       });
     } catch (error) {
@@ -47,5 +52,21 @@ export async function transaction<Tables, T>(
 
 /** Whether a statement on `db` would run in a transaction that is open now. */
 export function isInTransaction<Tables>(db: Kysely<Tables>): Promise<boolean> {
-  return db.getExecutor().provideConnection(async (held) => (held as Connection).inTransaction);
+  return withConnection(db, async (connection) => connection.inTransaction);
+}
+
+/** A handle on the same connections, and so in the same transaction, with `settings` in place of those that `db` has. */
+export function withLocalSettings<Tables>(db: Kysely<Tables>, settings: LocalSettings): Kysely<Tables> {
+  const provider: ConnectionProvider = {
+    provideConnection: (consumer) =>
+      withConnection(db, (connection) => consumer(connection.withSettings(settings))),
+  };
+  return handleOn(provider, pluginsOn(db));
+}
+
+/** Gives every connection that `db`'s database hands out from now on these settings. */
+export function setBaseSettings(db: AnyDb, settings: BaseSettings): Promise<void> {
+  return withConnection(db, async ({ source }) => {
+    source.baseSettings = settings;
+  });
 }

@@ -65,8 +65,10 @@ async function columnsOf(db: AnyDb, { schema, table, constraint }: DatabaseError
 
 /** One SQLSTATE covers both ends of a foreign key. The detail starts with the key of the end that was written. */
 function brokeReferencedEnd({ message, detail = "" }: DatabaseError, { own, referenced }: Columns): boolean {
-  if (String(own) === String(referenced)) return message.startsWith("update or delete");
-  return /\((.*?)\)=/.exec(detail)?.[1] === referenced.join(", ");
+  // Under row-level security the detail has no key.
+  const key = /\((.*?)\)=/.exec(detail)?.[1];
+  if (key === undefined || String(own) === String(referenced)) return message.startsWith("update or delete");
+  return key === referenced.join(", ");
 }
 
 function keysIn(value: unknown, keys = new Set<string>()): Set<string> {
@@ -86,6 +88,7 @@ export async function explainViolation(
   modules: readonly { readonly constraints?: Constraints }[],
   error: DatabaseError,
   input: unknown,
+  inOrganization = false,
 ): Promise<AppError> {
   const columns = await columnsOf(db, error);
   const isForeignKey = error.code === "23503";
@@ -96,7 +99,9 @@ export async function explainViolation(
       ? undefined
       : modules.map(({ constraints }) => constraints?.[error.constraint ?? ""]).find(Boolean);
 
-  const candidates = code === "in_use" ? columns.referenced : columns.own;
+  const all = code === "in_use" ? columns.referenced : columns.own;
+  // A member's input always names the organization, and it is not what they can change.
+  const candidates = all.length > 1 && inOrganization ? all.filter((name) => name !== "organizationId") : all;
   // A key may be in snake_case on the wire and in camelCase in the table, or the other way round.
   const folded = (name: string): string => name.replaceAll("_", "").toLowerCase();
   const given = new Map([...keysIn(input)].map((key) => [folded(key), key]));

@@ -50,13 +50,13 @@ async function startDaemon(
 }
 
 /** PgBouncer in transaction mode, with so few server connections that its clients must share them. */
-export function startPgBouncer(postgresPort: number) {
+export function startPgBouncer(postgresPort: number, user = "postgres") {
   return startDaemon(
     "pgbouncer",
     (file) => [file],
     (port) => `
 [databases]
-* = host=127.0.0.1 port=${postgresPort} user=postgres
+* = host=127.0.0.1 port=${postgresPort} user=${user}
 [pgbouncer]
 listen_addr = 127.0.0.1
 listen_port = ${port}

@@ -6,10 +6,12 @@ export async function startRelay(targetPort: number) {
   const sockets = new Set<Socket>();
   const silent = new WeakSet<Socket>();
   let stalled = false;
+  let roundTrips = 0;
   let losing: { after: RegExp; reply: RegExp; on?: Socket; done(): void } | undefined;
 
   const server = createServer((near) => {
     const far = connect(targetPort, "127.0.0.1");
+    let lastToSpeak: Socket | undefined;
     for (const [from, to] of [
       [near, far],
       [far, near],
@@ -18,6 +20,8 @@ export async function startRelay(targetPort: number) {
       if (stalled) silent.add(from);
       from.on("error", () => {});
       from.on("data", (bytes) => {
+        if (from === far && lastToSpeak === near) roundTrips += 1;
+        lastToSpeak = from;
         if (from === near && losing?.after.test(bytes.toString("latin1"))) losing.on = far;
         if (from === losing?.on && losing.reply.test(bytes.toString("latin1"))) {
           losing.done();
@@ -38,6 +42,8 @@ export async function startRelay(targetPort: number) {
   };
   return {
     port: (server.address() as AddressInfo).port,
+    /** How often an answer has followed something that was sent. */
+    roundTrips: () => roundTrips,
     /** Closes every connection. New ones work. */
     cut,
     /** Every connection goes silent for ever, and neither end hears of the other's closing. So do new ones, until `heal`. */

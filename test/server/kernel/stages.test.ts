@@ -1,5 +1,4 @@
-import { CompiledQuery, sql } from "kysely";
-import { AppError, createApp, defineModule, dependency, transaction } from "mortise/server";
+import { AppError, createApp, defineModule } from "mortise/server";
 import { beforeEach, expect, test } from "vitest";
 import { z } from "zod";
 import type { InternalModule } from "../../../server/kernel/define/stages.js";
@@ -37,44 +36,14 @@ function tracer(name: string): InternalModule {
   };
 }
 
-const labeller: InternalModule = {
-  name: "labeller",
-  stages: {
-    onBegin: ({ path }) =>
-      path.startsWith("labelled.")
-        ? ({ input }) => [CompiledQuery.raw("select set_config('test.label', $1, true)", [input])]
-        : undefined,
-  },
-};
-
-const labelOn = async (db) =>
-  (
-    await sql<{ label: string }>`select coalesce(current_setting('test.label', true), '') as label`.execute(
-      db,
-    )
-  ).rows[0]!.label;
-const labelOfDependency = dependency((ctx) => labelOn(ctx.db));
-const labelsOf = async ({ ctx }) => [
-  await labelOn(ctx.directDb),
-  await labelOn(ctx.replicaDb),
-  await ctx.use(labelOfDependency),
-  await labelOn(ctx.db),
-  await transaction(ctx.db, labelOn),
-];
-
 const sample = defineModule({
   name: "sample",
-  router: (p) => {
-    const labels = p.public.input(z.string()).output(z.array(z.string()));
-    return {
-      traced: p.guard(() => void trail.push("guard"), {
-        open: p.public.output(z.void()).mutation(() => void trail.push("handler")),
-        closed: p.signedIn.output(z.void()).mutation(() => void trail.push("handler")),
-      }),
-      labelled: { query: labels.query(labelsOf), mutation: labels.mutation(labelsOf) },
-      plain: labels.query(labelsOf),
-    };
-  },
+  router: (p) => ({
+    traced: p.guard(() => void trail.push("guard"), {
+      open: p.public.output(z.void()).mutation(() => void trail.push("handler")),
+      closed: p.signedIn.output(z.void()).mutation(() => void trail.push("handler")),
+    }),
+  }),
 });
 
 const badges: InternalModule = {
@@ -93,9 +62,7 @@ const badges: InternalModule = {
   ],
 };
 
-const served = await serveForFile(
-  createApp({ modules: [tracer("a"), tracer("b"), labeller, badges, sample] }),
-);
+const served = await serveForFile(createApp({ modules: [tracer("a"), tracer("b"), badges, sample] }));
 const { client } = served;
 
 test("stages run in their own order, and within one in the order of the modules", async () => {
@@ -119,14 +86,6 @@ test("a refused call reaches onError, and nothing behind the access rule", async
     "a onError unauthenticated",
     "a ended",
   ]);
-});
-
-test("onBegin holds on every handle of its call, and in no other call", async () => {
-  expect(await Promise.all([client.labelled.query.query("x"), client.labelled.mutation.mutate("y")])).toEqual(
-    [Array(5).fill("x"), Array(5).fill("y")],
-  );
-  expect(await client.plain.query("z")).toEqual(Array(5).fill(""));
-  expect(trail).toEqual([]);
 });
 
 test("the first authenticator that claims a request decides, and is listed in OpenAPI", async () => {

@@ -1,3 +1,4 @@
+import { describeMemberRule } from "../../../kernel/identity/membership.js";
 import { type Contract, type ContractProcedure, REF_PREFIX } from "../contract-format.js";
 import { type JsonSchema, schemasIn } from "../json-schema.js";
 import { resolveSchema } from "../json-schemas.js";
@@ -78,6 +79,7 @@ function identifier(text: string): string {
 function accessNote({ access }: ContractProcedure): string | undefined {
   if (access.kind === "permission") return `Needs the permission \`${access.permission}\`.`;
   if (access.kind === "role") return `Needs the role \`${access.roles.join("` or `")}\`.`;
+  if (access.kind === "signedIn" && access.member) return describeMemberRule(access.member);
   return access.kind === "signedIn" ? "Needs a signed-in caller." : undefined;
 }
 

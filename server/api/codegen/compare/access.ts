@@ -1,3 +1,5 @@
+import { includesRole } from "../../../../shared/api/organizations.js";
+import { memberRuleOf, scopeOf } from "../../../kernel/identity/access.js";
 import type { Contract, ContractOperation } from "../contract-format.js";
 
 type Access = ContractOperation["access"];
@@ -11,8 +13,8 @@ function admits(access: Access, role: string, { roles }: Contract): boolean {
 }
 
 /** The scope with which a key or a narrowed token gets in: true for any, and false for none. */
-function scopeOf(access: Access): string | boolean {
-  return access.kind === "permission" ? access.permission : access.anyScope === true;
+function neededScope(access: Access): string | boolean {
+  return scopeOf(access) ?? access.anyScope === true;
 }
 
 /** Who was let in and no longer is, each as the rest of a sentence. */
@@ -27,7 +29,10 @@ export function accessLost(was: Access, is: Access, before: Contract, after: Con
     const list = new Intl.ListFormat("en-GB").format(roles);
     lost.push(`is no longer open to the ${roles.length === 1 ? "role" : "roles"} ${list}`);
   }
-  const [held, needed] = [scopeOf(was), scopeOf(is)];
+  const [least, leastNow] = [memberRuleOf(was)?.role, memberRuleOf(is)?.role];
+  if (leastNow && !(least && includesRole(least, leastNow)))
+    lost.push(`now needs the role ${leastNow} in the organization`);
+  const [held, needed] = [neededScope(was), neededScope(is)];
   if (held !== false && needed !== true && needed !== held) {
     lost.push(
       needed === false

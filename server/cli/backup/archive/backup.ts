@@ -16,6 +16,7 @@ import {
   lockTables,
   nameOf,
   prepareToCopy,
+  refuseHiddenRows,
   type Table,
 } from "./catalog.js";
 import { listDefinitions } from "./definitions.js";
@@ -119,6 +120,7 @@ export async function backUp(
     const { excluded, warnings } = await scopeOf(db, exclude);
     for (const warning of warnings) warn?.(warning);
     const tables = (await listTables(db)).filter((table) => !excluded.has(nameOf(table)));
+    await refuseHiddenRows(db, tables);
     yield textEntry(
       MANIFEST_ENTRY,
       `${JSON.stringify(await manifestOf(db, tables, excluded, runtime.now()), null, 2)}\n`,

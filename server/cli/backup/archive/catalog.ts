@@ -1,5 +1,7 @@
 import { type RawBuilder, sql } from "kysely";
 import type { AnyDb } from "../../../platform/db/database.js";
+import { guardedTables, seeAllOrganizations } from "../../../platform/db/every-row.js";
+import { StartupError } from "../../../platform/startup-error.js";
 import type { Manifest, Relation } from "./format.js";
 
 export type Table = Manifest["tables"][number] & { partitioned: boolean };
@@ -101,6 +103,20 @@ export async function lockTables(
     await sql`lock table ${sql.join(tables.map(idOf))} in ${sql.raw(mode)} mode`.execute(db);
 }
 
+/** A policy of the app's own would leave rows out of a backup without an error. */
+export async function refuseHiddenRows(db: AnyDb, tables: readonly Table[]): Promise<void> {
+  const guarded = (await guardedTables(db)).map(({ oid }) => oid);
+  const { rows } = await sql<{ labels: string | null; role: string }>`
+    select string_agg(${LABEL}, ', ') as labels, quote_ident(current_user) as role from ${RELATIONS}
+    where oid = any(${guarded}::oid[]) and ${LABEL} = any(${tables.map(nameOf)}::text[])`.execute(db);
+  const [found] = rows;
+  if (!found?.labels) return;
+  throw new StartupError(
+    `A row-level security policy may hide rows of ${found.labels} from this user, so nothing was written. Back up as ` +
+      `a user with BYPASSRLS, or have an administrator run: alter role ${found.role} bypassrls`,
+  );
+}
+
 const SETTINGS = [
   "statement_timeout = 0",
   "idle_in_transaction_session_timeout = 0",
@@ -120,13 +136,14 @@ const SETTINGS = [
   "array_nulls = on",
   "standard_conforming_strings = on",
   "quote_all_identifiers = off",
-  // A policy that would hide rows is then an error, not a backup that lacks them.
-  "row_security = off",
+  // Isolated tables show their rows by their policy. A backup refuses other policies, and a restore lifts them.
+  "row_security = on",
 ];
 
 /** Sets a transaction up for copying rows. It takes no snapshot. */
 export async function prepareToCopy(transaction: AnyDb): Promise<void> {
   for (const setting of SETTINGS) await sql.raw(`set local ${setting}`).execute(transaction);
+  await seeAllOrganizations(transaction);
   const { rows } = await sql<{ server_version_num: string }>`show server_version_num`.execute(transaction);
   if (Number(rows[0]?.server_version_num) >= 170_000)
     await sql`set local transaction_timeout = 0`.execute(transaction);

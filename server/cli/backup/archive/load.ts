@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import type { AnyDb } from "../../../platform/db/database.js";
 import type { DatabaseError } from "../../../platform/db/errors.js";
+import { withoutOwnPolicies } from "../../../platform/db/every-row.js";
 import { messageWithoutValues } from "../../../platform/logger.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import { idOf, listSequences, listTables, nameOf, OWN_RELATIONS, rowsOf, type Table } from "./catalog.js";
@@ -125,12 +126,14 @@ export async function load(
     ? describeFailures("restore", await createMissing(db, definitions, "types", "tables"))
     : [];
   const tables = await matchTables(db, manifest, target, refused);
-  const totals = await withoutTriggers(db, () => copyIn(db, entries, tables, files));
+  const totals = await withoutOwnPolicies(db, () =>
+    withoutTriggers(db, () => copyIn(db, entries, tables, files)),
+  );
   // Without statistics, checking the foreign keys and the first calls would be planned blind.
   await sql`analyze ${sql.join(tables.filter((table) => table !== undefined).map(idOf))}`.execute(db);
-  await putConstraintsBack();
+  await withoutOwnPolicies(db, putConstraintsBack);
   if (definitions) await createRest(db, definitions, warn);
   await setSequences(db, manifest, target);
-  await refreshViews(db, warn);
+  await withoutOwnPolicies(db, () => refreshViews(db, warn));
   return totals;
 }

@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import type { AnyDb } from "../../../platform/db/database.js";
 import { isDatabaseError } from "../../../platform/db/errors.js";
+import { withoutOwnPolicies } from "../../../platform/db/every-row.js";
 import { fullName, isCore, type Migrated, migrate } from "../../../platform/db/migrate.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import {
@@ -110,7 +111,7 @@ export async function prepareTarget(
   const spared = new Set([...others, ...(manifest.excluded ?? [])]);
   const before = (await listTables(db)).filter((table) => !spared.has(nameOf(table)));
   await lockTables(db, before, "access exclusive");
-  await refuseData(db, before);
+  await withoutOwnPolicies(db, () => refuseData(db, before));
   const wanted = new Set(manifest.migrations.map(fullName));
   const applied = (await listMigrations(db, before)).map(fullName);
   const later = applied.find((name) => !wanted.has(name));

@@ -16,6 +16,11 @@ export const CORE_LIMITS = {
   mailbox: { max: 5, seconds: HOUR, counts: "mails of one kind to one mailbox" },
   emailChange: { max: 10, seconds: HOUR, counts: "changes of email that a user asks for" },
   invitation: { max: 200, seconds: HOUR, counts: "invitations that one user sends" },
+  organizationInvitation: {
+    max: 50,
+    seconds: HOUR,
+    counts: "invitations to organizations that one user sends",
+  },
 };
 
 export type CoreLimit = keyof typeof CORE_LIMITS;

@@ -1,7 +1,9 @@
 // Where the check of table types starts. The bundled modules name their own types; the core's are listed here.
+
 import type { Kysely } from "kysely";
 import type { FirstAdminTables } from "../../../../server/auth/first-admin/links.js";
 import type { oidcDb } from "../../../../server/auth/oidc/tables.js";
+import type { InvitationTables } from "../../../../server/auth/organizations/tables.js";
 import type { RecoveryTables } from "../../../../server/auth/recovery/table.js";
 import type { AuthTables } from "../../../../server/auth/store/tables.js";
 import type { AuditTables } from "../../../../server/features/audit/table.js";
@@ -23,3 +25,4 @@ tables<LimitTables>();
 tables<RecoveryTables>();
 tables<UploadTables>();
 tables<ReturnType<typeof oidcDb> extends Kysely<infer Tables> ? Tables : never>();
+tables<InvitationTables>();

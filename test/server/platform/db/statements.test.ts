@@ -61,7 +61,7 @@ test("DATABASE__LOG_QUERIES logs every statement with its time", async () => {
   const durationMs = expect.any(Number);
   expect(await logsOf("parameter")).toEqual(
     expect.arrayContaining([
-      expect.objectContaining({ sql: "begin ", durationMs }),
+      expect.objectContaining({ sql: "begin", durationMs }),
       expect.objectContaining({ sql: "select $1::int", durationMs, failure: "22P02" }),
       expect.objectContaining({ sql: "rollback", durationMs }),
     ]),

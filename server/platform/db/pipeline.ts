@@ -1,0 +1,98 @@
+import type { EngineConnection, Rows, Sql } from "./engine.js";
+import type { Statements } from "./statements.js";
+
+/** Settings that hold for one statement, by name. A value is text, or an SQL expression that gives it. */
+export type LocalSettings = Readonly<Record<string, string | { readonly sql: string }>>;
+
+export const NO_SETTINGS: LocalSettings = {};
+
+/** These must also work in a transaction that has failed or has no snapshot yet, and so after no other statement. */
+export const TRANSACTION_CONTROL = /^\s*(begin|commit|rollback|savepoint|release|set\s+transaction)\b/i;
+/** These share a transaction with no other statement, and neither return nor change rows. */
+const MAINTENANCE = /^\s*(vacuum|reindex|(create|drop)\s+(unique\s+)?index\s+concurrently)\b/i;
+
+const NOTHING_SENT: Rows = { rows: [], command: undefined, rowCount: undefined };
+
+/**
+ * Sends the statements of one held connection in order. `begin` and a statement's settings cost no round trip:
+ * they go ahead of it in the same one, and if they fail it does not run.
+ */
+export class Pipeline {
+  readonly #held: EngineConnection;
+  readonly #statements: Statements;
+  readonly #base: LocalSettings;
+  readonly #waiting: (() => void)[] = [];
+  #busy = false;
+  /** Sent until it is known to have run. After a failure it then fails too, or begins what never began. */
+  #begin: Sql | undefined;
+  #hasSent = false;
+  /** Settings that earlier statements have made, which last as long as the transaction. */
+  #made: Set<string> | undefined;
+
+  /** `base` holds for every statement, beneath its own settings. */
+  constructor(held: EngineConnection, statements: Statements, base: LocalSettings) {
+    this.#held = held;
+    this.#statements = statements;
+    this.#base = base;
+  }
+
+  /** Has the next statement begin a transaction. */
+  begin(sql: string): Promise<void> {
+    return this.#inTurn(() => {
+      this.#begin = { sql, parameters: [] };
+      this.#hasSent = false;
+    });
+  }
+
+  send(query: Sql, settings: LocalSettings = NO_SETTINGS): Promise<Rows> {
+    return this.#inTurn(async () => {
+      const ahead = this.#begin ? [this.#begin] : [];
+      const setUp = this.#setUpFor(query, settings);
+      if (setUp) ahead.push(setUp);
+      this.#hasSent = true;
+      const result = await this.#statements.run(this.#held, query, ahead);
+      this.#begin = undefined;
+      return result;
+    });
+  }
+
+  /** A transaction without statements never reaches the database. */
+  end(sql: "commit" | "rollback"): Promise<Rows> {
+    return this.#inTurn(() => {
+      this.#begin = undefined;
+      return this.#hasSent ? this.#statements.run(this.#held, { sql, parameters: [] }) : NOTHING_SENT;
+    });
+  }
+
+  /** Gives the connection back, once all that was asked for has been sent. */
+  release(): Promise<void> {
+    return this.#inTurn(() => this.#held.release());
+  }
+
+  /** Each statement has its own, so none depends on what another left, or a rollback undid. */
+  #setUpFor({ sql }: Sql, settings: LocalSettings): Sql | undefined {
+    if (settings === NO_SETTINGS && this.#base === NO_SETTINGS && !this.#made) return undefined;
+    if (TRANSACTION_CONTROL.test(sql) || MAINTENANCE.test(sql)) return undefined;
+    const parameters: string[] = [];
+    const calls: string[] = [];
+    const set = (name: string, value: string): number => calls.push(`set_config('${name}', ${value}, true)`);
+    this.#made ??= new Set();
+    for (const name of this.#made) if (typeof settings[name] !== "string") set(name, "null");
+    for (const [name, value] of [...Object.entries(this.#base), ...Object.entries(settings)])
+      set(name, typeof value === "string" ? `$${parameters.push(value)}` : value.sql);
+    for (const name of Object.keys(settings)) this.#made.add(name);
+    return calls.length > 0 ? { sql: `select ${calls.join(", ")}`, parameters } : undefined;
+  }
+
+  async #inTurn<T>(work: () => T | Promise<T>): Promise<T> {
+    if (this.#busy) await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    this.#busy = true;
+    try {
+      return await work();
+    } finally {
+      const next = this.#waiting.shift();
+      if (next) next();
+      else this.#busy = false;
+    }
+  }
+}

@@ -1,0 +1,101 @@
+// Tenant isolation by PostgreSQL's row-level security: the policy, and the setting that it reads.
+
+import { type Kysely, sql } from "kysely";
+import { restrictRole } from "./bypassing-role.js";
+import type { AnyDb } from "./database.js";
+import { TENANT_POLICY } from "./errors.js";
+import { type LocalSettings, NO_SETTINGS } from "./pipeline.js";
+import { transaction, withLocalSettings } from "./transaction.js";
+
+export const ALL_ORGANIZATIONS = "*";
+
+/** Whose rows a handle sees: an organization's by its id, those of all, or with null none. */
+export type Tenant = string | null;
+
+export const TENANT_SETTING = "mortise.organization";
+
+/** Lets the tenant's policy decide, on a table that has no permissive policy of its own. */
+export const OPEN_POLICY = "mortise_tenant_access";
+/** Exists only inside the transaction of a migration or a restore. */
+export const EVERY_ROW_POLICY = "mortise_every_row";
+
+// Once a transaction has made a setting, it reads as '' and no longer as null.
+const TENANT = `current_setting('${TENANT_SETTING}', true)`;
+const ORGANIZATION_ID = `nullif(nullif(${TENANT}, ''), '${ALL_ORGANIZATIONS}')::uuid`;
+const IS_ACROSS = `coalesce(${TENANT} = '${ALL_ORGANIZATIONS}', false)`;
+
+// With a plain `or`, no plan could use an index on the column for its order. The planner evaluates an immutable
+// function, so a tenant's plan has only the comparison. A plan made across all still checks the setting as it runs.
+const PLANNED_ACROSS = `
+  create or replace function mortise_planned_across() returns boolean
+  language sql immutable parallel safe return ${IS_ACROSS}`;
+const RULE = `"organizationId" = ${ORGANIZATION_ID} or (mortise_planned_across() and ${IS_ACROSS})`;
+
+// PostgreSQL plans a prepared statement anew when the search path differs, so neither kind of plan serves the other.
+const ACROSS: LocalSettings = {
+  [TENANT_SETTING]: ALL_ORGANIZATIONS,
+  search_path: { sql: "current_setting('search_path') || ', information_schema'" },
+};
+
+/** The same handle, with each statement made for `tenant`, whatever it was for before. */
+export function forTenant<Tables>(db: Kysely<Tables>, tenant: Tenant): Kysely<Tables> {
+  if (tenant === null) return withLocalSettings(db, NO_SETTINGS);
+  return withLocalSettings(db, tenant === ALL_ORGANIZATIONS ? ACROSS : { [TENANT_SETTING]: tenant });
+}
+
+interface Target {
+  name: string;
+  type: string | null;
+  hasIndex: boolean;
+  hasPermissivePolicy: boolean;
+}
+
+/** The table, and then its partitions, each of which can be queried by itself. */
+async function targetsOf(db: AnyDb, table: string): Promise<Target[]> {
+  const quoted = table.split(".").map((part) => `"${part.replaceAll('"', '""')}"`);
+  const { rows } = await sql<Target>`
+    with recursive tree(oid, depth) as (
+      select oid, 0 from pg_class where oid = to_regclass(${quoted.join(".")}) and relkind in ('r', 'p')
+      union all
+      select inhrelid, depth + 1 from pg_inherits join tree on inhparent = tree.oid
+    )
+    select tree.oid::regclass::text as name, atttypid::regtype::text as type,
+      exists (select from pg_index where indrelid = tree.oid and indkey[0] = attnum and indpred is null) as "hasIndex",
+      exists (
+        select from pg_policy where polrelid = tree.oid and polpermissive and polname <> ${EVERY_ROW_POLICY}
+      ) as "hasPermissivePolicy"
+    from tree left join pg_attribute on attrelid = tree.oid and attname = 'organizationId'
+    order by depth`.execute(db);
+  return rows;
+}
+
+/**
+ * Has the database keep each organization to its own rows of `table`, which needs a uuid column `organizationId`.
+ * The column then fills itself on insert, and gets an index unless one begins with it. Call it in a migration, and
+ * again after adding a partition. The table's own policies can narrow it further, and never widen it.
+ *
+ * @example
+ * await isolateByOrganization(db, "projects");
+ */
+export async function isolateByOrganization<Tables>(handle: Kysely<Tables>, table: string): Promise<void> {
+  const db = handle as AnyDb;
+  const targets = await targetsOf(db, table);
+  const [root] = targets;
+  if (!root) throw new Error(`There is no table "${table}" to isolate.`);
+  if (root.type !== "uuid")
+    throw new Error(`To be isolated, "${table}" needs a column "organizationId" of type uuid.`);
+  const statements = targets.flatMap(({ name, hasPermissivePolicy }) => [
+    `alter table ${name} enable row level security, force row level security,
+      alter "organizationId" set default ${ORGANIZATION_ID}`,
+    `drop policy if exists ${TENANT_POLICY} on ${name}`,
+    `create policy ${TENANT_POLICY} on ${name} as restrictive using (${RULE})`,
+    ...(hasPermissivePolicy ? [] : [`create policy ${OPEN_POLICY} on ${name} using (true)`]),
+  ]);
+  if (!root.hasIndex) statements.push(`create index on ${root.name} ("organizationId")`);
+  await transaction(db, async (inside) => {
+    for (const statement of [PLANNED_ACROSS, ...statements]) await sql.raw(statement).execute(inside);
+  });
+  // A migration keeps its role to the end, and the start that follows it restricts the role.
+  const { rows } = await sql`select where ${sql.raw(IS_ACROSS)}`.execute(db);
+  if (rows.length === 0) await restrictRole(db);
+}
