@@ -11,6 +11,14 @@ export function appOption(): Option {
   );
 }
 
+/** `--app` for a command that is about the project at hand, and so takes its `app.ts` unasked. */
+export function projectAppOption(): Option {
+  const description =
+    "the file that default-exports the app (default: app.ts if there is one, else the bundled app)";
+  const option = new Option("--app <file>", description);
+  return existsSync("app.ts") ? option.default("app.ts") : option;
+}
+
 /** The app in `file`, or the bundled one with the modules that MODULES names. */
 export async function loadApp(file: string | undefined): Promise<App> {
   if (file === undefined) {

@@ -14,7 +14,10 @@ import { keysCommand } from "./keys.js";
 import { migrateCommand } from "./migrate/command.js";
 import { openapiCommand } from "./openapi.js";
 import { routesCommand } from "./routes.js";
+import { seedCommand } from "./seed/command.js";
 import { serveCommand } from "./serve.js";
+import { sqlCommand } from "./sql/command.js";
+import { typesCommand } from "./types/command.js";
 import { uploadsCommand } from "./uploads/command.js";
 import { usersCommand } from "./users/command.js";
 
@@ -31,6 +34,9 @@ const program = new Command("mortise")
   .addCommand(doctorCommand())
   .addCommand(openapiCommand())
   .addCommand(migrateCommand())
+  .addCommand(typesCommand())
+  .addCommand(sqlCommand())
+  .addCommand(seedCommand())
   .addCommand(backupCommand())
   .addCommand(restoreCommand())
   .addCommand(keysCommand())
@@ -47,5 +53,10 @@ try {
   const explained =
     error instanceof Error && (error.name === "StartupError" || error.name === "SettingsError");
   console.error(explained ? error.message : error);
+  // A failed migration's message does not say which of its statements it was.
+  if (explained) {
+    const statement = (await import("../platform/logger.js")).failedStatement(error);
+    if (statement) console.error(statement);
+  }
   process.exit(1);
 }

@@ -1,6 +1,7 @@
 import { type DestinationStream, type Logger, pino, stdTimeFunctions } from "pino";
 import { type DatabaseError, isDatabaseError } from "./db/errors.js";
 import type { StatementObserver } from "./db/statements.js";
+import { ownPath } from "./package.js";
 
 const MAX_CAUSE_DEPTH = 4;
 /** A bulk write's placeholders fill half a megabyte. */
@@ -56,6 +57,20 @@ function describeError(error: unknown, depth = 0): unknown {
         ? describeError(error.cause, depth + 1)
         : undefined,
   };
+}
+
+/** The statement whose failure caused `error`, for a terminal: its text, the position and the line that made it. */
+export function failedStatement(error: unknown): string | undefined {
+  if (!isDatabaseError(error)) return error instanceof Error ? failedStatement(error.cause) : undefined;
+  if (!error.sql) return undefined;
+  const position = Number(error.position) || undefined;
+  const frames = error.stack
+    ?.split("\n")
+    .filter((line) => /^ {4}at /.test(line) && !line.includes(ownPath("dist")));
+  return [
+    `Statement${position ? `, at character ${position}` : ""}: ${clipped(error.sql, position)}`,
+    ...(frames ?? []).slice(0, 3),
+  ].join("\n");
 }
 
 /** Logs each statement, as DATABASE__LOG_QUERIES asks. */

@@ -124,10 +124,10 @@ it("takes the manual's first change in that project", { timeout: 300_000 }, asyn
   writeFileSync(join(project, /Wrote (\S+\.ts)/.exec(said)![1]!), blockOf(page, "ts"));
   const module = join(project, "notes/module.ts");
   const changed = readFileSync(module, "utf8")
-    .replace("ownerId: string;", "$& pinned: Generated<boolean>;")
     .replace("text: z.string(),", "$& pinned: z.boolean(),")
     .replace("create: p", `${blockOf(page, "ts fragment")}$&`);
   writeFileSync(module, changed);
+  await run(project, mortise, "types");
   await run(project, "npm", "run", "typecheck");
 
   const server = await startServer(

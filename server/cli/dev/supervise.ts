@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { StartupError } from "../../platform/startup-error.js";
+import { isTypesFile, typesRefresher } from "./fresh-types.js";
 import { type Watched, watchSources } from "./watch.js";
 
 // A request that hangs must not hold up the next edit.
@@ -28,11 +29,17 @@ export function develop(app: string | undefined): void {
   let server: ChildProcess | undefined;
   let stopping: Promise<void> | undefined;
   let next = start;
+  const refreshTypes = typesRefresher(file);
 
   function start(): void {
-    const child = fork(new URL("../main.js", import.meta.url), ["serve", ...(file ? ["--app", file] : [])], {
-      execArgv: [...process.execArgv, "--import", FOLLOWS_PARENT],
-    });
+    refreshTypes(sources().filter((source) => isTypesFile(source, file)));
+    const child = fork(
+      new URL("../main.js", import.meta.url),
+      ["serve", "--dev", ...(file ? ["--app", file] : [])],
+      {
+        execArgv: [...process.execArgv, "--import", FOLLOWS_PARENT],
+      },
+    );
     server = child.on("exit", () => {
       server = undefined;
       if (!stopping) console.error("The server has stopped. It starts again at the next change.");
@@ -56,7 +63,9 @@ export function develop(app: string | undefined): void {
     });
   }
 
-  watchSources(rootsFor(file), (changed) => {
+  const sources = watchSources(rootsFor(file), (all) => {
+    const changed = all.find((source) => !isTypesFile(source, file));
+    if (!changed) return;
     if (!stopping) console.error(`${relative(".", changed)} has changed. Restarting.`);
     stopThenGoOn();
   });

@@ -14,8 +14,8 @@ export interface Watched {
   deep: boolean;
 }
 
-/** Calls `onChange` with a file's path whenever sources have been changed, added or removed. */
-export function watchSources(roots: readonly Watched[], onChange: (file: string) => void): void {
+/** Calls `onChange` with the sources that were changed, added or removed. Returns a function that lists them all. */
+export function watchSources(roots: readonly Watched[], onChange: (files: string[]) => void): () => string[] {
   let watchers: FSWatcher[] = [];
   let settling = false;
   const warned = new Set<string>();
@@ -56,12 +56,13 @@ export function watchSources(roots: readonly Watched[], onChange: (file: string)
       settling = false;
       const before = known;
       known = scan();
-      const changed = [...known.keys(), ...before.keys()].find(
+      const changed = [...known.keys(), ...before.keys()].filter(
         (path) => known.get(path) !== before.get(path),
       );
-      if (changed) onChange(changed);
+      if (changed.length > 0) onChange(changed);
     }, SETTLE_MS);
   }
 
   let known = scan();
+  return () => [...known.keys()];
 }

@@ -82,7 +82,7 @@ function bindModule<M extends AnyModule>(module: M): M {
     (owner: object, work: (ctx: never, ...rest: never[]) => unknown) =>
     (ctx: object, ...rest: never[]): unknown =>
       work.call(owner, withPlugins(ctx, plugins) as never, ...rest);
-  const { hooks = {}, jobs, router, routes } = module;
+  const { hooks = {}, jobs, router, routes, seed } = module;
   // A hook is given the context of whichever module's call caused it, so even one with no plugins is bound.
   const bound = {
     ...module,
@@ -91,6 +91,7 @@ function bindModule<M extends AnyModule>(module: M): M {
   if (plugins.length === 0) return bound;
   return {
     ...bound,
+    seed: seed && bind(module, seed),
     jobs: jobs?.map((job) => ({ ...job, run: bind(job, job.run) })),
     router: router && ((builders: never) => bindRouter(router(builders), plugins)),
     routes:

@@ -227,13 +227,20 @@ export interface Hooks<Ctx, AppCtx> {
 export interface Behaviour<Build, Ctx, AppCtx, Code extends string, Router> {
   readonly migrations?: Migrations;
   /**
-   * Kysely plugins for `ctx.db` in this module's procedures and their dependencies, and in its routes, jobs, hooks
-   * and background services. Migrations run without them.
+   * Kysely plugins for `ctx.db` in this module's procedures and their dependencies, and in its routes, jobs, hooks,
+   * seed and background services. Migrations run without them.
    *
    * @example
    * defineModule({ name: "orders", plugins: [new CamelCasePlugin()] });
    */
   readonly plugins?: readonly KyselyPlugin[];
+  /**
+   * Fills a development database. `mortise seed` runs it as a mutation with no caller, each time that it is asked.
+   *
+   * @example
+   * defineModule({ name: "shop", seed: (ctx) => sql`insert into tags values ('new') on conflict do nothing`.execute(ctx.db) });
+   */
+  seed?(ctx: Ctx): unknown;
   /** Columns that are encrypted anew at start when SECRET_KEY has changed. */
   readonly encrypted?: readonly EncryptedColumn[];
   /** The field and message for a violated constraint, where its columns and a general message will not do. */

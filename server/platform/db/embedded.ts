@@ -128,8 +128,8 @@ class Backend {
     try {
       const result = await send(sql, parameters);
       if (hasUserTypes(result)) await this.#arrayTypes.parse(result, send);
-      const { rows, command, rowCount } = result;
-      return { rows, command, rowCount };
+      const { rows, command, rowCount, fields } = result;
+      return { rows, command, rowCount, fields };
     } catch (error) {
       if (!this.crash) throw error;
       const [code, message] =

@@ -5,6 +5,7 @@ export interface Rows {
   /** The command tag's first word, such as `INSERT`. */
   command: string | undefined;
   rowCount: number | null | undefined;
+  fields?: readonly { name: string; dataTypeID: number }[];
 }
 
 export interface Sql {

@@ -1,23 +1,19 @@
-import type { Generated } from "kysely";
 import { type Db, defineModule, ownedRows, paginate, tables } from "mortise/server";
 import { page, pageInput, text, timestamp } from "mortise/shared";
 import { z } from "zod";
+import type { NotesTables } from "../tables.generated.js";
 import { migrations } from "./migrations/index.js";
-
-interface NoteTables {
-  notes: { id: string; ownerId: string; text: string; createdAt: Generated<Date> };
-}
 
 // A reply holds only what its schema declares, so ownerId never leaves the server.
 const note = z.object({ id: z.uuid(), text: z.string(), createdAt: timestamp() }).meta({ id: "Note" });
 
 // Someone else's note gets the same 404 as one that does not exist.
-const notesOf = (db: Db<NoteTables>, ownerId: string) =>
+const notesOf = (db: Db<NotesTables>, ownerId: string) =>
   ownedRows(db, "notes", { noun: "note", owner: { ownerId } });
 
 export const notes = defineModule({
   name: "notes",
-  tables: tables<NoteTables>(),
+  tables: tables<NotesTables>(),
   migrations,
   // Each permission, with the least role that has it.
   permissions: { "notes:read": "viewer", "notes:write": "user" },
