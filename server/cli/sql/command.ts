@@ -1,5 +1,4 @@
 import { Command } from "commander";
-import { projectAppOption } from "../load-app.js";
 
 export function sqlCommand(): Command {
   return new Command("sql")
@@ -10,7 +9,7 @@ export function sqlCommand(): Command {
       "<statement>",
       "the SQL; several statements share a transaction, and the last one's rows are printed",
     )
-    .addOption(projectAppOption())
+    .option("--app <file>", "accepted as on other commands; the settings alone name the database")
     .option("--json", "print the rows as a JSON array")
     .addHelpText("after", '\nExample:\n  mortise sql "select email, role from users"')
     .action(async (statement, options) => (await import("./run.js")).runSql(statement, options));

@@ -2,6 +2,7 @@ import { createQueryId, type KyselyPlugin, sql } from "kysely";
 import { FIRST_USER_TYPE } from "../../platform/db/array-types.js";
 import { parserFor } from "../../platform/db/column-types.js";
 import type { AnyDb } from "../../platform/db/database.js";
+import { isDatabaseError } from "../../platform/db/errors.js";
 import { isCore, type Migrated, migrate } from "../../platform/db/migrate.js";
 import { allowedValues, common } from "./allowed-values.js";
 
@@ -86,6 +87,19 @@ function asRead(column: StoredColumn): Pick<Column, "type" | "isArray" | "values
   return { type, isArray: arrayType !== null, values: valuesOf(column) };
 }
 
+/** Grants and policies may name roles that only the real server has, which are made as they turn out to be missing. */
+async function migrateWithRoles(db: AnyDb, modules: readonly Migrated[]): Promise<void> {
+  try {
+    await migrate(db, modules);
+  } catch (error) {
+    const { cause } = error as Error;
+    const role = isDatabaseError(cause) && /^role "(.+)" does not exist$/.exec(cause.message)?.[1];
+    if (!role) throw error;
+    await sql`create role ${sql.id(role)}`.execute(db).catch(() => Promise.reject(error));
+    await migrateWithRoles(db, modules);
+  }
+}
+
 /** Migrates an empty database a module at a time, and returns the columns that each of the app's own has made. */
 export async function columnsByModule(
   db: AnyDb,
@@ -95,7 +109,7 @@ export async function columnsByModule(
   let columns: StoredColumn[] = [];
   for (const [index, module] of modules.entries()) {
     if (isCore(module.name) && isCore(modules[index + 1]?.name ?? "")) continue;
-    await migrate(db, modules.slice(0, index + 1));
+    await migrateWithRoles(db, modules.slice(0, index + 1));
     columns = (await COLUMNS.execute(db)).rows;
     for (const { id } of columns) if (!makers.has(id)) makers.set(id, module);
   }

@@ -4,7 +4,7 @@ import { pino } from "pino";
 import type { App } from "../../app/create-app.js";
 import { loadSettings } from "../../platform/config/load-settings.js";
 import { coreSettings } from "../../platform/config/settings.js";
-import { Database } from "../../platform/db/database.js";
+import { Database, recordCallSites } from "../../platform/db/database.js";
 import { openEngine } from "../../platform/db/open.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { createTestDatabase } from "../../testing/test-database.js";
@@ -13,12 +13,13 @@ import { columnsByModule } from "./columns.js";
 import { declarationsOf } from "./declarations.js";
 import { HEADER_START, headerOf } from "./header.js";
 
-/** The types that the migrations give on a throwaway embedded database. None of the app's settings is read. */
+/** The types that the migrations give on a throwaway embedded database. Of the settings, only DATABASE__SCHEMA matters. */
 async function typesOf({ modules }: App): Promise<string> {
   const { dataDir } = await createTestDatabase(undefined);
   process.once("exit", () => rmSync(dataDir, { recursive: true, force: true }));
   for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => process.exit(1));
-  const settings = loadSettings(coreSettings, { env: { DATA_DIR: dataDir }, envFile: false });
+  const settings = { dataDir, ...loadSettings(coreSettings.pick({ database: true })) };
+  recordCallSites();
   const { db, engine } = new Database(await openEngine(settings, pino({ level: "silent" })));
   try {
     return declarationsOf(await columnsByModule(db, modules));

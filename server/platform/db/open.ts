@@ -4,9 +4,14 @@ import type { CoreSettings } from "../config/settings.js";
 import type { Engine } from "./engine.js";
 import { openPostgres } from "./postgres.js";
 
+export type EngineSettings = Pick<
+  CoreSettings,
+  "databaseUrl" | "databaseReplicaUrl" | "dataDir" | "database"
+>;
+
 /** Opens the database that the settings name. With `readOnly`, a missing schema is not made. */
 export async function openEngine(
-  { databaseUrl, databaseReplicaUrl, dataDir, database }: CoreSettings,
+  { databaseUrl, databaseReplicaUrl, dataDir, database }: EngineSettings,
   log: Logger,
   { readOnly }: { readOnly?: boolean } = {},
 ): Promise<Engine> {

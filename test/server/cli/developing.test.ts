@@ -123,6 +123,18 @@ export interface ZooTables<Json extends Partial<Record<"pets.meta" | "pets.extra
     expect(await mortise("types", "--out", "app.ts")).toMatchObject(refusal("was not written by"));
   });
 
+  test("needs none of the roles that migrations name, and shows a statement that fails", async () => {
+    const migration =
+      '"3": { up: (db) => sql`grant select on pets to reporter`.execute(db).then(() => sql`alter tabel pets`.execute(db)) },';
+    write("typo.ts", appWith(migration));
+    const { status, stderr } = await mortise("types", "--app", "typo.ts", "--out", "-");
+    rmSync(join(cwd, "typo.ts"));
+    expect(status).toBe(1);
+    expect(stderr).toMatch(
+      /zoo\/3 failed.*"tabel".*\nStatement, at character 7: alter tabel pets\n.*typo\.ts:\d+/,
+    );
+  });
+
   test("a new project's are those of its migrations", async () => {
     const project = join(ROOT, "templates/project");
     const { stdout } = await runCommand(["types", "--app", join(project, "app.ts"), "--out", "-"], { cwd });

@@ -17,7 +17,7 @@ import { tasks } from "mortise/modules";
 import { createApp, defineModule, enqueue, job, loadSettings } from "mortise/server";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { checkSettings } from "../../../server/cli/doctor/settings.js";
+import { diagnoseSettings } from "../../../server/cli/doctor/settings.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { runCommand, startCommand } from "../../support/command.js";
 import { ROOT } from "../../support/examples.js";
@@ -171,7 +171,7 @@ describe("doctor", () => {
     [["CORS__ORIGINS"], { CORS__ORIGINS: "https://app.example.com,http://localhost:5173" }],
   ])("names %j as unsafe with %j", (names, changed) => {
     const settings = loadSettings(settingsSchema, { env: { ...SAFE, ...changed }, envFile: false });
-    const findings = checkSettings(settings as never);
+    const findings = diagnoseSettings(settings as never);
     expect(findings.flatMap(([level, text]) => (level === "unsafe" ? text.split(" ")[0] : []))).toEqual(
       names,
     );
