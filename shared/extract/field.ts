@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { isOptionalInput } from "../introspect.js";
-import { compileJq } from "../jq/program.js";
 import { isContainer, type JsonObject } from "../jq/values/json.js";
-import { Invalid } from "./failure.js";
 import { Model } from "./model.js";
 import { type Plan, type Reader, readerOf, type Source } from "./pipeline.js";
 import { functionSource, jqSource, type Resolver, resolverSource } from "./sources.js";
+import { needOf } from "./transforms.js";
+import { checkWith } from "./zod-check.js";
 
 /** What a field's value goes through last: a zod schema, a nested model, or nothing. */
 type Check = z.core.$ZodType | Model<unknown> | undefined;
@@ -38,10 +38,8 @@ export class Field<Value, List, Last, IsOptional extends boolean> {
   transform<Next, Expected extends Value = Value>(
     step: (value: Expected) => Next,
   ): Field<Next, List, Last, IsOptional> {
-    return new Field({
-      ...this.plan,
-      transforms: [...this.plan.transforms, step as (value: unknown) => Next],
-    });
+    const transforms = [...this.plan.transforms, step as (value: unknown) => Next];
+    return new Field({ ...this.plan, transforms, need: needOf(transforms) });
   }
 
   /** Leaves the key out of the record when the resolver gives nothing or null. */
@@ -77,22 +75,12 @@ function planOf(source: Source, last: Check): Plan {
   return { ...plan, check: checkWith(last), mayBeAbsent: isOptionalInput(last) };
 }
 
-function checkWith(schema: z.core.$ZodType): (value: unknown) => unknown {
-  const takesUndefined = isOptionalInput(schema);
-  return (value) => {
-    let result = z.safeParse(schema, value);
-    // jq gives null for a missing key, where `.optional()` and `.default()` of zod expect undefined.
-    if (!result.success && value === null && takesUndefined) result = z.safeParse(schema, undefined);
-    return result.success ? result.data : new Invalid(result.error.issues);
-  };
-}
-
 /** A field read by a jq expression. A mistake in the expression throws `JqSyntaxError` at once. */
 export function jq<Last extends Check = undefined>(
   expression: string,
   schema?: Last,
 ): Field<unknown, unknown[], Last, false> {
-  return new Field(planOf(jqSource(compileJq(expression)), schema));
+  return new Field(planOf(jqSource(expression), schema));
 }
 
 type ListOf<Value> = Value extends readonly (infer Item)[] ? Item[] : NonNullable<Value>[];

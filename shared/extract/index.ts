@@ -1,11 +1,13 @@
 export { JqError, JqSyntaxError } from "../jq/errors.js";
-export { compileJq, type JqProgram } from "../jq/program.js";
+export { compileJq, type JqOptions, type JqProgram } from "../jq/program.js";
 export type { Json, JsonObject } from "../jq/values/json.js";
+export { csvRow } from "./csv.js";
 export type { FieldFailure } from "./failure.js";
 export { computed, type Field, field, jq, model } from "./field.js";
-export { JsonSyntaxError, parseJson, stringifyJson } from "./json.js";
+export { JsonSyntaxError, parseJson, stringifyJson, stringifyJsonAsWritten } from "./json.js";
 export type { Extracted, Extraction, Model } from "./model.js";
 export type { Resolver } from "./sources.js";
 export { type CompiledSpec, compileSpec, type SpecMistake } from "./spec/compile.js";
-export { type FieldSpec, type Spec, specJsonSchema, specSchema } from "./spec/shape.js";
+export { type FieldSpec, type Spec, type SpecInput, specJsonSchema, specSchema } from "./spec/shape.js";
+export { splitBatch } from "./split.js";
 export { transforms } from "./transforms.js";

@@ -3,6 +3,7 @@ import { type Position, positionAt } from "../jq/values/code-points.js";
 import type { Json } from "../jq/values/json.js";
 import { Malformed, type ParserOptions, parseDocument } from "../jq/values/json-parser.js";
 import { toJson } from "../jq/values/json-writer.js";
+import { withLiterals } from "../jq/values/literals.js";
 import { Decoder, UnreadableBytes } from "./decoder.js";
 
 /** Text that is not JSON, or bytes that are not text. The message never quotes the text. */
@@ -59,8 +60,21 @@ function decode(bytes: Uint8Array): string {
  * as the largest double. Throws `RangeError` for a value too deep or too large to write.
  */
 export function stringifyJson(value: unknown): string {
+  return write(() => value as Json);
+}
+
+/**
+ * As `stringifyJson`, and a number that `parseJson` read keeps the digits that it was written in.
+ *
+ * @example stringifyJsonAsWritten(parseJson("[19.90]")); // "[19.90]"
+ */
+export function stringifyJsonAsWritten(value: unknown): string {
+  return write(() => withLiterals(value as Json));
+}
+
+function write(value: () => Json): string {
   try {
-    return toJson(value as Json);
+    return toJson(value());
   } catch (error) {
     if (isStackOverflow(error)) throw new RangeError("The value is nested too deeply to write as JSON");
     throw error instanceof RangeError ? new RangeError("The value is too large to write as JSON") : error;

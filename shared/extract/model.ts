@@ -9,11 +9,14 @@ export type Extraction<Value> = { ok: true; value: Value } | { ok: false; errors
 export class Model<Value> {
   /** @internal */
   readonly read: Reader;
+  /** @internal The record's keys, in order. */
+  readonly names: string[];
   #schema: z.ZodType<Value, unknown> | undefined;
 
   /** @internal */
   constructor(readers: [name: string, read: Reader][]) {
     const fields = readers.map(([name, read]) => ({ name, read }));
+    this.names = fields.map(({ name }) => name);
     this.read = (input, failures) => {
       const record: Record<string, unknown> = {};
       for (const { name, read } of fields) {

@@ -3,12 +3,16 @@ import { explain, type FieldFailure, Invalid, Refusal, type Stage } from "./fail
 /** Reads a value from a document, and adds to `failures` what went wrong. Undefined is no value. */
 export type Reader = (input: unknown, failures: FieldFailure[]) => unknown;
 
+/** What a field's transforms take of a value: a number's `digits`, as a literal, or only its `length`. */
+export type Need = "digits" | "length";
+
 /** Where a field's values come from. */
 export interface Source {
   expression: string;
   /** The only value, or undefined. It throws if there are several. */
   one(input: unknown): unknown;
   all(input: unknown): unknown[];
+  suitedTo?(need: Need): Source;
 }
 
 /** Everything that was declared about a field. */
@@ -16,10 +20,11 @@ export interface Plan {
   source: Source;
   isMany: boolean;
   transforms: ((value: unknown) => unknown)[];
+  need?: Need | undefined;
   /** A nested model, which reads the value, or each item of a `many` field. */
   nested?: Reader | undefined;
   /** Gives the final value, or `Invalid`. */
-  check?: ((value: unknown) => unknown) | undefined;
+  check?: ((value: unknown, input?: unknown) => unknown) | undefined;
   /** `check` knows what to do without a value. */
   mayBeAbsent?: boolean;
   /** Stands in for a missing value. An optional field's gives undefined. */
@@ -54,7 +59,9 @@ function eachItem(read: Reader): Reader {
   };
 }
 
-export function readerOf({ source, isMany, transforms, nested, check, mayBeAbsent, fallback }: Plan): Reader {
+export function readerOf(plan: Plan): Reader {
+  const { isMany, transforms, nested, check, mayBeAbsent, fallback } = plan;
+  const source = (plan.need && plan.source.suitedTo?.(plan.need)) || plan.source;
   const readNested = nested && isMany ? eachItem(nested) : nested;
   return (input, failures) => {
     let stage: Stage = "resolve";
@@ -82,7 +89,7 @@ export function readerOf({ source, isMany, transforms, nested, check, mayBeAbsen
         value = readNested(value, failures);
         if (failures.length > before) return undefined;
       }
-      if (check) value = check(value);
+      if (check) value = check(value, input);
       if (!(value instanceof Invalid)) return value;
       cause = value;
     } catch (error) {

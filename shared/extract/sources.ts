@@ -1,4 +1,7 @@
-import type { JqProgram } from "../jq/program.js";
+import { compile } from "../jq/compiler/compile.js";
+import { type JqProgram, programOf } from "../jq/program.js";
+import { withSurfaceChecks } from "../jq/syntax/input-checks.js";
+import type { JsonObject } from "../jq/values/json.js";
 import { type Source, severalValues, synchronous } from "./pipeline.js";
 
 /** A kind of field of your own: a way to find values in a document. */
@@ -9,7 +12,7 @@ export interface Resolver<Value = unknown> {
   resolve(input: unknown): Iterable<Value>;
 }
 
-export function jqSource(program: JqProgram): Source {
+function programSource(program: JqProgram): Source {
   const only = (input: unknown): unknown => {
     const found: unknown[] = [];
     program.each(input, (output) => found.push(output) > 1);
@@ -17,6 +20,21 @@ export function jqSource(program: JqProgram): Source {
     return found[0];
   };
   return { expression: program.source, one: program.isSingle ? program.first : only, all: program.all };
+}
+
+/** Throws `JqSyntaxError` for a mistake in the expression. */
+export function jqSource(expression: string, variables: JsonObject = {}): Source {
+  if (typeof expression !== "string") throw new TypeError("A jq program must be a string");
+  const compiled = compile(expression, variables);
+  return {
+    ...programSource(programOf(expression, compiled, false)),
+    suitedTo: (need) =>
+      programSource(
+        need === "digits"
+          ? programOf(expression, compiled, true)
+          : programOf(expression, compile(expression, variables, withSurfaceChecks), false),
+      ),
+  };
 }
 
 export function functionSource(compute: (input: unknown) => unknown): Source {

@@ -1,9 +1,12 @@
 import { countCodePoints } from "../jq/values/code-points.js";
-import { isContainer, isInteger, isNumber, type Json, narrowInteger, typeName } from "../jq/values/json.js";
+import { isContainer, isNumber, type Json, plain, typeName } from "../jq/values/json.js";
 import { NUMERAL, parseNumber } from "../jq/values/json-parser.js";
 import { toText } from "../jq/values/json-writer.js";
 import { compareForSort, groupBy } from "../jq/values/order.js";
+import { toDate } from "../lax/dates.js";
+import { exactSum, quickSum } from "./decimal-sum.js";
 import { Refusal } from "./failure.js";
+import type { Need } from "./pipeline.js";
 
 function refuse(name: string, wanted: string, value: unknown): Refusal {
   return new Refusal(`${name} needs ${wanted}, but got ${typeName(value as Json)}`);
@@ -26,23 +29,16 @@ function length(value: unknown): number {
 }
 
 function sum(value: unknown): number | bigint {
-  let total: number | bigint = 0;
-  for (const item of asList("sum", value)) {
-    if (!isNumber(item)) throw refuse("sum", "numbers", item);
-    const rounded: number = Number(total) + Number(item);
-    if (
-      typeof total === "number" &&
-      typeof item === "number" &&
-      Math.abs(rounded) <= Number.MAX_SAFE_INTEGER
-    ) {
-      total = rounded;
-    } else if (isInteger(total) && isInteger(item)) {
-      total = narrowInteger(BigInt(total) + BigInt(item));
-    } else {
-      throw new Refusal("sum would round an integer past 2^53");
-    }
-  }
-  return total;
+  const items = asList("sum", value);
+  return (
+    quickSum(items) ??
+    exactSum(
+      items.map((item) => {
+        if (!isNumber(item)) throw refuse("sum", "numbers", item);
+        return plain(item);
+      }),
+    )
+  );
 }
 
 function number(value: unknown): number | bigint {
@@ -54,7 +50,7 @@ function number(value: unknown): number | bigint {
 }
 
 function boolean(value: unknown): boolean {
-  const text = isContainer(value) ? "" : String(value).trim().toLowerCase();
+  const text = isContainer(value) ? "" : String(plain(value)).trim().toLowerCase();
   if (text === "true" || text === "1") return true;
   if (text === "false" || text === "0") return false;
   throw new Refusal("boolean needs true, false, 1 or 0, or one of those in a string");
@@ -65,6 +61,18 @@ function string(value: unknown): string {
   return toText(value as Json);
 }
 
+/** RFC 3339 allows a 60th second, which a Date does not have. */
+const LEAP_SECOND = /(?<=:59):60/;
+
+function date(value: unknown): string {
+  const given = typeof value === "string" ? value.trim().replace(LEAP_SECOND, ":59") : plain(value);
+  const time = toDate(given);
+  if (time instanceof Date && !Number.isNaN(time.getTime())) return time.toISOString();
+  throw new Refusal(
+    "date needs an RFC 3339 time with its offset, a date, or Unix time in seconds or milliseconds",
+  );
+}
+
 /** The transforms of one value. A spec applies these to each item of a `many` field. */
 export const ITEM_TRANSFORMS = {
   trim: (value: unknown): string => asString("trim", value).trim(),
@@ -73,6 +81,7 @@ export const ITEM_TRANSFORMS = {
   number,
   string,
   boolean,
+  date,
 };
 
 /** The transforms that a spec can name, as functions for `.transform()`. */
@@ -89,3 +98,11 @@ export const transforms = Object.freeze({
     groupBy(asList("unique", value), (item) => item).map(([first = null]) => first),
   compact: (value: unknown): Json[] => asList("compact", value).filter((item) => item !== null),
 });
+
+/** Only the transforms of this file understand a literal, so no other may come before `string`. */
+export function needOf(steps: readonly unknown[]): Need | undefined {
+  if (steps[0] === length) return "length";
+  const own: unknown[] = Object.values(transforms);
+  const at = steps.indexOf(string);
+  return at !== -1 && steps.slice(0, at).every((step) => own.includes(step)) ? "digits" : undefined;
+}

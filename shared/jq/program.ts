@@ -1,8 +1,9 @@
-import { compile } from "./compiler/compile.js";
+import { type Compiled, compile } from "./compiler/compile.js";
 import { firstOf } from "./compiler/filter.js";
-import { HALT, toJqError } from "./errors.js";
+import { HALT, JqError, Raised, toJqError } from "./errors.js";
 import { checkLength } from "./values/arithmetic.js";
-import type { Json } from "./values/json.js";
+import type { Json, JsonObject } from "./values/json.js";
+import { withLiterals, withoutLiterals } from "./values/literals.js";
 
 /**
  * A compiled jq program. Its methods take any JSON value, never change it, and throw `JqError` when the
@@ -20,34 +21,80 @@ export interface JqProgram {
   readonly isSingle: boolean;
 }
 
-/** Compiles a jq 1.8 program, or throws `JqSyntaxError`. */
-export function compileJq(source: string): JqProgram {
-  if (typeof source !== "string") throw new TypeError("A jq program must be a string");
-  const filter = compile(source);
-  const firstOutput = firstOf(filter);
+export interface JqOptions {
+  /** Values that the program reads by name: `{ limit: 5 }` defines `$limit`. */
+  variables?: JsonObject;
+}
 
-  function each(input: unknown, visit: (output: Json) => unknown): void {
+const UNPARSED = "The input is JSON text that was not parsed. Read it with parseJson, or with fromjson in jq";
+
+function failureOf(error: unknown, input: unknown): unknown {
+  const isUnparsed =
+    error instanceof Raised &&
+    /^Cannot (?:index|iterate over) string/.test(error.safeMessage) &&
+    typeof input === "string" &&
+    /^\s*[{[]/.test(input);
+  return isUnparsed ? new JqError(UNPARSED, UNPARSED) : toJqError(error);
+}
+
+/** Compiles a jq 1.8 program, or throws `JqSyntaxError`. */
+export function compileJq(source: string): JqProgram;
+/**
+ * Compiles a jq 1.8 program that reads variables.
+ *
+ * @example compileJq(".[:$limit]", { variables: { limit: 5 } });
+ */
+export function compileJq(source: string, options: JqOptions): JqProgram;
+export function compileJq(source: string, { variables = {} }: JqOptions = {}): JqProgram {
+  if (typeof source !== "string") throw new TypeError("A jq program must be a string");
+  return programOf(source, compile(source, variables), false);
+}
+
+/** With `givesLiterals`, a number among the outputs keeps its digits, for a caller that writes it as text. */
+export function programOf(
+  source: string,
+  { filter, needsLiterals, makesLiterals }: Compiled,
+  givesLiterals: boolean,
+): JqProgram {
+  const firstOutput = firstOf(filter);
+  const readsLiterals = needsLiterals || givesLiterals;
+  const enter = (input: unknown): Json =>
+    readsLiterals ? withLiterals((input ?? null) as Json) : ((input ?? null) as Json);
+  const mustLeave = (input: unknown, entered: Json): boolean =>
+    !givesLiterals && (makesLiterals || (readsLiterals && entered !== (input ?? null)));
+
+  function run(input: unknown, emit: (output: Json) => boolean): void {
     try {
-      filter.each((input ?? null) as Json, null, (output) => visit(output) === true);
+      const entered = enter(input);
+      filter.each(
+        entered,
+        null,
+        mustLeave(input, entered) ? (output) => emit(withoutLiterals(output)) : emit,
+      );
     } catch (error) {
-      if (error !== HALT) throw toJqError(error);
+      if (error !== HALT) throw failureOf(error, input);
     }
   }
 
   return {
     source,
     isSingle: filter.maybe !== undefined,
-    each,
+    each: (input, visit) => run(input, (output) => visit(output) === true),
     all(input) {
       const outputs: Json[] = [];
-      each(input, (output) => checkLength(outputs.push(output)));
+      run(input, (output) => {
+        checkLength(outputs.push(output));
+        return false;
+      });
       return outputs;
     },
     first(input) {
       try {
-        return firstOutput((input ?? null) as Json, null);
+        const entered = enter(input);
+        const output = firstOutput(entered, null);
+        return output !== undefined && mustLeave(input, entered) ? withoutLiterals(output) : output;
       } catch (error) {
-        if (error !== HALT) throw toJqError(error);
+        if (error !== HALT) throw failureOf(error, input);
         return undefined;
       }
     },

@@ -16,7 +16,11 @@ export class Output {
   }
 
   add(line: string): void {
-    this.#pending += `${line}\n`;
+    this.write(`${line}\n`);
+  }
+
+  write(text: string): void {
+    this.#pending += text;
   }
 
   async flush(): Promise<void> {

@@ -1,8 +1,13 @@
+import { csvRow } from "../../../shared/extract/csv.js";
 import { type FieldFailure, formatPath } from "../../../shared/extract/failure.js";
 import { stringifyJson } from "../../../shared/extract/json.js";
 import type { Model } from "../../../shared/extract/model.js";
+import { splitBatch } from "../../../shared/extract/split.js";
+import { JqError, JqSyntaxError } from "../../../shared/jq/errors.js";
+import { compileJq, type JqProgram } from "../../../shared/jq/program.js";
+import type { Json } from "../../../shared/jq/values/json.js";
 import { DocumentReader, type DocumentSink } from "./document-reader.js";
-import { BadCall, describeSystemError, findInput, type Input, loadSpec } from "./inputs.js";
+import { BadCall, describeSystemError, findInput, type Input, loadModel } from "./inputs.js";
 import { Output } from "./output.js";
 import { Progress, type Tally } from "./progress.js";
 import { BAD_CALL, BAD_RECORDS } from "./status.js";
@@ -10,16 +15,28 @@ import { BAD_CALL, BAD_RECORDS } from "./status.js";
 export interface ExtractCall {
   spec: string;
   files: string[];
-  each: boolean;
+  /** A jq path, or "" for a top-level array. */
+  each?: string;
+  format: "jsonl" | "csv";
+}
+
+/** True for a top-level array, whose items are read one at a time. */
+function splitterFor(each: string | undefined): JqProgram | boolean {
+  if (each === undefined) return false;
+  try {
+    return ["", ".", ".[]"].includes(each) || compileJq(each);
+  } catch (error) {
+    throw error instanceof JqSyntaxError ? new BadCall(`--each: ${error.message}`) : error;
+  }
 }
 
 /** Runs the command on the process's own streams, and gives its exit status. */
-export async function runExtract({ spec, files, each }: ExtractCall): Promise<number> {
+export async function runExtract({ spec, files, each, format }: ExtractCall): Promise<number> {
   const errors = new Output(process.stderr);
   try {
-    const model = loadSpec(spec);
+    const model = await loadModel(spec);
     const inputs = (files.length > 0 ? files : ["-"]).map(findInput);
-    return await new Job(model, inputs, each, errors).run();
+    return await new Job(model, inputs, splitterFor(each), format, errors).run();
   } catch (error) {
     if (!(error instanceof BadCall)) throw error;
     errors.add(error.message);
@@ -43,7 +60,8 @@ class Job {
   constructor(
     private readonly model: Model<unknown>,
     private readonly inputs: Input[],
-    private readonly each: boolean,
+    private readonly each: JqProgram | boolean,
+    private readonly format: ExtractCall["format"],
     private readonly errors: Output,
   ) {
     const totalBytes = inputs.reduce((total, { size = Number.NaN }) => total + size, 0);
@@ -51,6 +69,7 @@ class Job {
   }
 
   async run(): Promise<number> {
+    if (this.format === "csv") this.#records.write(csvRow(this.model.names));
     try {
       for (const input of this.inputs) if (!this.#records.failure) await this.#read(input);
     } finally {
@@ -68,9 +87,8 @@ class Job {
   }
 
   async #read(input: Input): Promise<void> {
-    const reader = new DocumentReader(this.#sinkFor(input.name), this.each);
-    for await (const chunk of input.chunks()) {
-      this.#tally.bytes += chunk.length;
+    const reader = new DocumentReader(this.#sinkFor(input.name), this.each === true);
+    for await (const chunk of input.chunks((bytes) => (this.#tally.bytes += bytes))) {
       reader.push(chunk);
       await this.#flush();
       if (reader.hasGivenUp || this.#records.failure) return;
@@ -92,25 +110,43 @@ class Job {
       const place = `${file}:${line}:${item === undefined ? "" : ` item ${item}:`}`;
       for (const message of messages) this.errors.add(`${place} ${message}`);
     };
+    const problem: DocumentSink["problem"] = (message, line, item) => {
+      this.#tally.records++;
+      fail([message], line, item);
+    };
+    const document: DocumentSink["document"] = (value, line, item) => {
+      this.#tally.records++;
+      const result = this.model.extract(value);
+      if (!result.ok) {
+        this.#mayNeedEach ||= !this.each && Array.isArray(value);
+        return fail(result.errors.map(describeFailure), line, item);
+      }
+      try {
+        this.#records.write(this.#lineOf(result.value as Record<string, unknown>));
+      } catch (error) {
+        if (!(error instanceof RangeError)) throw error;
+        fail([error.message], line, item);
+      }
+    };
+    const path = this.each;
+    if (typeof path === "boolean") return { document, problem };
     return {
-      document: (value, line, item) => {
-        this.#tally.records++;
-        const result = this.model.extract(value);
-        if (!result.ok) {
-          this.#mayNeedEach ||= !this.each && Array.isArray(value);
-          return fail(result.errors.map(describeFailure), line, item);
-        }
+      problem,
+      document(value, line) {
+        let items: Json[];
         try {
-          this.#records.add(stringifyJson(result.value));
+          items = splitBatch(path, value);
         } catch (error) {
-          if (!(error instanceof RangeError)) throw error;
-          fail([error.message], line, item);
+          if (!(error instanceof JqError)) throw error;
+          return problem(`--each ${path.source}: ${error.safeMessage}`, line);
         }
-      },
-      problem: (message, line, item) => {
-        this.#tally.records++;
-        fail([message], line, item);
+        for (const [at, item] of items.entries()) document(item, line, at + 1);
       },
     };
+  }
+
+  #lineOf(record: Record<string, unknown>): string {
+    if (this.format === "jsonl") return `${stringifyJson(record)}\n`;
+    return csvRow(this.model.names.map((name) => (Object.hasOwn(record, name) ? record[name] : null)));
   }
 }

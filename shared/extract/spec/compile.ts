@@ -1,15 +1,14 @@
 import type { z } from "zod";
 import { isStackOverflow, JqSyntaxError } from "../../jq/errors.js";
-import { compileJq } from "../../jq/program.js";
 import { isObject, type Json, type JsonObject } from "../../jq/values/json.js";
 import { explain, Invalid, type Path } from "../failure.js";
 import { copyOf } from "../field.js";
 import { Model } from "../model.js";
 import { type Plan, type Reader, readerOf, type Source } from "../pipeline.js";
 import { jqSource } from "../sources.js";
-import { ITEM_TRANSFORMS, transforms } from "../transforms.js";
+import { ITEM_TRANSFORMS, needOf, transforms } from "../transforms.js";
 import { compileJsonSchema } from "./json-schema.js";
-import { FIELD_KEYS, NEEDS_SOURCE, SPEC_KEYS, type TransformName } from "./shape.js";
+import { expandField, FIELD_KEYS, NEEDS_SOURCE, SPEC_KEYS, type TransformName } from "./shape.js";
 
 export interface SpecMistake {
   /** The place in the spec, such as `["fields", "total", "jq"]`. */
@@ -23,8 +22,15 @@ export type CompiledSpec = { ok: true; model: Model<JsonObject> } | { ok: false;
 const MAX_NESTING = 64;
 
 /** Makes a model from a spec, or lists every mistake in it. It never throws. */
-export function compileSpec(spec: unknown): CompiledSpec {
-  const compiler = new SpecCompiler();
+export function compileSpec(spec: unknown): CompiledSpec;
+/**
+ * Makes a model whose expressions read `headers` as `$headers`, which is otherwise empty.
+ *
+ * @example compileSpec({ fields: { event: '$headers["x-github-event"]' } }, { headers });
+ */
+export function compileSpec(spec: unknown, options: { headers?: JsonObject }): CompiledSpec;
+export function compileSpec(spec: unknown, { headers = {} }: { headers?: JsonObject } = {}): CompiledSpec {
+  const compiler = new SpecCompiler({ headers });
   const model = compiler.spec(spec);
   return model && compiler.mistakes.length === 0
     ? { ok: true, model }
@@ -40,6 +46,8 @@ function transformNamed(name: TransformName, isMany: boolean): (value: unknown) 
 /** It judges each key by itself, so that one mistake hides no other. */
 class SpecCompiler {
   readonly mistakes: SpecMistake[] = [];
+
+  constructor(private readonly variables: JsonObject) {}
 
   spec(spec: unknown): Model<JsonObject> | undefined {
     if (!isObject(spec)) return this.#report([], 'A spec is an object with "fields"');
@@ -78,14 +86,15 @@ class SpecCompiler {
     }
     if (path.length > 2 * MAX_NESTING) return this.#report(path, `Fields nest more than ${MAX_NESTING} deep`);
     const readers = Object.entries(fields).flatMap(([name, field]): [string, Reader][] => {
-      const plan = this.#plan(field, [...path, name]);
+      const plan = this.#plan(expandField(field) as Json, [...path, name]);
       return plan ? [[name, readerOf(plan)]] : [];
     });
     return new Model(readers);
   }
 
   #plan(given: Json, path: Path): Plan | undefined {
-    if (!isObject(given)) return this.#report(path, 'Expected an object, such as { "jq": ".id" }');
+    if (!isObject(given))
+      return this.#report(path, 'Expected a jq expression, or an object such as { "jq": ".id" }');
     const field = this.#keys(given, FIELD_KEYS, path);
     const isMany = field.many ?? false;
     if (given.jq === undefined && given.fields === undefined) this.#report(path, NEEDS_SOURCE);
@@ -106,6 +115,7 @@ class SpecCompiler {
         source,
         isMany,
         transforms: (field.transform ?? []).map((name) => transformNamed(name, isMany)),
+        need: needOf((field.transform ?? []).map((name) => transforms[name])),
         nested,
         check,
         fallback: hasDefault || field.optional ? () => copyOf(field.default) : undefined,
@@ -115,7 +125,7 @@ class SpecCompiler {
 
   #source(expression: string, path: Path): Source | undefined {
     try {
-      return jqSource(compileJq(expression));
+      return jqSource(expression, this.variables);
     } catch (error) {
       if (!(error instanceof JqSyntaxError)) throw error;
       return this.#report(path, error.message);

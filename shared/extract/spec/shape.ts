@@ -22,6 +22,22 @@ export interface Spec {
   fields: Record<string, FieldSpec>;
 }
 
+type FieldInput = string | (Omit<FieldSpec, "fields"> & { fields?: Record<string, FieldInput> | undefined });
+
+/** A spec as it may be written: `"id": ".id"` is short for `"id": { "jq": ".id" }`. */
+export interface SpecInput extends Omit<Spec, "fields"> {
+  fields: Record<string, FieldInput>;
+}
+
+/** A field in its usual form. `steps` is the name under which the API returns some lists of transforms. */
+export function expandField(field: unknown): unknown {
+  if (typeof field === "string") return { jq: field };
+  if (!isObject(field) || !("steps" in field) || "transform" in field) return field;
+  return Object.fromEntries(
+    Object.entries(field).map(([key, value]) => [key === "steps" ? "transform" : key, value]),
+  );
+}
+
 const TRANSFORM_NAMES = Object.keys(transforms) as [TransformName];
 
 const description = z.string().optional().describe("A note for people. It changes nothing.");
@@ -55,11 +71,12 @@ export const FIELD_KEYS = {
 
 export const NEEDS_SOURCE = 'A field needs "jq", "fields" or both';
 
-const fields: z.ZodType<Record<string, FieldSpec>, Record<string, FieldSpec>> = z
+const fields: z.ZodType<Record<string, FieldSpec>, Record<string, FieldInput>> = z
   .preprocess(
-    (given: Record<string, FieldSpec>, context) => {
+    (given: Record<string, FieldInput>, context) => {
+      if (!isObject(given)) return given;
       // A zod record would drop this key without a word.
-      if (isObject(given) && Object.hasOwn(given, "__proto__")) {
+      if (Object.hasOwn(given, "__proto__")) {
         context.issues.push({
           code: "custom",
           path: ["__proto__"],
@@ -67,24 +84,33 @@ const fields: z.ZodType<Record<string, FieldSpec>, Record<string, FieldSpec>> = 
           input: undefined,
         });
       }
-      return given;
+      return Object.fromEntries(Object.entries(given).map(([name, field]) => [name, expandField(field)]));
     },
     z.record(
       z.string(),
       z.lazy(() => fieldSchema),
     ),
   )
-  .meta({ description: "The record's fields, by name.", minProperties: 1 });
+  .meta({
+    description: "The record's fields, by name. A jq expression alone is short for a field.",
+    minProperties: 1,
+  });
 
-const fieldSchema: z.ZodType<FieldSpec, FieldSpec> = z
+const fieldSchema: z.ZodType<FieldSpec, Exclude<FieldInput, string>> = z
   .strictObject({ ...FIELD_KEYS, fields: fields.optional() })
   .refine((field) => field.jq !== undefined || field.fields !== undefined, NEEDS_SOURCE)
-  .meta({ id: "ExtractionField", anyOf: [{ required: ["jq"] }, { required: ["fields"] }] });
+  .meta({ id: "ExtractionFieldInput", anyOf: [{ required: ["jq"] }, { required: ["fields"] }] });
 
 /** The shape of a spec. It runs none of the spec's expressions or patterns: `compileSpec` judges those. */
-export const specSchema: z.ZodType<Spec, Spec> = z.strictObject({ ...SPEC_KEYS, fields });
+export const specSchema: z.ZodType<Spec, SpecInput> = z.strictObject({ ...SPEC_KEYS, fields });
 
 /** The JSON Schema of a spec, for editors. */
 export function specJsonSchema(): Record<string, unknown> {
-  return { title: "Mortise extraction spec", ...z.toJSONSchema(specSchema, { io: "input" }) };
+  const schema = z.toJSONSchema(specSchema, {
+    io: "input",
+    override({ jsonSchema }) {
+      if (jsonSchema.properties?.jq) Object.assign(jsonSchema, { type: ["object", "string"] });
+    },
+  });
+  return { title: "Mortise extraction spec", ...schema };
 }

@@ -4,8 +4,9 @@ import { comma, pipe } from "../compiler/traversal.js";
 import { fail, HALT, JqError, Raised } from "../errors.js";
 import { countCodePoints, positionAt } from "../values/code-points.js";
 import { isContainer, isNumber, isTruthy, type Json, typeName } from "../values/json.js";
-import { Malformed, NUMERAL, parseDocument, parseNumber } from "../values/json-parser.js";
+import { Malformed, NUMERAL, parseDocument, parseNumber, withDigits } from "../values/json-parser.js";
 import { toJson, toText } from "../values/json-writer.js";
+import { withLiterals } from "../values/literals.js";
 import { type Builtin, type Builtins, pure } from "./builtin.js";
 
 const SMALLEST_NORMAL = 2 ** -1022;
@@ -19,9 +20,9 @@ export function lengthOf(value: Json): number | bigint {
   return value === null ? 0 : Object.keys(value).length;
 }
 
-function toNumber(value: Json): number | bigint {
+function toNumber(value: Json): Json {
   if (isNumber(value)) return value;
-  if (typeof value === "string" && NUMERAL.test(value)) return parseNumber(value);
+  if (typeof value === "string" && NUMERAL.test(value)) return withDigits(parseNumber(value), value);
   throw fail`${value} cannot be parsed as a number`;
 }
 
@@ -34,7 +35,8 @@ function toBoolean(value: Json): boolean {
 function fromJson(text: Json): Json {
   if (typeof text !== "string") throw fail`${text} only strings can be parsed`;
   try {
-    return parseDocument(text, { nonFinite: true });
+    const value = parseDocument(text, { nonFinite: true });
+    return isNumber(value) ? withDigits(value, text.trim()) : withLiterals(value);
   } catch (error) {
     if (!(error instanceof Malformed)) throw error;
     const { line, column } = positionAt(text, error.offset);

@@ -95,41 +95,40 @@ function count(value: Json, complaint: string): number {
 }
 
 function limit(amount: Filter, source: Filter): Filter {
-  return filter(
-    inBothModes((mode) => {
-      const run = mode.run(source);
-      return forEachValue(mode, amount, (value, input, env, emit) => {
-        let left = count(value, "limit doesn't support negative count");
-        let signal: Signal = false;
-        if (left === 0) return signal;
-        run(input, env, (item) => {
-          signal = emit(item);
-          return signal || --left <= 0;
-        });
-        return signal;
+  const runs = inBothModes((mode) => {
+    const run = mode.run(source);
+    return forEachValue(mode, amount, (value, input, env, emit) => {
+      let left = count(value, "limit doesn't support negative count");
+      let signal: Signal = false;
+      if (left === 0) return signal;
+      run(input, env, (item) => {
+        signal = emit(item);
+        return signal || --left <= 0;
       });
-    }),
-  );
+      return signal;
+    });
+  });
+  const isSingle = amount.constant === 1 || (amount.maybe && source.maybe);
+  return filter({ ...runs, maybe: isSingle ? firstOf(runs) : undefined });
 }
 
 /** `skip` gives every output after those skipped, and `nth` only the first of them. */
 function skipping(kind: "skip" | "nth", amount: Filter, source: Filter): Filter {
   const complaint = `${kind} doesn't support negative ${kind === "nth" ? "indices" : "count"}`;
-  return filter(
-    inBothModes((mode) => {
-      const run = mode.run(source);
-      return forEachValue(mode, amount, (value, input, env, emit) => {
-        let left = count(value, complaint);
-        let signal: Signal = false;
-        run(input, env, (item) => {
-          if (--left >= 0) return false;
-          signal = emit(item);
-          return signal || kind === "nth";
-        });
-        return signal;
+  const runs = inBothModes((mode) => {
+    const run = mode.run(source);
+    return forEachValue(mode, amount, (value, input, env, emit) => {
+      let left = count(value, complaint);
+      let signal: Signal = false;
+      run(input, env, (item) => {
+        if (--left >= 0) return false;
+        signal = emit(item);
+        return signal || kind === "nth";
       });
-    }),
-  );
+      return signal;
+    });
+  });
+  return filter({ ...runs, maybe: kind === "nth" && amount.maybe ? firstOf(runs) : undefined });
 }
 
 function last(source: Filter): Filter {

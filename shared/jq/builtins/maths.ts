@@ -1,5 +1,5 @@
 import { negate } from "../values/arithmetic.js";
-import { isNumber, type Json } from "../values/json.js";
+import { isNumber, type Json, plain } from "../values/json.js";
 import { compare } from "../values/order.js";
 import { asDouble, type Builtin, type Builtins, pure } from "./builtin.js";
 import { besselJ, besselY, erf, erfc, gamma, logGamma } from "./special-functions.js";
@@ -14,7 +14,7 @@ function ofArguments(compute: (...values: number[]) => number): Builtin {
 
 /** A large integer is whole already, and would lose digits as a double. */
 function rounding(round: (x: number) => number): Builtin {
-  return pure((input) => (typeof input === "bigint" ? input : round(asDouble(input))));
+  return pure((input) => (typeof plain(input) === "bigint" ? plain(input) : round(asDouble(input))));
 }
 
 /** `fmax` and `fmin` pass over NaN. */

@@ -58,16 +58,18 @@ function loopRuns(
     return (input, env, emit) =>
       begin(input, env, (initial) => {
         let state = initial;
-        const signal = source.each(mode.value(input), env, (value) => {
-          const before = state;
-          return binder.each(value, env, emit, (bound, guarded) => {
-            state = mode.derive(before, null);
-            return step(before, bound, (next) => {
+        const signal = source.each(mode.value(input), env, (value) =>
+          binder.each(value, env, emit, (bound, guarded) => {
+            let isEmpty = true;
+            const stepped = step(state, bound, (next) => {
+              isEmpty = false;
               state = next;
               return finish ? finish(next, bound, guarded) : false;
             });
-          });
-        });
+            if (isEmpty) state = mode.derive(state, null);
+            return stepped;
+          }),
+        );
         return finish ? signal : emit(state);
       });
   });

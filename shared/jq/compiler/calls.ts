@@ -2,13 +2,22 @@ import type { Parameter } from "../syntax/ast.js";
 import type { Draft } from "../values/draft.js";
 import type { Json } from "../values/json.js";
 import { allDirect, product } from "./combination.js";
-import { direct, type Filter, filter, inBothModes, type One, type Run, type Signal } from "./filter.js";
+import {
+  direct,
+  type Filter,
+  filter,
+  firstOf,
+  inBothModes,
+  type Maybe,
+  type Run,
+  type Signal,
+} from "./filter.js";
 import { type Closure, type Definition, type Env, outerEnv, type Scope, slotAt } from "./scope.js";
 
 /** The scope of a function's body. Its slots are in the order in which `callDefinition` fills them. */
-export function withParameters(outer: Scope, parameters: Parameter[]): Scope {
+export function withParameters(outer: Scope, parameters: Parameter[], areSingle: boolean): Scope {
   let scope = outer;
-  for (const { name, asFilter } of parameters) if (asFilter) scope = scope.withSlot(`${name}/0`);
+  for (const { name, asFilter } of parameters) if (asFilter) scope = scope.withSlot(`${name}/0`, areSingle);
   for (const { name, asValue } of parameters) if (asValue) scope = scope.withSlot(`$${name}`);
   return scope;
 }
@@ -20,23 +29,29 @@ function settle(signal: Signal): boolean {
   return next;
 }
 
-export function callParameter(distance: number): Filter {
+export function callParameter(distance: number, isSingle: boolean): Filter {
   const closure = (env: Env): Closure => slotAt(env, distance);
   const runs = inBothModes((mode) => (input, env, emit) => {
     const argument = closure(env);
     return mode.run(argument.filter)(input, argument.env, emit);
   });
-  return filter({ ...runs, closure });
+  const maybe: Maybe = (input, env) => {
+    const argument = closure(env);
+    return (argument.filter.maybe as Maybe)(input, argument.env);
+  };
+  return filter({ ...runs, closure, maybe: isSingle ? maybe : undefined });
 }
 
 export function callDefinition(
-  definition: Definition,
+  general: Definition,
   distance: number,
   args: Filter[],
   isTail: boolean,
 ): Filter {
-  const { parameters, body } = definition;
+  const { parameters } = general;
   const filterArgs = args.filter((_, at) => parameters[at]?.asFilter);
+  const definition = (filterArgs.every(({ maybe }) => maybe) && general.single) || general;
+  const { body, assumed } = definition;
   const valueArgs = args.filter((_, at) => parameters[at]?.asValue);
   const enter = (env: Env, values: Json[]): Env => {
     let inner = outerEnv(env, distance);
@@ -61,13 +76,14 @@ export function callDefinition(
     return combinations(mode.value(input), env, (values) => settle(run(input, enter(env, values), emit)));
   });
   if (!body) definition.recursion.add(isTail ? "tail" : "inner");
-  if (!enterDirectly) return filter(runs);
+  // Returning the output, rather than pushing it on, frees the call's stack before the caller continues.
+  const isSingle = (assumed || definition.isSingle || body?.maybe) && valueArgs.every(({ maybe }) => maybe);
+  const returning = isSingle ? { ...runs, maybe: firstOf(runs) } : runs;
+  if (!enterDirectly) return filter(returning);
 
-  if (!body && definition.isAssumedDirect) {
-    return filter({
-      ...runs,
-      one: (input, env) => (compiled().one as One)(input, enterDirectly(input, env)),
-    });
+  if (!body && assumed) {
+    const maybe: Maybe = (input, env) => (compiled().maybe as Maybe)(input, enterDirectly(input, env));
+    return filter({ ...runs, ...direct(maybe, assumed === "one") });
   }
   if (body?.maybe) {
     const { maybe, edit } = body;
@@ -79,5 +95,5 @@ export function callDefinition(
   }
   const handBack: Run<Json> = (input, env, emit) => () =>
     compiled().each(input, enterDirectly(input, env), emit);
-  return filter(isTail ? { ...runs, each: handBack } : runs);
+  return filter(isTail && !(body && isSingle) ? { ...runs, each: handBack } : returning);
 }

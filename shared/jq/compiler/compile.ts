@@ -4,9 +4,12 @@ import { BUILTINS, explainMissing } from "../builtins/registry.js";
 import { isStackOverflow, JqSyntaxError } from "../errors.js";
 import { asAccumulation } from "../syntax/accumulation.js";
 import type { Node, Pattern } from "../syntax/ast.js";
+import { withInputChecks } from "../syntax/input-checks.js";
 import { parse } from "../syntax/parser.js";
 import { negate } from "../values/arithmetic.js";
-import type { Json } from "../values/json.js";
+import { deepJson, shallowJson } from "../values/foreign.js";
+import { getKey, type Json, type JsonObject, Literal } from "../values/json.js";
+import { withDigits } from "../values/json-parser.js";
 import { accumulate, assign } from "./assignment.js";
 import { bind, foreach, type Loop, reduce } from "./binding.js";
 import { callDefinition, callParameter, withParameters } from "./calls.js";
@@ -16,24 +19,55 @@ import { constant, type Filter, filter, IDENTITY } from "./filter.js";
 import { binary, logical } from "./operators.js";
 import { type Binder, compilePatterns } from "./patterns.js";
 import { type Definition, Scope, slotAt } from "./scope.js";
-import { comma, index, iterate, pipe } from "./traversal.js";
+import { comma, fieldChain, index, iterate, pipe } from "./traversal.js";
 
 type NodeOf<Kind> = Node & { kind: Kind };
 
-export function compile(source: string): Filter {
+/** Each level multiplies the time that compiling takes. */
+const MAX_NESTED_RECOMPILING = 2;
+const WRITES_DIGITS = new Set(["tostring/0", "tojson/0", "join/1", "format/1", "INDEX/1", "INDEX/2"]);
+const READS_DIGITS = new Set(["tonumber/0", "fromjson/0"]);
+
+export interface Compiled {
+  filter: Filter;
+  /** It writes numbers as text or moves them into new objects, so their digits matter. */
+  needsLiterals: boolean;
+  /** Its outputs may hold literals even if its input has none. */
+  makesLiterals: boolean;
+}
+
+export function compile(
+  source: string,
+  variables: JsonObject,
+  withChecks: (tree: Node) => Node = withInputChecks,
+): Compiled {
   const tree = parse(source);
   try {
-    return new Compiler(source).compile(tree, Scope.EMPTY);
+    const compiler = new Compiler(source, variables);
+    const filter = compiler.compile(withChecks(tree), Scope.EMPTY);
+    return { filter, needsLiterals: compiler.needsLiterals, makesLiterals: compiler.makesLiterals };
   } catch (error) {
     throw isStackOverflow(error) ? new JqSyntaxError("The program is nested too deeply", source, 0) : error;
   }
 }
 
-class Compiler {
-  /** Nested functions are not compiled twice as well, which would take exponential time. */
-  #isRecompiling = false;
+/** The keys of `.a.b.c`. Undefined for any other node. */
+function fieldNamesOf(node: Node): string[] | undefined {
+  if (node.kind === "identity") return [];
+  if (node.kind !== "index" || node.key.kind !== "literal" || typeof node.key.value !== "string")
+    return undefined;
+  return fieldNamesOf(node.target)?.concat(node.key.value);
+}
 
-  constructor(private readonly source: string) {}
+class Compiler {
+  needsLiterals = false;
+  makesLiterals = false;
+  #recompiling = 0;
+
+  constructor(
+    private readonly source: string,
+    private readonly variables: JsonObject,
+  ) {}
 
   /** `isTail`: nothing is left for the enclosing function to do once this node has run. */
   compile(node: Node, scope: Scope, isTail = false): Filter {
@@ -44,9 +78,19 @@ class Compiler {
         return IDENTITY;
       case "recurse":
         return RECURSE;
-      case "literal":
-        return constant(node.value);
+      case "convert": {
+        const convert = node.isDeep ? deepJson : shallowJson;
+        const general = pipe(inner(node.source), filter({ one: convert }));
+        const names = fieldNamesOf(node.source);
+        return names ? fieldChain(names, convert, general) : general;
+      }
+      case "literal": {
+        const value = node.digits ? withDigits(node.value as number | bigint, node.digits) : node.value;
+        this.makesLiterals ||= value instanceof Literal;
+        return constant(value);
+      }
       case "template": {
+        this.needsLiterals = true;
         const format = FORMATS.get(node.format);
         if (!format) throw this.#error(`@${node.format} is not a valid format`, node);
         const parts = node.parts.map((part) => (typeof part === "string" ? part : inner(part)));
@@ -61,7 +105,10 @@ class Compiler {
         return array(items.map((item) => inner(item)));
       }
       case "object":
-        return object(node.entries.map(({ key, value }) => ({ key: inner(key), value: inner(value) })));
+        this.needsLiterals = true;
+        return object(
+          node.entries.map(({ key, value }) => ({ key: inner(key), value: value && inner(value) })),
+        );
       case "negate":
         return pipe(inner(node.operand), filter({ one: negate }));
       case "binary":
@@ -106,6 +153,10 @@ class Compiler {
       }
       case "variable": {
         const binding = scope.find(`$${node.name}`);
+        if (!binding && Object.hasOwn(this.variables, node.name)) {
+          const value = deepJson(getKey(this.variables, node.name));
+          return filter({ one: () => value });
+        }
         if (!binding) throw this.#error(explainMissing(`$${node.name}`), node);
         const { distance } = binding;
         return filter({ one: (_, env) => slotAt<Json>(env, distance) });
@@ -136,25 +187,29 @@ class Compiler {
   }
 
   #define({ name, parameters, body }: NodeOf<"define">, outer: Scope): Scope {
-    const definition: Definition = {
-      parameters,
-      body: undefined,
-      recursion: new Set(),
-      isAssumedDirect: false,
+    const general: Definition = { parameters, body: undefined, recursion: new Set() };
+    const scope = outer.withDefinition(`${name}/${parameters.length}`, general);
+    const compileBody = (areSingle: boolean): Filter =>
+      this.compile(body, withParameters(scope, parameters, areSingle), true);
+    general.body = compileBody(false);
+    const takesFilters = parameters.some(({ asFilter }) => asFilter);
+    if ((!takesFilters && general.recursion.size === 0) || this.#recompiling >= MAX_NESTED_RECOMPILING)
+      return scope;
+
+    // A body that has at most one output whenever its parameters and recursive calls do always has at most one.
+    const recompile = (facts: Partial<Definition>): Definition => {
+      const single: Definition = { parameters, body: undefined, recursion: new Set(), ...facts };
+      general.single = single;
+      single.body = compileBody(true);
+      return single;
     };
-    const scope = outer.withDefinition(`${name}/${parameters.length}`, definition);
-    const compileBody = (): Filter => this.compile(body, withParameters(scope, parameters), true);
-    let compiled = compileBody();
-    // A body that has one output whenever its recursive calls do always has one, and then runs faster and
-    // on less stack. A tail call is better left as it is, since it takes no stack at all.
-    if (definition.recursion.has("inner") && !definition.recursion.has("tail") && !this.#isRecompiling) {
-      this.#isRecompiling = true;
-      definition.isAssumedDirect = true;
-      const directBody = compileBody();
-      if (directBody.one) compiled = directBody;
-      this.#isRecompiling = false;
-    }
-    definition.body = compiled;
+    this.#recompiling++;
+    let single = recompile({ assumed: "one" });
+    if (!single.body?.one && single.recursion.size > 0) single = recompile({ assumed: "maybe" });
+    if (!single.body?.maybe) general.single = undefined;
+    // A tail call is better handed back than made directly, since it then takes no stack at all.
+    else if (single.recursion.has("tail")) recompile({ isSingle: true });
+    this.#recompiling--;
     return scope;
   }
 
@@ -163,9 +218,11 @@ class Compiler {
     const args = node.args.map((arg) => this.compile(arg, scope));
     const binding = scope.find(signature);
     if (binding?.definition) return callDefinition(binding.definition, binding.distance, args, isTail);
-    if (binding) return callParameter(binding.distance);
+    if (binding) return callParameter(binding.distance, binding.isSingle);
     const builtin = BUILTINS.get(signature);
     if (!builtin) throw this.#error(explainMissing(signature), node);
+    this.needsLiterals ||= WRITES_DIGITS.has(signature);
+    this.makesLiterals ||= READS_DIGITS.has(signature);
     return builtin(...args);
   }
 

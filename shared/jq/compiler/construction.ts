@@ -1,7 +1,7 @@
-import { asKey } from "../values/access.js";
+import { asKey, index } from "../values/access.js";
 import { type Json, type JsonObject, setKey } from "../values/json.js";
 import { allDirect, combine } from "./combination.js";
-import { allOf, type Filter, filter } from "./filter.js";
+import { allOf, type Filter, filter, IDENTITY } from "./filter.js";
 import { comma } from "./traversal.js";
 
 /** `[a, b, ...]` */
@@ -12,9 +12,10 @@ export function array(items: Filter[]): Filter {
   return filter({ one: allOf(only && items.length === 1 ? only : comma(items)) });
 }
 
-export function object(entries: { key: Filter; value: Filter }[]): Filter {
-  const directEntries = entries.flatMap(({ key: { one: key }, value: { one: value } }) =>
-    key && value ? { key, value } : [],
+/** An entry without a value takes the input's, for each key that it gives. */
+export function object(entries: { key: Filter; value: Filter | undefined }[]): Filter {
+  const directEntries = entries.flatMap(({ key, value }) =>
+    key.one && value?.one ? { key: key.one, value: value.one } : [],
   );
   if (directEntries.length === entries.length) {
     return filter({
@@ -26,11 +27,13 @@ export function object(entries: { key: Filter; value: Filter }[]): Filter {
     });
   }
   return combine(
-    entries.flatMap(({ key, value }) => [key, value]),
+    entries.flatMap(({ key, value }) => [key, value ?? IDENTITY]),
     (_, values) => {
       const result: JsonObject = {};
-      for (let at = 0; at < values.length; at += 2)
-        setKey(result, asKey(values[at] ?? null), values[at + 1] ?? null);
+      for (let at = 0; at < values.length; at += 2) {
+        const [key, value] = [asKey(values[at] ?? null), values[at + 1] ?? null];
+        setKey(result, key, entries[at / 2]?.value ? value : index(value, key));
+      }
       return result;
     },
   );

@@ -7,6 +7,7 @@ import {
   editOf,
   type Filter,
   filter,
+  firstOf,
   forEachValue,
   inBothModes,
   type Maybe,
@@ -115,20 +116,19 @@ export function attempt(body: Filter, handler: Filter | undefined): Filter {
 
 /** Each run of a label puts a fresh mark in its slot, and `break` throws that mark. */
 export function label(body: Filter): Filter {
-  return filter(
-    inBothModes((mode) => {
-      const run = mode.run(body);
-      return (input, env, emit) => {
-        const mark = {};
-        try {
-          return run(input, { slot: mark, outer: env }, emit);
-        } catch (thrown) {
-          if (thrown !== mark) throw thrown;
-          return false;
-        }
-      };
-    }),
-  );
+  const runs = inBothModes((mode) => {
+    const run = mode.run(body);
+    return (input, env, emit) => {
+      const mark = {};
+      try {
+        return run(input, { slot: mark, outer: env }, emit);
+      } catch (thrown) {
+        if (thrown !== mark) throw thrown;
+        return false;
+      }
+    };
+  });
+  return filter({ ...runs, maybe: body.maybe && firstOf(runs) });
 }
 
 export function breakTo(distance: number): Filter {

@@ -36,7 +36,17 @@ export function binary(operator: Arithmetic | Comparison, left: Filter, right: F
   const operate = OPERATIONS[operator];
   const { one: leftOf } = left;
   const { one: rightOf, constant: fixed } = right;
-  if (!leftOf || !rightOf) return combine([left, right], (_, [a = null, b = null]) => operate(a, b), "last");
+  if (!leftOf || !rightOf) {
+    const [first, second] = [right.maybe, left.maybe];
+    if (!first || !second) return combine([left, right], (_, [a = null, b = null]) => operate(a, b), "last");
+    return filter({
+      maybe(input, env) {
+        const b = first(input, env);
+        const a = b === undefined ? undefined : second(input, env);
+        return a === undefined ? undefined : operate(a, b as Json);
+      },
+    });
+  }
 
   let one: One;
   if (typeof fixed === "string" && operator === "==") {

@@ -17,14 +17,20 @@ export interface Definition {
   body: Filter | undefined;
   /** Where the recursive calls seen so far stand. */
   recursion: Set<"tail" | "inner">;
-  /** Recursive calls are compiled as if they gave exactly one output. */
-  isAssumedDirect: boolean;
+  /** The form that recursive calls are compiled to take from the body, which must then turn out to have it. */
+  assumed?: "one" | "maybe";
+  /** It is known to give at most one output, though its tail calls keep the body from having a direct form. */
+  isSingle?: boolean;
+  /** The same function, for calls whose filter arguments give at most one output each. */
+  single?: Definition | undefined;
 }
 
 export interface Binding {
   /** How many slots lie between the place of use and the binding. */
   distance: number;
   definition: Definition | undefined;
+  /** A filter parameter that gives at most one output. */
+  isSingle: boolean;
 }
 
 /** The names in sight at compile time: `$variable`, `*label` and `function/arity`. */
@@ -33,13 +39,14 @@ export class Scope {
     private readonly outer?: Scope,
     private readonly name?: string,
     private readonly definition?: Definition,
+    private readonly isSingle = false,
   ) {}
 
   static readonly EMPTY: Scope = new Scope();
 
   /** Adds a name that takes one slot of the `Env`. */
-  withSlot(name: string): Scope {
-    return new Scope(this, name);
+  withSlot(name: string, isSingle = false): Scope {
+    return new Scope(this, name, undefined, isSingle);
   }
 
   /** Adds a function, which takes no slot. */
@@ -50,7 +57,7 @@ export class Scope {
   find(name: string): Binding | undefined {
     let distance = 0;
     for (let scope: Scope | undefined = this; scope; scope = scope.outer) {
-      if (scope.name === name) return { distance, definition: scope.definition };
+      if (scope.name === name) return { distance, definition: scope.definition, isSingle: scope.isSingle };
       if (!scope.definition) distance++;
     }
     return undefined;

@@ -1,4 +1,5 @@
 import { cannotIndex, keysOf, tryIndex, valuesOf } from "../values/access.js";
+import { shallowJson } from "../values/foreign.js";
 import { getKey, isContainer, isObject, type Json } from "../values/json.js";
 import {
   direct,
@@ -123,9 +124,32 @@ function field(
   const isInherited = name in Object.prototype;
   return (input, env) => {
     const container = containerOf ? containerOf(input, env) : input;
-    if (isObject(container)) return isInherited ? getKey(container, name) : (container[name] ?? null);
-    return container === undefined ? undefined : otherwise(container, name);
+    if (!isObject(container)) return container === undefined ? undefined : otherwise(container, name);
+    const value = isInherited ? getKey(container, name) : container[name];
+    if (value !== undefined) return value;
+    const json = shallowJson(container);
+    return json === container ? null : otherwise(json, name);
   };
+}
+
+/**
+ * `.a.b.c | finish` in one loop, for the usual case that every key is there and `finish` changes only objects.
+ * `general` is the same filter, and takes every other case.
+ */
+export function fieldChain(names: string[], finish: (value: Json) => Json, general: Filter): Filter {
+  const { one: otherwise } = general;
+  if (!otherwise || names.some((name) => name in Object.prototype)) return general;
+  return filter({
+    places: general.places,
+    one(input, env) {
+      let value: Json | undefined = input;
+      for (let at = 0; at < names.length; at++) {
+        value = isObject(value) ? value[names[at] as string] : undefined;
+        if (value === undefined) return otherwise(input, env);
+      }
+      return typeof value === "object" ? finish(value) : value;
+    },
+  });
 }
 
 export function iterate(target: Filter, optional: boolean): Filter {

@@ -2,7 +2,7 @@ import { isStackOverflow, type JqSyntaxError } from "../errors.js";
 import { positionAt } from "../values/code-points.js";
 import { isNumber, type Json } from "../values/json.js";
 import { parseNumber } from "../values/json-parser.js";
-import type { Node, Pattern } from "./ast.js";
+import type { Entry, Node, Pattern } from "./ast.js";
 import { Lexer, type Token } from "./lexer.js";
 import { OPERATORS, type Operator } from "./operators.js";
 
@@ -31,6 +31,13 @@ function index(target: Node, key: Node, optional = false): Node {
 function record(fields: Record<string, Node>): Node {
   const entries = Object.entries(fields).map(([key, value]) => ({ key: literal(key), value }));
   return { kind: "object", entries };
+}
+
+function hasComputedKey(pattern: Pattern): boolean {
+  return (
+    pattern.kind === "parts" &&
+    pattern.parts.some((part) => part.key.kind !== "literal" || hasComputedKey(part.pattern))
+  );
 }
 
 class Parser {
@@ -110,7 +117,10 @@ class Parser {
   #primary(): Node {
     const { kind } = this.lexer.token;
     if (kind === "field") return IDENTITY;
-    if (kind === "number") return literal(parseNumber(this.lexer.advance().text));
+    if (kind === "number") {
+      const digits = this.lexer.advance().text;
+      return { kind: "literal", value: parseNumber(digits), digits };
+    }
     if (kind === "variable") return this.#variable(this.lexer.advance());
     if (kind === "name") return this.#named();
     if (this.#atString()) return this.#string();
@@ -123,7 +133,8 @@ class Parser {
     if (!this.#take("-")) throw this.#unexpected("a filter");
     const operand = this.#term();
     const isConstant = operand.kind === "literal" && isNumber(operand.value) && operand.value !== 0;
-    return isConstant ? literal(-(operand.value as number | bigint)) : { kind: "negate", operand };
+    if (!isConstant) return { kind: "negate", operand };
+    return { kind: "literal", value: -(operand.value as number | bigint), digits: `-${operand.digits}` };
   }
 
   #variable({ text: name, offset }: Token): Node {
@@ -198,7 +209,7 @@ class Parser {
   }
 
   #object(): Node {
-    const entries: { key: Node; value: Node }[] = [];
+    const entries: Entry[] = [];
     while (!this.#take("}")) {
       entries.push(this.#entry());
       if (!this.#take(",") && !this.#at("}")) throw this.#unexpected('"," or "}"');
@@ -206,7 +217,7 @@ class Parser {
     return { kind: "object", entries };
   }
 
-  #entry(): { key: Node; value: Node } {
+  #entry(): Entry {
     if (this.lexer.token.kind === "variable") {
       const token = this.lexer.advance();
       const variable = this.#variable(token);
@@ -215,7 +226,8 @@ class Parser {
     }
     const isComputed = this.#at("(");
     const key = this.#key();
-    if (!isComputed && !this.#at(":")) return { key, value: index(IDENTITY, key) };
+    if (!isComputed && !this.#at(":"))
+      return { key, value: key.kind === "literal" ? index(IDENTITY, key) : undefined };
     this.#expect(":");
     return { key, value: this.#entryValue() };
   }
@@ -252,8 +264,15 @@ class Parser {
 
   #pattern(): Pattern {
     if (this.#take("[")) {
-      const items = this.#list(",", "]", () => this.#pattern());
-      return { kind: "parts", parts: items.map((pattern, at) => ({ key: literal(at), pattern })) };
+      const parts = this.#list(",", "]", () => this.#pattern()).map((pattern, at) => ({
+        key: literal(at),
+        pattern,
+      }));
+      // jq matches the last item first, which shows in the order of a generator's outputs.
+      return {
+        kind: "parts",
+        parts: parts.some(({ pattern }) => hasComputedKey(pattern)) ? parts.reverse() : parts,
+      };
     }
     if (this.#take("{"))
       return { kind: "parts", parts: this.#list(",", "}", () => this.#patternEntry()).flat() };

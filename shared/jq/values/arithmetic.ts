@@ -6,7 +6,9 @@ import {
   isObject,
   type Json,
   type JsonObject,
+  Literal,
   narrowInteger,
+  plain,
   setKey,
 } from "./json.js";
 import { equal } from "./order.js";
@@ -16,6 +18,8 @@ type Numeric = number | bigint;
 /** V8 ends the process, rather than throw, when an array grows far past this. */
 export const MAX_ARRAY_LENGTH = 2 ** 26;
 const MAX_STRING_LENGTH = 2 ** 29 - 24;
+
+const hasLiteral = (left: Json, right: Json): boolean => left instanceof Literal || right instanceof Literal;
 
 export function add(left: Json, right: Json): Json {
   if (typeof left === "number" && typeof right === "number") return left + right;
@@ -27,6 +31,7 @@ export function add(left: Json, right: Json): Json {
     return left.concat(right);
   }
   if (isObject(left) && isObject(right)) return { ...left, ...right };
+  if (hasLiteral(left, right)) return add(plain(left), plain(right));
   if (isNumber(left) && isNumber(right)) {
     return exactly(left, right, (a, b) => a + b) ?? nearly(Number(left) + Number(right));
   }
@@ -40,11 +45,12 @@ export function subtract(left: Json, right: Json): Json {
   const isHashable = (item: Json): boolean => typeof item === "string" || Number.isSafeInteger(item);
   const hashed = new Set(right.filter(isHashable));
   const others = right.filter((item) => !isHashable(item));
-  return left.filter((item) => !hashed.has(item) && !others.some((other) => equal(item, other)));
+  return left.filter((item) => !hashed.has(plain(item)) && !others.some((other) => equal(item, other)));
 }
 
 export function multiply(left: Json, right: Json): Json {
   if (typeof left === "number" && typeof right === "number") return left * right;
+  if (hasLiteral(left, right)) return multiply(plain(left), plain(right));
   if (isNumber(left) && isNumber(right)) {
     return exactly(left, right, (a, b) => a * b) ?? nearly(Number(left) * Number(right));
   }
@@ -56,6 +62,7 @@ export function multiply(left: Json, right: Json): Json {
 
 export function divide(left: Json, right: Json): Json {
   if (typeof left === "string" && typeof right === "string") return split(left, right);
+  if (hasLiteral(left, right)) return divide(plain(left), plain(right));
   if (!isNumber(left) || !isNumber(right)) throw fail`${left} and ${right} cannot be divided`;
   if (Number(right) === 0) throw fail`${left} and ${right} cannot be divided because the divisor is zero`;
   if (typeof left === "number" && typeof right === "number") return left / right;
@@ -66,8 +73,8 @@ export function divide(left: Json, right: Json): Json {
 export function modulo(left: Json, right: Json): Json {
   if (!isNumber(left) || !isNumber(right)) throw fail`${left} and ${right} cannot be divided (remainder)`;
   if (Number.isNaN(left) || Number.isNaN(right)) return Number.NaN;
-  const dividend = wholePart(left);
-  const divisor = wholePart(right);
+  const dividend = wholePart(plain(left));
+  const divisor = wholePart(plain(right));
   if (divisor === 0)
     throw fail`${left} and ${right} cannot be divided (remainder) because the divisor is zero`;
   if (typeof dividend === "number" && typeof divisor === "number") return (dividend % divisor) + 0;
@@ -76,7 +83,7 @@ export function modulo(left: Json, right: Json): Json {
 
 export function negate(value: Json): Json {
   if (!isNumber(value)) throw fail`${value} cannot be negated`;
-  return typeof value === "bigint" ? -value : 0 - value;
+  return typeof plain(value) === "bigint" ? -value : 0 - Number(value);
 }
 
 /** jq takes a remainder in 64-bit integers, so a larger double counts as the nearest of those. */

@@ -15,6 +15,8 @@ import { toJson } from "./json-writer.js";
 
 /** A walk this long is worth remembering. */
 const COSTLY_WALK = 32;
+/** More arguments than this could overflow the stack. */
+const MAX_SPREAD = 1000;
 
 /**
  * A run of changes to one value. jq's values never change, but a copy for each change would make a loop
@@ -110,6 +112,10 @@ export class Draft {
     const [start, end] = boundsIn(items, key);
     if (!Array.isArray(value)) throw new Raised("A slice of an array can only be assigned another array");
     checkLength(items.length + value.length);
+    if (value.length <= MAX_SPREAD) {
+      items.splice(start, end - start, ...value);
+      return items;
+    }
     const rest = items.slice(end);
     items.length = start;
     for (const item of value) items.push(item);
@@ -181,6 +187,12 @@ export class Draft {
     const items = this.#array(target);
     let kept = items.length;
     for (const at of doomed) if (at >= 0 && at < kept) kept = at;
+    let run = 0;
+    while (doomed.has(kept + run)) run++;
+    if (run === doomed.size) {
+      items.splice(kept, run);
+      return items;
+    }
     for (let at = kept; at < items.length; at++) if (!doomed.has(at)) items[kept++] = items[at] ?? null;
     items.length = kept;
     return items;

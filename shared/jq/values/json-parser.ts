@@ -1,4 +1,5 @@
-import { type Json, type JsonObject, narrowInteger, setKey } from "./json.js";
+import { type Json, type JsonObject, Literal, narrowInteger, setKey } from "./json.js";
+import { asWritten, type Literals, remember } from "./literals.js";
 
 /** Deep enough for any real document, and shallow enough for every recursive step after the parser. */
 export const MAX_DEPTH = 1000;
@@ -32,8 +33,30 @@ export function parseDocument(text: string, options: ParserOptions = {}): Json {
   return value;
 }
 
-/** The native parser's value, or undefined where it failed or may have rounded an integer. */
+const isDigit = (unit: number): boolean => unit >= 0x30 && unit <= 0x39;
+/** A double gives back any 15 digits. */
+const MAX_EXACT_LENGTH = 16;
+const EXPONENT = /\d[eE][+-]?\d+\s*[,\]}]/;
+const ENDS_VALUE = /\s*[,\]}]/y;
+
+/** Whether a number's digits may differ from those that its value is written in. A string can fool it, which only costs time. */
+function hasLiterals(text: string): boolean {
+  for (let point = text.indexOf("."); point !== -1; point = text.indexOf(".", point + 1)) {
+    let [start, end] = [point, point + 1];
+    while (isDigit(text.charCodeAt(end))) end++;
+    while (isDigit(text.charCodeAt(start - 1))) start--;
+    if (start === point || (text[end - 1] !== "0" && text[start] !== "0" && end - start <= MAX_EXACT_LENGTH))
+      continue;
+    ENDS_VALUE.lastIndex = end;
+    const digits = text.slice(start, end);
+    if (ENDS_VALUE.test(text) && String(Number(digits)) !== digits) return true;
+  }
+  return EXPONENT.test(text);
+}
+
+/** The native parser's value, or undefined where it failed or may have lost digits. */
 export function parseQuickly(text: string, maxDepth: number = MAX_DEPTH): Json | undefined {
+  if (hasLiterals(text)) return undefined;
   try {
     const value: Json = JSON.parse(text);
     return isFaithful(value, Math.min(maxDepth, MAX_DEPTH)) ? value : undefined;
@@ -43,7 +66,7 @@ export function parseQuickly(text: string, maxDepth: number = MAX_DEPTH): Json |
 }
 
 function isFaithful(value: Json | undefined, depth: number): boolean {
-  if (typeof value === "number") return Math.abs(value) <= Number.MAX_SAFE_INTEGER;
+  if (typeof value === "number") return Math.abs(value) <= Number.MAX_SAFE_INTEGER && !Object.is(value, -0);
   if (typeof value !== "object" || value === null) return true;
   if (depth <= 0) return false;
   if (Array.isArray(value)) {
@@ -90,12 +113,21 @@ const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 const NON_FINITE = /^[+-]?(?:nan|inf|infinity)$/i;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
 const PARTIAL_ESCAPE = /\\(?:u[\da-fA-F]{0,3})?$/y;
+
+/** The number as a literal, if `text` spells it as JSON allows and in a way of its own. */
+export function withDigits(value: number | bigint, text: string): Json {
+  return NUMBER.test(text) ? asWritten(value, text) : value;
+}
+
 // Converting digits to a bigint takes more than linear time.
 const MAX_NUMBER_LENGTH = 4096;
 
 /** The exact parser: it keeps large integers, says where a text goes wrong, and can stop after one value. */
 export class JsonParser {
   readonly #maxDepth: number;
+  /** The latest number whose digits must be remembered, and how many there have been. */
+  #literal: Literal | undefined;
+  #literalCount = 0;
 
   constructor(
     private readonly text: string,
@@ -121,15 +153,22 @@ export class JsonParser {
   #array(depth: number): Json[] {
     const items: Json[] = [];
     if (this.#take("]")) return items;
-    do items.push(this.value(depth));
-    while (this.#take(","));
+    const before = this.#literalCount;
+    let literals: Literals | undefined;
+    do {
+      items.push(this.value(depth));
+      literals = this.#noteLiteral(literals, items.length - 1);
+    } while (this.#take(","));
     if (!this.#take("]")) throw this.#fail('Expected "," or "]"');
+    if (this.#literalCount > before) remember(items, literals);
     return items;
   }
 
   #object(depth: number): JsonObject {
     const object: JsonObject = {};
     if (this.#take("}")) return object;
+    const before = this.#literalCount;
+    let literals: Literals | undefined;
     do {
       if (this.#peek() !== '"') throw this.#fail("Expected a key in double quotes");
       const start = this.offset;
@@ -139,9 +178,20 @@ export class JsonParser {
       }
       if (!this.#take(":")) throw this.#fail('Expected ":"');
       setKey(object, key, this.value(depth));
+      literals = this.#noteLiteral(literals, key);
     } while (this.#take(","));
     if (!this.#take("}")) throw this.#fail('Expected "," or "}"');
+    if (this.#literalCount > before) remember(object, literals);
     return object;
+  }
+
+  /** Adds the value that was just read, if it is a literal. */
+  #noteLiteral(literals: Literals | undefined, key: string | number): Literals | undefined {
+    const literal = this.#literal;
+    this.#literal = undefined;
+    if (literal) return (literals ?? new Map()).set(key, literal);
+    literals?.delete(key);
+    return literals;
   }
 
   #string(): string {
@@ -188,6 +238,11 @@ export class JsonParser {
     if (word.length > MAX_NUMBER_LENGTH) throw new Malformed(`${reason} (too long)`, start, false);
     if (NUMBER.test(word)) {
       const value = parseNumber(word);
+      const written = asWritten(value, word);
+      if (written instanceof Literal) {
+        this.#literal = written;
+        this.#literalCount++;
+      }
       if (typeof value === "bigint" || Number.isFinite(value) || this.options.nonFinite) return value;
       reason = "The number is out of range";
     } else if (this.options.nonFinite && NON_FINITE.test(word)) {

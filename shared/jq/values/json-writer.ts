@@ -1,8 +1,9 @@
-import type { Json } from "./json.js";
+import { type Json, Literal } from "./json.js";
 
 /** Compact JSON with every digit of a `bigint`. As in jq, NaN is null and an infinity the largest double. */
 export function toJson(value: Json): string {
   if (typeof value === "number") return formatNumber(value);
+  if (value instanceof Literal) return value.text;
   try {
     const text = JSON.stringify(value) ?? "null";
     // The native writer is much faster, but turns an infinity into null and refuses a bigint.
@@ -39,6 +40,7 @@ function holdsInfinity(value: Json | undefined): boolean {
 function write(value: Json | undefined, room: number): string {
   if (typeof value === "number") return formatNumber(value);
   if (typeof value === "bigint") return String(value);
+  if (value instanceof Literal) return value.text;
   if (typeof value === "string") return JSON.stringify(value.length > room ? value.slice(0, room) : value);
   if (typeof value !== "object" || value === null || value instanceof Date) {
     return JSON.stringify(value) ?? "null";

@@ -5,6 +5,31 @@ export interface JsonObject {
   [key: string]: Json;
 }
 
+/**
+ * A number with the digits that it was written in, such as `19.90`. It exists only while a program runs, where it
+ * passes for a number: operators see its value, and text is made of its digits.
+ */
+export class Literal {
+  constructor(
+    readonly value: number | bigint,
+    readonly text: string,
+  ) {}
+
+  valueOf(): number | bigint {
+    return this.value;
+  }
+
+  /** The native writer must refuse it, as it does a `bigint`. */
+  toJSON(): never {
+    throw new TypeError("A literal needs the exact writer");
+  }
+}
+
+/** A literal's value. Anything else stays as it is. */
+export function plain<Value>(value: Value): Value {
+  return value instanceof Literal ? (value.value as Value) : value;
+}
+
 export type TypeName = "null" | "boolean" | "number" | "string" | "array" | "object";
 
 export function typeName(value: Json): TypeName {
@@ -18,6 +43,7 @@ export function typeName(value: Json): TypeName {
       return "boolean";
     case "object":
       if (value === null) return "null";
+      if (value instanceof Literal) return "number";
       return Array.isArray(value) ? "array" : "object";
     default:
       return "null";
@@ -25,19 +51,19 @@ export function typeName(value: Json): TypeName {
 }
 
 export function isObject(value: unknown): value is JsonObject {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
+  return isContainer(value) && !Array.isArray(value);
 }
 
 export function isContainer(value: unknown): value is Json[] | JsonObject {
-  return typeof value === "object" && value !== null;
+  return typeof value === "object" && value !== null && !(value instanceof Literal);
 }
 
 export function isNumber(value: unknown): value is number | bigint {
-  return typeof value === "number" || typeof value === "bigint";
+  return typeof value === "number" || typeof value === "bigint" || value instanceof Literal;
 }
 
 export function isInteger(value: unknown): value is number | bigint {
-  return typeof value === "bigint" || Number.isInteger(value);
+  return typeof plain(value) === "bigint" || Number.isInteger(plain(value));
 }
 
 export function isTruthy(value: Json): boolean {
@@ -62,4 +88,31 @@ export function setKey<Value>(object: Record<string, Value>, key: string, value:
   } else {
     object[key] = value;
   }
+}
+
+/** The container with each item changed, or the container itself if no item was. */
+export function mapItems(
+  container: Json[] | JsonObject,
+  change: (item: Json, key: string | number) => Json,
+): Json {
+  if (Array.isArray(container)) {
+    let items = container;
+    for (let at = 0; at < container.length; at++) {
+      const item = container[at] as Json;
+      const changed = change(item, at);
+      if (Object.is(changed, item)) continue;
+      if (items === container) items = container.slice();
+      items[at] = changed;
+    }
+    return items;
+  }
+  let object = container;
+  for (const key of Object.keys(container)) {
+    const item = container[key] as Json;
+    const changed = change(item, key);
+    if (Object.is(changed, item)) continue;
+    if (object === container) object = { ...container };
+    setKey(object, key, changed);
+  }
+  return object;
 }

@@ -1,5 +1,15 @@
 import { compareStrings } from "./code-points.js";
-import { getKey, isContainer, isNumber, isObject, type Json, type JsonObject, typeName } from "./json.js";
+import {
+  getKey,
+  isContainer,
+  isNumber,
+  isObject,
+  type Json,
+  type JsonObject,
+  Literal,
+  plain,
+  typeName,
+} from "./json.js";
 
 const RANK = { null: 0, boolean: 1, number: 2, string: 3, array: 4, object: 5 };
 
@@ -41,6 +51,7 @@ export function sortedKeys(object: JsonObject): string[] {
 export function equal(left: Json, right: Json): boolean {
   if (left === right) return true;
   if (typeof left === "bigint" || typeof right === "bigint") return compare(left, right) === 0;
+  if (left instanceof Literal || right instanceof Literal) return equal(plain(left), plain(right));
   if (!isContainer(left) || !isContainer(right)) return false;
   if (Array.isArray(left)) {
     if (!Array.isArray(right) || left.length !== right.length) return false;
@@ -63,7 +74,7 @@ export function groupBy(items: Json[], keyOf: (item: Json) => Json): Json[][] {
   const hashed = new Map<Json, Group>();
   const groups: Group[] = [];
   for (const item of items) {
-    const key = keyOf(item ?? null);
+    const key = plain(keyOf(item ?? null));
     const known = hashed.get(key);
     if (known) {
       known.items.push(item);

@@ -106,7 +106,7 @@ export async function compareLibraries() {
     "  * It cannot run the program: hand-written code does the sum, the count and the strings for it.",
   );
   for (const entry of ours) {
-    printGoal(`${entry.name} against JSONata`, ratio(rival, entry), 20);
+    printGoal(`${entry.name} against JSONata`, ratio(rival, entry), 35);
     printGoal(`${entry.name} against ${fastest.name}`, ratio(fastest, entry), 10);
   }
 }

@@ -9,6 +9,7 @@ const PROGRAMS = [
   "reduce .[] as $x ({}; .[$x.kind] = (.[$x.kind] // []) + [$x.n])",
   "reduce .[] as $x ({}; .count += 1 | .seen[$x.id] |= . + 1)",
   "reduce .[] as $x ([]; . + [$x.n])",
+  "reduce range(length) as $i (.; .[$i:$i+1] = [1])",
   ".[].n += 1",
   "map([.n]) | add",
   "map({(.id): .n}) | add",

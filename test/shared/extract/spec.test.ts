@@ -34,7 +34,7 @@ test("names the place of every mistake", () => {
   const fields = {
     a: { jq: ".a |", many: "yes", transform: ["trim", "shout"], optinal: true },
     b: {},
-    c: ".c",
+    c: 3,
     d: { many: true, fields: { e: { jq: "$nope" } } },
     f: {
       jq: ".",

@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import { gzipSync } from "node:zlib";
 import { afterAll, expect, test } from "vitest";
 
 const COMMAND = [join(import.meta.dirname, "../../../../dist/server/cli/main.js"), "extract"];
@@ -13,6 +14,11 @@ afterAll(() => rmSync(cwd, { recursive: true }));
 const spec = JSON.stringify({ fields: { id: { jq: ".id", schema: { type: "integer" } } } });
 const files = {
   "spec.json": Buffer.from(`\ufeff${spec}\r\n`, "utf16le"),
+  "model.ts": `import { jq, model } from ${JSON.stringify(join(import.meta.dirname, "../../../../dist/shared/extract/index.js"))};
+    export const Row = model({ id: jq(".id"), note: jq(".note").transform((note: string) => note.trim()).optional() });`,
+  "empty.ts": "export const one: number = 1;",
+  "page.json.gz": gzipSync('{"data": [{"id": 1, "note": " =A1 "}, {"id": 2}]}'),
+  "cut.gz": gzipSync('{"id": 1}').subarray(0, 12),
   "bad-spec.json": '{"fields": {"id": {"jq": ".id |"}}}',
   "twice.json": '{"fields": {"id": {"jq": ".a"}, "id": {"jq": ".b"}}}',
   "mixed.jsonl": Buffer.from(
@@ -56,6 +62,18 @@ test("suggests --each when an array fails", () => {
   });
 });
 
+test("reads gzip, splits by a path, runs a TypeScript model and writes CSV", () => {
+  expect(extract(["model.ts", "--each", ".data", "page.json.gz", "--format", "csv"])).toMatchObject({
+    status: 0,
+    stdout: "id,note\r\n1,'=A1\r\n2,\r\n",
+  });
+  expect(extract(["--each", ".data[]", "./spec.json", "page.json.gz", "-"], "{}")).toMatchObject({
+    status: 1,
+    stdout: '{"id":1}\n{"id":2}\n',
+    stderr: expect.stringContaining("stdin:1: --each .data[]: Cannot iterate over null"),
+  });
+});
+
 test("--each streams an array that is larger than its memory", () => {
   const item = JSON.stringify({ id: 1, padding: "x".repeat(1000) });
   const input = `[${Array(60_000).fill(item).join(",")}]`;
@@ -67,6 +85,9 @@ test.each([
   [[], "missing required argument"],
   [["spec.json", "--nope"], "unknown option"],
   [["bad-spec.json"], "bad-spec.json: fields.id.jq: Expected a filter"],
+  [["spec.json", "--each", ".a |"], "--each: Expected a filter"],
+  [["spec.json", "cut.gz"], "cut.gz: The gzip data is damaged or cut short"],
+  [["empty.ts"], "exports no model"],
   [["twice.json"], "already has this key at line 1, column 33"],
   [["spec.json", "mixed.jsonl", "absent"], "absent: Cannot be read: no such file or directory"],
 ])("%j is a bad call", (args, message) => {
