@@ -16,6 +16,12 @@ export { job, scheduledJob } from "./features/jobs/job.js";
 export type { Mail } from "./features/mail/message.js";
 export { sendMail } from "./features/mail/send-mail.js";
 export { deleteUpload, downloadUpload, type KeptUpload, keepUpload } from "./features/uploads/kept.js";
+export {
+  type VerifiedWebhook,
+  verifyWebhook,
+  type WebhookRequest,
+  type WebhookSignature,
+} from "./features/webhooks/verify-webhook.js";
 export { acrossOrganizations, inOrganization, organizationIdOf } from "./kernel/call/tenant.js";
 export type { Guard, Procedure, ProcedureInfo } from "./kernel/define/app-model.js";
 export type { ProcedureBuilder } from "./kernel/define/builder.js";

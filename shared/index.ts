@@ -10,6 +10,7 @@ export { recoverySchemas } from "./api/recovery.js";
 export { shopSchemas } from "./api/shop.js";
 export { statsSchemas } from "./api/stats.js";
 export { taskSchemas } from "./api/tasks.js";
+export { WEBHOOK_PROVIDERS, type WebhookProvider } from "./api/webhook-providers.js";
 export { crossField } from "./cross-field.js";
 export { AppError, defineErrors, type ErrorCode, type ErrorKind } from "./errors.js";
 export { cardNumber } from "./fields/card-number.js";

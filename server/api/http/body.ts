@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { AppError } from "../../../shared/errors.js";
 import type { Operation } from "../../kernel/define/app-model.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
@@ -20,10 +21,20 @@ export function mediaTypeOf({ headers }: Exchange): string {
 }
 
 /** Reads the whole body, and stops keeping it as soon as it is past `limit` bytes. */
-export function readBytes(exchange: Exchange, limit: number): Promise<Buffer> {
+export function readBytes(exchange: RequestBody, limit: number): Promise<Buffer> {
   const { "content-length": length, "transfer-encoding": chunked } = exchange.headers;
   if (!chunked && !Number(length)) return Promise.resolve(EMPTY);
   return readDecoded(exchange, (decoded) => collect(decoded, limit));
+}
+
+/** As `readBytes`, and keeps the bytes as they were sent too, since a signature may cover either. */
+export async function readRawBytes(
+  { headers, body }: RequestBody,
+  limit: number,
+): Promise<{ body: Buffer; raw: Buffer }> {
+  const raw = await readBytes({ headers: { ...headers, "content-encoding": undefined }, body }, limit);
+  const isEncoded = headers["content-encoding"] && raw.length > 0;
+  return { raw, body: isEncoded ? await readBytes({ headers, body: Readable.from([raw]) }, limit) : raw };
 }
 
 function collect({ headers, body }: RequestBody, limit: number): Promise<Buffer> {

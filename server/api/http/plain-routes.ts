@@ -1,7 +1,7 @@
 import type { Served } from "../../kernel/call/call-path.js";
 import type { AppDescription, HttpInput, RouteInfo } from "../../kernel/define/app-model.js";
 import { assertSafeInput } from "../../kernel/schema/validation.js";
-import { bodyLimitOf, readBytes } from "./body.js";
+import { bodyLimitOf, readRawBytes } from "./body.js";
 import { sendFailure } from "./errors.js";
 import { queryOf } from "./query.js";
 import type { Route } from "./router.js";
@@ -35,7 +35,7 @@ export function plainRoute(route: Served<RouteInfo>, app: AppDescription): Route
   return {
     methods: [route.method],
     path: route.path,
-    isNeverShed: route.meta.unguarded,
+    isNeverShed: route.meta.unguarded || route.meta.neverShed,
     skips: route.meta.lastResort ? apiPaths(app) : undefined,
     async serve(http) {
       const { exchange, runtime } = http;
@@ -43,8 +43,10 @@ export function plainRoute(route: Served<RouteInfo>, app: AppDescription): Route
         const params = { ...(http.params as Record<string, string>) };
         const query = queryOf(exchange);
         assertSafeInput({ params, query: [...query] }, Number.POSITIVE_INFINITY);
-        const body = await readBytes(exchange, bodyLimitOf(route, runtime.settings));
-        return { url: runtime.publicUrl + exchange.url, params, query, body };
+        let reading: ReturnType<HttpInput["readBody"]> | undefined;
+        const readBody = () => (reading ??= readRawBytes(exchange, bodyLimitOf(route, runtime.settings)));
+        const body = route.meta.body?.deferred ? Buffer.alloc(0) : (await readBody()).body;
+        return { url: runtime.publicUrl + exchange.url, params, query, body, readBody };
       };
       // Sent inside the scope, since a body that streams may still use the request's dependencies.
       await http.inScope(async (scope) => {

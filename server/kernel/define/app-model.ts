@@ -166,6 +166,8 @@ export interface HttpInput {
   readonly query: URLSearchParams;
   /** The bytes as they were sent, with gzip undone. */
   readonly body: Buffer;
+  /** The same `body`, also if it is deferred, and as `raw` the bytes before gzip was undone. */
+  readBody(): Promise<{ body: Buffer; raw: Buffer }>;
 }
 
 export interface HttpRoute {

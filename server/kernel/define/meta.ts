@@ -33,6 +33,8 @@ export interface BodyRule<Settings> {
   parse?(text: string): unknown;
   /** Lets NUL and lone surrogates through. Postgres can store neither as text. */
   anyText?: boolean;
+  /** A plain route's `body` stays empty, so that its handler can refuse a request before it calls `readBody`. */
+  deferred?: boolean;
 }
 
 /** What a procedure says of itself, beside its access rule and its schemas. */
@@ -61,6 +63,8 @@ export interface ProcedureMeta<Settings = never> {
   anyScope?: boolean;
   /** The app's own guards pass over it, as they must for a health check. */
   unguarded?: boolean;
+  /** This plain route is served even under overload, as it must be for a sender that does not retry. */
+  neverShed?: boolean;
   /** @internal It learns its caller even if it is public, and a revoked credential counts as none. */
   readsCaller?: boolean;
   /**
