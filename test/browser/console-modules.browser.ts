@@ -175,6 +175,30 @@ test("the playground extracts as you type, and its spec is saved, takes deliveri
   await follow("Deliveries");
   await press("Run failures again");
   await see("1 mended, 0 still failing");
+
+  await press("Set up");
+  await page.getByRole("dialog").getByRole("combobox").selectOption("sendgrid");
+  await fill({ Secret: "not a key", "Split by": ".data[]" });
+  await press("Save");
+  expect(await mistakeAt("Secret")).toContain("verification key");
+  await page.getByRole("dialog").getByRole("combobox").selectOption("gitlab");
+  await fill({ Secret: "shared words" });
+  await inspect("sender");
+  await press("Save");
+  await see(/signature is checked: GitLab/);
+  const send = (headers = {}) =>
+    fetch(webhook, { method: "POST", body: '{"data": [{"id": 19.90}]}', headers });
+  expect((await send()).status).toBe(401);
+  await send({ "x-gitlab-token": "shared words" });
+  await page.reload();
+  await see('{"id":"19.90"}');
+  await page.getByRole("row", { name: '{"id":"7"}' }).getByRole("button").click();
+  await press("Delete");
+  await press("Delete for good");
+  await see("Record deleted");
+  const csv = page.getByRole("link", { name: "Export CSV" });
+  const exported = await csv.evaluate(async (link: HTMLAnchorElement) => (await fetch(link.href)).text());
+  expect(exported).toBe("id\r\né\r\n19.90\r\n");
   await follow("Saved extractors");
   await heading("Extractors");
   await inspect("extractors");

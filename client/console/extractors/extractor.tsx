@@ -13,7 +13,8 @@ import { Card, Page, Tabs } from "../ui/page.js";
 import { Loaded } from "../ui/states.js";
 import { toast, useAction } from "../ui/toasts.js";
 import { Playground, type Texts } from "./playground.js";
-import { Records } from "./records.js";
+import { POLL_MS, Records } from "./records.js";
+import { Sender } from "./sender.js";
 
 type Extractor = Outputs["extractors"]["get"];
 
@@ -22,7 +23,7 @@ function Webhook({ id, url }: { id: string; url: string }): ReactNode {
   return (
     <Card
       title="Webhook address"
-      about="A sender posts JSON here. The address holds a secret, so share it only with them."
+      about="A sender posts here. The address holds a secret, so share it only with them."
       actions={
         <button type="button" className="button" onClick={() => setAsking(true)}>
           Replace secret
@@ -92,8 +93,8 @@ function Opened({ extractor, onSpec }: { extractor: Extractor; onSpec: boolean }
       act(() => client.extractors.update.mutate({ id, spec: read.value as Spec }), "Spec saved");
     else toast(`The spec is not JSON. ${read.mistake}`, "bad");
   }
-  function tryOut(sample: string): void {
-    setTexts({ ...texts, sample });
+  function tryOut(delivery: Omit<Texts, "spec">): void {
+    setTexts({ ...texts, ...delivery });
     navigate(spec);
   }
   return (
@@ -132,7 +133,14 @@ function Opened({ extractor, onSpec }: { extractor: Extractor; onSpec: boolean }
       ) : (
         <>
           {webhookUrl && <Webhook id={id} url={webhookUrl} />}
-          <Records extractorId={id} version={version} mayWrite={mayWrite} tryOut={tryOut} />
+          {webhookUrl && <Sender extractor={extractor} url={webhookUrl} />}
+          <Records
+            extractorId={id}
+            version={version}
+            pending={extractor.pending}
+            mayWrite={mayWrite}
+            tryOut={tryOut}
+          />
         </>
       )}
       {managing && <Manage extractor={extractor} onClose={() => setManaging(false)} />}
@@ -141,7 +149,7 @@ function Opened({ extractor, onSpec }: { extractor: Extractor; onSpec: boolean }
 }
 
 export function SavedExtractor({ id, tab }: { id: string; tab: string | undefined }): ReactNode {
-  const extractor = useQuery(api.extractors.get.queryOptions({ id }));
+  const extractor = useQuery({ ...api.extractors.get.queryOptions({ id }), refetchInterval: POLL_MS });
   if (extractor.data) return <Opened extractor={extractor.data} onSpec={tab === "spec"} />;
   return (
     <Page title="Extractor">

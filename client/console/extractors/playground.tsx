@@ -12,11 +12,16 @@ import { Failures } from "./failures.js";
 type Outcome = { record: unknown } | { errors: Omit<FieldError, "code">[] };
 
 /** On the server, which has the limits that stop an endless expression, and which is what a webhook will meet. */
-async function extract(spec: unknown, input: unknown, signal: AbortSignal): Promise<Outcome> {
+async function extract(
+  spec: unknown,
+  input: unknown,
+  headers: Texts["headers"],
+  signal: AbortSignal,
+): Promise<Outcome> {
   try {
     // Alone, since a batch is read with the ordinary limit on its size.
     const options = { signal, context: { skipBatch: true } };
-    return { record: await client.extract.run.mutate({ spec: spec as Spec, input }, options) };
+    return { record: await client.extract.run.mutate({ spec: spec as Spec, input, headers }, options) };
   } catch (error) {
     const problem = problemOf(error);
     if (!problem || ![400, 413, 422].includes(problem.status)) throw error;
@@ -65,6 +70,8 @@ function Editor({ label, text, onChange, mistake }: EditorProps): ReactNode {
 export interface Texts {
   spec: string;
   sample: string;
+  /** Those of the delivery that the sample came from. */
+  headers?: Record<string, string>;
 }
 
 /** A spec and a sample side by side, and what the one makes of the other as they are typed. */
@@ -74,8 +81,8 @@ export function Playground({ texts, onChange }: { texts: Texts; onChange(texts: 
   const sample = useMemo(() => (sampleText.trim() ? readJson(sampleText) : undefined), [sampleText]);
   const ready = "value" in spec && sample && "value" in sample;
   const { data, error, refetch } = useQuery({
-    queryKey: ["extract", specText, sampleText],
-    queryFn: ready ? ({ signal }) => extract(spec.value, sample.value, signal) : skipToken,
+    queryKey: ["extract", specText, sampleText, texts.headers],
+    queryFn: ready ? ({ signal }) => extract(spec.value, sample.value, texts.headers, signal) : skipToken,
     placeholderData: keepPreviousData,
     refetchOnWindowFocus: false,
     gcTime: 0,

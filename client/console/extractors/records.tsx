@@ -1,7 +1,7 @@
 import { keepPreviousData, useInfiniteQuery, useQuery } from "@tanstack/react-query";
 import { type ReactNode, useState } from "react";
-import { api, client, type Outputs, PAGED } from "../api.js";
-import { Dialog } from "../ui/dialog.js";
+import { api, client, type Outputs, PAGED, SERVER } from "../api.js";
+import { Confirm, Dialog } from "../ui/dialog.js";
 import { Json, readJson, writeJson } from "../ui/json.js";
 import { Badge, Card } from "../ui/page.js";
 import { Paged } from "../ui/paged.js";
@@ -10,10 +10,11 @@ import { Table } from "../ui/table.js";
 import { Time } from "../ui/time.js";
 import { toast, useAction } from "../ui/toasts.js";
 import { Failures } from "./failures.js";
+import type { Texts } from "./playground.js";
 
 type Status = Outputs["extractors"]["records"]["get"]["status"];
 
-const POLL_MS = 5000;
+export const POLL_MS = 5000;
 
 /** The delivered bytes as text, indented if they are JSON. */
 function textOf(base64: string): string {
@@ -24,18 +25,35 @@ function textOf(base64: string): string {
 
 function Delivery({
   id,
+  mayWrite,
   tryOut,
   onClose,
 }: {
   id: string;
-  tryOut(sample: string): void;
+  mayWrite: boolean;
+  tryOut: RecordsProps["tryOut"];
   onClose(): void;
 }): ReactNode {
-  const delivery = useQuery(api.extractors.records.get.queryOptions({ id }));
+  const [deleting, setDeleting] = useState(false);
+  const delivery = useQuery({ ...api.extractors.records.get.queryOptions({ id }), enabled: !deleting });
+  if (deleting) {
+    const remove = () => client.extractors.records.delete.mutate({ id });
+    return (
+      <Confirm
+        title="Delete this record?"
+        submit="Delete for good"
+        onSubmit={remove}
+        done="Record deleted"
+        onClose={onClose}
+      >
+        The record goes, with the bytes that were delivered.
+      </Confirm>
+    );
+  }
   return (
     <Dialog title="Delivery" wide onClose={onClose}>
       <Loaded query={delivery}>
-        {({ record, errors, body }) => (
+        {({ record, errors, body, headers }) => (
           <div className="form">
             <div className="pair">
               <div className="pane">
@@ -51,8 +69,21 @@ function Delivery({
                 </div>
               </div>
             </div>
+            <details>
+              <summary>Headers</summary>
+              <Json text={writeJson(headers)} />
+            </details>
             <div className="actions">
-              <button type="button" className="button" onClick={() => tryOut(textOf(body))}>
+              {mayWrite && (
+                <button type="button" className="button risky" onClick={() => setDeleting(true)}>
+                  Delete
+                </button>
+              )}
+              <button
+                type="button"
+                className="button"
+                onClick={() => tryOut({ sample: textOf(body), headers })}
+              >
                 Use as the spec’s sample
               </button>
             </div>
@@ -78,10 +109,11 @@ interface RecordsProps {
   extractorId: string;
   version: number;
   mayWrite: boolean;
-  tryOut(sample: string): void;
+  pending: number;
+  tryOut(delivery: Omit<Texts, "spec">): void;
 }
 
-export function Records({ extractorId, version, mayWrite, tryOut }: RecordsProps): ReactNode {
+export function Records({ extractorId, version, pending, mayWrite, tryOut }: RecordsProps): ReactNode {
   const [status, setStatus] = useState<Status | "">("");
   const records = useInfiniteQuery({
     ...api.extractors.records.list.infiniteQueryOptions(
@@ -107,8 +139,15 @@ export function Records({ extractorId, version, mayWrite, tryOut }: RecordsProps
   return (
     <Card
       title="Records"
+      about={pending > 0 && `${pending} stored and waiting to be extracted`}
       actions={
         <>
+          <a className="button" href={`${SERVER}api/v1/extractors/${extractorId}/export?format=csv`} download>
+            Export CSV
+          </a>
+          <a className="button" href={`${SERVER}api/v1/extractors/${extractorId}/export`} download>
+            Export JSON Lines
+          </a>
           {mayMend && (
             <button type="button" className="button" onClick={() => act(() => rerunFailures(extractorId))}>
               Run failures again
@@ -163,7 +202,9 @@ export function Records({ extractorId, version, mayWrite, tryOut }: RecordsProps
           />
         )}
       </Paged>
-      {opened && <Delivery id={opened} tryOut={tryOut} onClose={() => setOpened(undefined)} />}
+      {opened && (
+        <Delivery id={opened} mayWrite={mayWrite} tryOut={tryOut} onClose={() => setOpened(undefined)} />
+      )}
     </Card>
   );
 }

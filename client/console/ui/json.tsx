@@ -1,4 +1,4 @@
-import { parseJson } from "mortise/extract";
+import { parseJson, stringifyJsonAsWritten } from "mortise/extract";
 import type { ReactNode } from "react";
 
 const TOKEN = /("(?:[^"\\\n]|\\.)*"?:?|-?\d[\d.e+-]*|true|false|null)/;
@@ -9,16 +9,15 @@ const MAX_HANG_DEPTH = 16;
 const { rawJSON } = JSON as { rawJSON?(text: string): unknown };
 
 function sendable(value: unknown): unknown {
-  if (typeof value === "bigint") {
-    if (!rawJSON) throw new RangeError("This browser cannot send an integer past 2^53 without rounding it");
-    return rawJSON(String(value));
-  }
-  if (typeof value !== "object" || value === null) return value;
-  if (Array.isArray(value)) return value.map(sendable);
-  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, sendable(part)]));
+  return JSON.parse(stringifyJsonAsWritten(value), (_, part, context?: { source?: string }) => {
+    if (typeof part !== "number") return part;
+    if (rawJSON && context?.source) return context.source === String(part) ? part : rawJSON(context.source);
+    if (Math.abs(part) <= Number.MAX_SAFE_INTEGER) return part;
+    throw new RangeError("This browser cannot send an integer past 2^53 without rounding it");
+  });
 }
 
-/** Reads what a user typed, with the line and column of a mistake. A long integer is sent with every digit. */
+/** Reads what a user typed, with the line and column of a mistake. A number is sent with every digit. */
 export function readJson(text: string): { value: unknown; mistake?: undefined } | { mistake: string } {
   try {
     return { value: sendable(parseJson(text)) };

@@ -27,9 +27,15 @@ export const declaration = defineModule({
         .default(10 * MIB)
         .describe("The most bytes in a delivery, or in a call of extract.run."),
       output: z.int().min(1).default(MIB).describe("The most bytes in an extracted record."),
-      time: z.number().min(0.01).default(1).describe("Seconds that one extraction may run."),
+      time: z.number().min(0.01).default(1).describe("Seconds of CPU time that one extraction may use."),
       memory: z.int().min(64).default(256).describe("Megabytes of heap for each extraction worker."),
       workers: z.int().min(1).default(4).describe("The most extractions that run at once."),
+      replyTime: z
+        .number()
+        .min(0)
+        .max(600)
+        .default(2.5)
+        .describe("Seconds that a sender waits for its delivery's result, before it gets 202."),
     }),
   }),
 });

@@ -3,7 +3,8 @@ import { parseJson } from "../../../shared/extract/index.js";
 import { page, extractorSchemas as schemas } from "../../../shared/index.js";
 import { defineModule } from "../../index.js";
 import { declaration, errors } from "./declaration.js";
-import { extractOrThrow } from "./extraction.js";
+import { exportRecords } from "./export.js";
+import { runSpec } from "./extraction.js";
 import {
   createExtractor,
   deleteExtractor,
@@ -12,12 +13,15 @@ import {
   rotateSecret,
   updateExtractor,
 } from "./extractors.js";
-import { getRecord, listRecords, rerunRecords } from "./records.js";
-import { receiveDelivery } from "./webhook.js";
+import { extractDelivery } from "./inbox.js";
+import { deleteRecord, expireRecords, followRecords, getRecord, listRecords } from "./records.js";
+import { rerunRecords } from "./rerun.js";
+import { answerHandshake, receiveDelivery } from "./webhook.js";
 
 /** JSON extraction as a service: one-off runs, and named specs that take webhook deliveries. */
 export const extractors = defineModule({
   ...declaration,
+  jobs: [extractDelivery, expireRecords],
   router(p) {
     const read = p.permission("extractors:read");
     const write = p.permission("extractors:write");
@@ -34,9 +38,7 @@ export const extractors = defineModule({
           .errors(errors.extraction_limit)
           .input(schemas.run)
           .output(schemas.values)
-          .mutation(({ ctx, input }) =>
-            extractOrThrow(ctx, ctx.caller.user.id, { spec: input.spec, document: { value: input.input } }),
-          ),
+          .mutation(({ ctx, input }) => runSpec(ctx, ctx.caller.user.id, input)),
       },
 
       extractors: {
@@ -110,9 +112,24 @@ export const extractors = defineModule({
             .output(schemas.recordWithBody)
             .query(({ ctx, input }) => getRecord(ctx.db, ctx.caller.user.id, input.id)),
 
+          delete: write
+            .meta({
+              summary: "Delete a result",
+              route: { method: "DELETE", path: "/extractor-records/{id}" },
+            })
+            .input(schemas.byId)
+            .output(z.void())
+            .mutation(({ ctx, input }) => deleteRecord(ctx.db, ctx.caller.user.id, input.id)),
+
+          onRecord: read
+            .meta({ summary: "Follow an extractor's results" })
+            .input(schemas.onRecord)
+            .output(schemas.recordEvent)
+            .subscription(({ ctx, input }) => followRecords(ctx, ctx.caller.user.id, input.extractorId)),
+
           rerun: write
             .meta({
-              summary: "Run failed deliveries again",
+              summary: "Run the latest spec on stored deliveries",
               route: { method: "POST", path: "/extractors/{extractorId}/rerun" },
             })
             .input(schemas.rerun)
@@ -124,9 +141,23 @@ export const extractors = defineModule({
   },
   routes: (p) => [
     p.public
-      .meta({ summary: "Receive a webhook delivery", body: { limit: (settings) => settings.extract.body } })
-      .http("POST", "/hooks/extractors/{id}", ({ ctx, params, query, body }) =>
-        receiveDelivery(ctx, params.id ?? "", query.get("secret") ?? "", body),
+      .meta({
+        summary: "Receive a webhook delivery",
+        body: { limit: (settings) => settings.extract.body, deferred: true },
+        neverShed: true,
+      })
+      .http("POST", "/hooks/extractors/{id}", receiveDelivery),
+    p.public
+      .meta({ summary: "Answer a sender's handshake" })
+      .http("GET", "/hooks/extractors/{id}", answerHandshake),
+    p
+      .permission("extractors:read")
+      .meta({
+        summary: "Export an extractor's records",
+        description: "`?format=jsonl` (the default) or `?format=csv`.",
+      })
+      .http("GET", "/api/v1/extractors/{id}/export", ({ ctx, params, query }) =>
+        exportRecords(ctx.db, ctx.caller.user.id, params.id, query),
       ),
   ],
 });

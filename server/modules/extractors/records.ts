@@ -1,9 +1,10 @@
+import { tracked } from "@trpc/server";
 import { type Selectable, sql } from "kysely";
 import type { Page } from "../../../shared/index.js";
-import { AppError, paginate } from "../../index.js";
+import { AppError, listen, paginate, scheduledJob } from "../../index.js";
+import { recordChanged } from "./announce.js";
 import type { Ctx } from "./declaration.js";
-import { extractToStore } from "./extraction.js";
-import { extractorsOf, findExtractor } from "./extractors.js";
+import { extractorsOf } from "./extractors.js";
 import type { ExtractorTables, Input } from "./table.js";
 
 const COLUMNS = [
@@ -18,12 +19,11 @@ const COLUMNS = [
   "updatedAt",
 ] as const;
 
-/** How long one call goes on taking further failures to run again. */
-const RERUN_MS = 5000;
+const EXPIRED_PER_STATEMENT = 1000;
 
 type StoredRecord = Pick<Selectable<ExtractorTables["extractor_records"]>, (typeof COLUMNS)[number]>;
 
-const noSuchRecord = (): AppError => new AppError("not_found", "There is no such record.");
+export const noSuchRecord = (): AppError => new AppError("not_found", "There is no such record.");
 
 export async function listRecords(
   db: Ctx["db"],
@@ -40,47 +40,64 @@ export async function getRecord(
   db: Ctx["db"],
   ownerId: string,
   id: string,
-): Promise<StoredRecord & { body: string }> {
+): Promise<StoredRecord & { body: string; headers: Record<string, string> }> {
   const found = await db
     .selectFrom("extractor_records")
-    .select([...COLUMNS, "body"])
+    .select([...COLUMNS, "body", "headers"])
     .where("id", "=", id)
     .where("extractorId", "in", extractorsOf(db, { ownerId }).query().select("id"))
     .executeTakeFirstOrThrow(noSuchRecord);
   return { ...found, body: found.body.toString("base64") };
 }
 
-/** Runs the latest spec on stored bytes. Each result commits alone, so no transaction waits on a worker. */
-export async function rerunRecords(
-  ctx: Ctx,
-  ownerId: string,
-  { extractorId, recordId }: Input<"rerun">,
-): Promise<Input<"rerunResult">> {
-  const db = ctx.directDb;
-  const { spec, version } = await findExtractor(db, ownerId, extractorId);
-  const records = db.selectFrom("extractor_records").where("extractorId", "=", extractorId);
-  const outdated = records.where("status", "=", "failed").where("version", "<", version);
-  const counts = { succeeded: 0, failed: 0 };
-  const rerun = async ({ id, body }: { id: string; body: Buffer }): Promise<void> => {
-    const outcome = await extractToStore(ctx, ownerId, spec, body);
-    await db
-      .updateTable("extractor_records")
-      .set({ ...outcome, version, updatedAt: sql`now()` })
-      .where("id", "=", id)
-      .where("version", "<=", version)
-      .execute();
-    counts[outcome.status === "ok" ? "succeeded" : "failed"] += 1;
-  };
-
-  if (recordId)
-    await rerun(
-      await records.select(["id", "body"]).where("id", "=", recordId).executeTakeFirstOrThrow(noSuchRecord),
-    );
-  for (const end = performance.now() + RERUN_MS; !recordId && performance.now() < end; ) {
-    const next = await outdated.select(["id", "body"]).limit(1).executeTakeFirst();
-    if (!next) break;
-    await rerun(next);
-  }
-  const { left } = await outdated.select(db.fn.countAll().as("left")).executeTakeFirstOrThrow();
-  return { ...counts, remaining: Number(left) };
+export async function deleteRecord(db: Ctx["db"], ownerId: string, id: string): Promise<void> {
+  await db
+    .deleteFrom("extractor_records")
+    .where("id", "=", id)
+    .where("extractorId", "in", extractorsOf(db, { ownerId }).query().select("id"))
+    .returning("id")
+    .executeTakeFirstOrThrow(noSuchRecord);
 }
+
+/** An extractor's records as they are written. One that has been deleted since is left out. */
+export async function* followRecords(
+  ctx: Ctx & Parameters<typeof listen>[0],
+  ownerId: string,
+  extractorId: string,
+) {
+  await extractorsOf(ctx.db, { ownerId }).get(extractorId);
+  for await (const [id, data] of listen(ctx, recordChanged, extractorId)) {
+    if (!("id" in data)) {
+      yield tracked(id, data);
+      continue;
+    }
+    const record = await ctx.db
+      .selectFrom("extractor_records")
+      .select(COLUMNS)
+      .where("id", "=", data.id)
+      .executeTakeFirst();
+    if (record) yield tracked(id, { type: data.type, record });
+  }
+}
+
+export const expireRecords = scheduledJob({
+  name: "mortise:extractors.expire",
+  every: 60,
+  async run({ directDb: db, now }: Ctx, { signal }) {
+    const expired = db
+      .selectFrom("extractors")
+      .innerJoin("extractor_records as records", "records.extractorId", "extractors.id")
+      .select("records.id")
+      .where("expireAfter", "is not", null)
+      .where("records.createdAt", "<", sql<Date>`${now()}::timestamptz - "expireAfter" * interval '1 second'`)
+      .limit(EXPIRED_PER_STATEMENT);
+    // Each statement commits alone, so a large backlog holds no long transaction.
+    while (!signal.aborted) {
+      const { numDeletedRows } = await db
+        .deleteFrom("extractor_records")
+        .where("id", "in", expired)
+        .executeTakeFirst();
+      if (numDeletedRows < EXPIRED_PER_STATEMENT) return;
+    }
+  },
+});

@@ -1,91 +1,104 @@
-import { createHash, createHmac, timingSafeEqual } from "node:crypto";
+import { createHash, timingSafeEqual } from "node:crypto";
 import { z } from "zod";
-import { AppError, newId } from "../../index.js";
+import type { WebhookProvider } from "../../../shared/index.js";
+import {
+  AppError,
+  type VerifiedWebhook,
+  verifyWebhook,
+  type WebhookRequest,
+  type WebhookSignature,
+} from "../../index.js";
 import { type Ctx, SECRET_PURPOSE } from "./declaration.js";
-import { deliveryIdSpec, extractToStore } from "./extraction.js";
 import { type Extractor, noSuchExtractor, selectExtractors } from "./extractors.js";
+import { inbox } from "./inbox.js";
+
+interface Call {
+  ctx: Ctx;
+  url: string;
+  params: Readonly<Record<string, string>>;
+  query: URLSearchParams;
+  readBody(): Promise<{ body: Buffer; raw: Buffer }>;
+}
+
+const CREDENTIAL =
+  /authoriz|authenticat|auth(?!or)|cookie|token|secret|passw|passphrase|credential|signature|hmac|jwt|session|assertion|oidc|apikey|accesskey|(?:^|[-_])(?:key|sig)(?:$|[-_])/;
 
 const sha256 = (text: string): Buffer => createHash("sha256").update(text).digest();
 
-/** Compares in a time that tells nothing of where, or whether the lengths, differ. */
-const isSame = (a: string, b: string): boolean => timingSafeEqual(sha256(a), sha256(b));
-
-const headerOf = (ctx: Ctx, name: string): string => String(ctx.request.headers[name] ?? "");
-
 /** A wrong secret gets the same answer as a wrong id. */
-async function addressedExtractor(ctx: Ctx, id: string, secret: string): Promise<Extractor> {
-  if (!z.uuid().safeParse(id).success) throw noSuchExtractor();
-  const extractor = await selectExtractors(ctx.directDb, "anyone")
-    .innerJoin("users", "users.id", "ownerId")
-    .where("extractors.id", "=", id)
-    .where("users.active", "=", true)
-    .executeTakeFirstOrThrow(noSuchExtractor);
-  if (!isSame(secret, ctx.vault.decrypt(SECRET_PURPOSE, extractor.webhookSecret))) throw noSuchExtractor();
+async function addressedExtractor({ ctx, params: { id = "" }, query }: Call): Promise<Extractor> {
+  const secret = query.get("secret");
+  if (!secret || !z.uuid().safeParse(id).success) throw noSuchExtractor();
+  const extractor = await (await ctx.use(inbox)).inTurn(() =>
+    selectExtractors(ctx.directDb, "anyone")
+      .innerJoin("users", "users.id", "ownerId")
+      .where("extractors.id", "=", id)
+      .where("users.active", "=", true)
+      .executeTakeFirstOrThrow(noSuchExtractor),
+  );
+  const expected = ctx.vault.decrypt(SECRET_PURPOSE, extractor.webhookSecret);
+  if (!timingSafeEqual(sha256(secret), sha256(expected))) throw noSuchExtractor();
   return extractor;
 }
 
-function checkSignature(ctx: Ctx, { signature, signatureSecret }: Extractor, body: Buffer): void {
-  if (!signature || !signatureSecret) return;
-  const { header, algorithm, encoding } = signature;
-  const expected = createHmac(algorithm, ctx.vault.decrypt(SECRET_PURPOSE, signatureSecret))
-    .update(body)
-    .digest(encoding);
-  const given = headerOf(ctx, header).replace(new RegExp(`^${algorithm}=`), "");
-  if (isSame(encoding === "hex" ? given.toLowerCase() : given, expected)) return;
-  throw new AppError(
-    "invalid_credentials",
-    `The ${header} header does not hold the body's HMAC (${algorithm}, ${encoding}).`,
+function signatureOf(ctx: Ctx, { signature, signatureSecret }: Extractor): WebhookSignature | undefined {
+  if (!signature || !signatureSecret) return undefined;
+  const secret = ctx.vault.decrypt(SECRET_PURPOSE, signatureSecret);
+  const { provider, tolerance, ...hmac } = signature;
+  return provider ? { provider: provider as WebhookProvider, tolerance, secret } : { ...hmac, secret };
+}
+
+/** Some senders sign a body before they compress it, and some after. */
+function verify(signature: WebhookSignature, request: WebhookRequest, raw: Buffer): VerifiedWebhook {
+  try {
+    return verifyWebhook(signature, request);
+  } catch (error) {
+    if (!(error instanceof AppError) || raw === request.body) throw error;
+    return verifyWebhook(signature, { ...request, body: raw });
+  }
+}
+
+/** A proxy may repeat the URL, with its secret, in a header of any name. */
+function storedHeaders(ctx: Ctx, { signature }: Extractor, secrets: string[]): Record<string, string> {
+  const headers = Object.entries(ctx.request.headers).map(([name, value]) => [name, String(value)] as const);
+  const isCredential = (name: string, value: string): boolean =>
+    (CREDENTIAL.test(name) && !name.includes("idempotency")) ||
+    name === signature?.header ||
+    secrets.some((secret) => value === secret || (secret.length >= 16 && value.includes(secret)));
+  return Object.fromEntries(headers.filter(([name, value]) => !isCredential(name, value)));
+}
+
+/** Answers a sender only once its delivery has committed: 200 with the result, or 202 if that is still to come. */
+export async function receiveDelivery(call: Call): Promise<Response> {
+  const { ctx, url, query } = call;
+  // Time spent waiting in a burst must not age the signature.
+  const now = ctx.now();
+  const extractor = await addressedExtractor(call);
+  const { body, raw } = await call.readBody();
+  const signature = signatureOf(ctx, extractor);
+  const verified = signature && verify(signature, { headers: ctx.request.headers, body, url, now }, raw);
+  if (verified?.handshake) return verified.handshake;
+
+  const place = extractor.deliveryId;
+  // A jq expression finds its id later, in a worker.
+  const deliveryId = place ? "header" in place && ctx.request.headers[place.header] : verified?.deliveryId;
+  const headers = storedHeaders(ctx, extractor, [query.get("secret") ?? [], signature?.secret ?? []].flat());
+  const receipt = await (await ctx.use(inbox)).receive(
+    extractor,
+    { body, headers },
+    deliveryId ? String(deliveryId) : null,
   );
+  return Response.json(receipt, { status: receipt.status === "pending" ? 202 : 200 });
 }
 
-/** A delivery whose id cannot be found is stored all the same, with none. */
-async function deliveryIdOf(
-  ctx: Ctx,
-  { deliveryId, ownerId }: Extractor,
-  body: Buffer,
-): Promise<string | null> {
-  if (!deliveryId) return null;
-  if ("header" in deliveryId) return headerOf(ctx, deliveryId.header) || null;
-  const { record } = await extractToStore(ctx, ownerId, deliveryIdSpec(deliveryId.jq), body);
-  return (record && JSON.parse(record).id) || null;
-}
-
-/** Stores a delivery with its record or its failure. The sender is answered only after that has committed. */
-export async function receiveDelivery(ctx: Ctx, id: string, secret: string, body: Buffer): Promise<Response> {
-  const extractor = await addressedExtractor(ctx, id, secret);
-  checkSignature(ctx, extractor, body);
-  const found = await deliveryIdOf(ctx, extractor, body);
-  const deliveryId = found && JSON.stringify(found);
-  const deliveryKey = deliveryId && sha256(deliveryId).toString("hex");
-  const outcome = await extractToStore(ctx, extractor.ownerId, extractor.spec, body);
-
-  // The extractor may have been deleted while the workers ran.
-  await ctx.db
-    .selectFrom("extractors")
-    .select("id")
-    .where("id", "=", id)
-    .forKeyShare()
-    .executeTakeFirstOrThrow(noSuchExtractor);
-  const stored = await ctx.db
-    .insertInto("extractor_records")
-    .values({
-      ...outcome,
-      id: newId(),
-      extractorId: id,
-      version: extractor.version,
-      deliveryId,
-      deliveryKey,
-      body,
-    })
-    .onConflict((conflict) => conflict.columns(["extractorId", "deliveryKey"]).doNothing())
-    .returning(["id", "status"])
-    .executeTakeFirst();
-  if (stored) return Response.json({ ...stored, duplicate: false });
-  const first = await ctx.db
-    .selectFrom("extractor_records")
-    .select(["id", "status"])
-    .where("extractorId", "=", id)
-    .where("deliveryKey", "=", deliveryKey)
-    .executeTakeFirstOrThrow();
-  return Response.json({ ...first, duplicate: true });
+/** Meta tests an address with a GET. Its verify token is the URL's secret. */
+export async function answerHandshake(call: Call): Promise<Response> {
+  const signature = signatureOf(call.ctx, await addressedExtractor(call));
+  const verifyToken = call.query.get("secret") ?? undefined;
+  const isMeta = signature && "provider" in signature && signature.provider === "meta";
+  const handshake =
+    isMeta &&
+    verifyWebhook({ ...signature, verifyToken }, { headers: {}, body: "", url: call.url }).handshake;
+  if (handshake) return handshake;
+  throw new AppError("method_not_allowed", "Send deliveries with POST.");
 }

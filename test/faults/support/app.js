@@ -1,7 +1,7 @@
 // The modules that the writers use, and one more that gives the tests a hold on the server.
 import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
-import { files, shop, tasks } from "mortise/modules";
+import { extractors, files, shop, tasks } from "mortise/modules";
 import { createApp, defineModule, scheduledJob } from "mortise/server";
 import { z } from "zod";
 
@@ -34,6 +34,11 @@ const probe = defineModule({
           await sql`select 1`.execute(ctx.db);
           await sleep(input.ms);
         }),
+      block: p.public
+        .meta({ route: { method: "POST", path: "/probe/block" } })
+        .input(z.object({ ms: z.int() }))
+        .output(z.void())
+        .mutation(({ input }) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, input.ms)),
       pid: p.public
         .meta({ route: { method: "GET", path: "/probe/pid" } })
         .output(z.int())
@@ -42,4 +47,4 @@ const probe = defineModule({
   }),
 });
 
-export default createApp({ modules: [tasks, shop, files, probe] });
+export default createApp({ modules: [tasks, shop, files, extractors, probe] });

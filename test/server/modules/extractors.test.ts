@@ -18,7 +18,7 @@ const orders = defineModule({
   }),
 });
 const server = await serveForFile(createApp({ modules: [extractors, orders] }), {
-  env: { EXTRACT__WORKERS: "2" },
+  env: { EXTRACT__WORKERS: "2", EXTRACT__REPLY_TIME: "50" },
 });
 const { client, headers } = await server.signIn();
 

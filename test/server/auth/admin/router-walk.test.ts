@@ -19,6 +19,7 @@ const OPEN_TO_ANYONE = [
   "GET /docs/",
   "GET /_docs/{file}",
   "GET /healthz",
+  "GET /hooks/extractors/{id}",
   "GET /openapi.json",
   "GET /metrics",
   "GET /readyz",
