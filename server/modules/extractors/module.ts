@@ -115,6 +115,7 @@ export const extractors = defineModule({
           delete: write
             .meta({
               summary: "Delete a result",
+              fallback: true,
               route: { method: "DELETE", path: "/extractor-records/{id}" },
             })
             .input(schemas.byId)
@@ -122,7 +123,7 @@ export const extractors = defineModule({
             .mutation(({ ctx, input }) => deleteRecord(ctx.db, ctx.caller.user.id, input.id)),
 
           onRecord: read
-            .meta({ summary: "Follow an extractor's results" })
+            .meta({ summary: "Follow an extractor's results", fallback: true })
             .input(schemas.onRecord)
             .output(schemas.recordEvent)
             .subscription(({ ctx, input }) => followRecords(ctx, ctx.caller.user.id, input.extractorId)),
@@ -148,12 +149,13 @@ export const extractors = defineModule({
       })
       .http("POST", "/hooks/extractors/{id}", receiveDelivery),
     p.public
-      .meta({ summary: "Answer a sender's handshake" })
+      .meta({ summary: "Answer a sender's handshake", fallback: true })
       .http("GET", "/hooks/extractors/{id}", answerHandshake),
     p
       .permission("extractors:read")
       .meta({
         summary: "Export an extractor's records",
+        fallback: true,
         description: "`?format=jsonl` (the default) or `?format=csv`.",
       })
       .http("GET", "/api/v1/extractors/{id}/export", ({ ctx, params, query }) =>
