@@ -11,6 +11,10 @@ export interface WorkerLimits extends ReadLimits {
 /** `running` announces a try that stops itself after that many milliseconds. */
 export type WorkerMessage = "ready" | { running: number } | { results: Result[] };
 
+/** So that a try on a machine with little else to do reaches the limit. */
+const MARGIN = 1.2;
+const MAX_GROWTH = 8;
+
 const limits: WorkerLimits = JSON.parse(process.argv[2] ?? "");
 const sizes = { output: limits.output, batch: 4 * limits.maxBytes + limits.output };
 const send = (message: WorkerMessage): unknown => process.send?.(message);
@@ -23,7 +27,7 @@ const script = new Script("work()");
 function withinLimit(work: () => Result[]): Result[] {
   context.work = work;
   try {
-    for (let timeout = limits.milliseconds + 50; ; ) {
+    for (let timeout = Math.ceil(limits.milliseconds * MARGIN); ; ) {
       send({ running: timeout });
       const before = process.cpuUsage();
       try {
@@ -34,7 +38,7 @@ function withinLimit(work: () => Result[]): Result[] {
       const { user, system } = process.cpuUsage(before);
       const share = (user + system) / 1000 / limits.milliseconds;
       if (share >= 1) return [{ outcome: { limit: "time" } }];
-      timeout = Math.ceil(timeout * Math.min(4, 1.25 / share));
+      timeout = Math.ceil(timeout * Math.min(MAX_GROWTH, MARGIN / share));
     }
   } finally {
     context.work = undefined;
