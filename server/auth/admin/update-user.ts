@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { accountSchemas, chosenPassword, email } from "../../../shared/api/accounts.js";
 import { audit } from "../../features/audit/audit.js";
+import { withoutPlugins } from "../../kernel/call/module-plugins.js";
 import type { AnyCallContext, ProfileIn } from "../../kernel/define/app-model.js";
 import type { User } from "../../kernel/identity/user.js";
 import { sendNotice } from "../mails/account-mail.js";
@@ -56,10 +57,11 @@ async function changeEmail(
  * const renamed = await updateUser(ctx, user.id, { name: "Ada Lovelace" });
  */
 export async function updateUser<Ctx extends AnyCallContext>(
-  ctx: Ctx,
+  callerCtx: Ctx,
   id: string,
   changes: Partial<UserFields<ProfileIn<Ctx>>> & { active?: boolean | undefined },
 ): Promise<User<ProfileIn<Ctx>>> {
+  const ctx = withoutPlugins(callerCtx);
   const schema = accountSchemas.update.extend({
     email: email.optional(),
     password: chosenPassword.optional(),

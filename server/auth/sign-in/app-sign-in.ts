@@ -3,6 +3,7 @@
 import { z } from "zod";
 import { accountSchemas, email, secondFactorCode } from "../../../shared/api/accounts.js";
 import { refuseForeignOrigin } from "../../api/http/csrf.js";
+import { withoutPlugins } from "../../kernel/call/module-plugins.js";
 import type { AnyCallContext, ProfileIn } from "../../kernel/define/app-model.js";
 import type { User } from "../../kernel/identity/user.js";
 import { checkArgument } from "../store/check-argument.js";
@@ -55,9 +56,10 @@ async function admit(ctx: AuthContext, userId: string, options: SignInOptions): 
  * const user = await checkPassword(ctx, { identifier: "ada@example.com", password: "plum harbour anvil 42" });
  */
 export async function checkPassword<Ctx extends AnyCallContext>(
-  ctx: Ctx,
+  callerCtx: Ctx,
   credentials: { identifier: string; password: string } & Pick<SignInOptions, "code">,
 ): Promise<User<ProfileIn<Ctx>>> {
+  const ctx = withoutPlugins(callerCtx);
   const user = await checkCredentials(ctx, await checkArgument(ctx, accountSchemas.signIn, credentials));
   admitted.set(ctx.reply, user.id);
   return ctx.app.profile.complete(user) as User<ProfileIn<Ctx>>;
@@ -71,10 +73,11 @@ export async function checkPassword<Ctx extends AnyCallContext>(
  * const { accessToken, refreshToken } = await issueTokens(ctx, user.id);
  */
 export async function issueTokens(
-  ctx: AnyCallContext,
+  callerCtx: AnyCallContext,
   userId: string,
   options: SignInOptions & { scopes?: readonly string[] | undefined } = {},
 ): Promise<TokenPair> {
+  const ctx = withoutPlugins(callerCtx);
   const schema = z.object({ scopes: scopeSchemas(ctx.app.roles).asked.optional() });
   const { scopes } = await checkArgument(ctx, schema, { scopes: options.scopes });
   return startTokenSession(ctx, await admit(ctx, userId, options), scopes);
@@ -87,10 +90,11 @@ export async function issueTokens(
  * await startSession(ctx, user.id);
  */
 export async function startSession(
-  ctx: AnyCallContext,
+  callerCtx: AnyCallContext,
   userId: string,
   options: SignInOptions = {},
 ): Promise<void> {
+  const ctx = withoutPlugins(callerCtx);
   refuseForeignOrigin(ctx.request.headers, ctx);
   await startCookieSession(ctx, (await admit(ctx, userId, options)).id);
 }

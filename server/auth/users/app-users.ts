@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { chosenPassword } from "../../../shared/api/accounts.js";
+import { withoutPlugins } from "../../kernel/call/module-plugins.js";
 import type { AnyCallContext, ProfileIn } from "../../kernel/define/app-model.js";
 import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
 import type { User } from "../../kernel/identity/user.js";
@@ -30,10 +31,11 @@ export interface UserFields<Profile> {
  * const user = await createUser(ctx, { email: "ada@example.com", password: "plum harbour anvil 42" });
  */
 export async function createUser<Ctx extends AnyCallContext>(
-  ctx: Ctx,
+  callerCtx: Ctx,
   user: UserFields<ProfileIn<Ctx>>,
   { invited = false }: { invited?: boolean } = {},
 ): Promise<User<ProfileIn<Ctx>>> {
+  const ctx = withoutPlugins(callerCtx);
   const schema = signUpSchema(ctx.app.profile).extend({
     password: chosenPassword.optional(),
     role: z.enum(ctx.app.roles.names).default(DEFAULT_ROLE),
@@ -68,9 +70,10 @@ async function lookUp({ directDb }: AnyCallContext, by: UserKey): Promise<User |
  * const user = await findUser(ctx, { username: "ada" });
  */
 export async function findUser<Ctx extends AnyCallContext>(
-  ctx: Ctx,
+  callerCtx: Ctx,
   by: UserKey,
 ): Promise<User<ProfileIn<Ctx>> | undefined> {
+  const ctx = withoutPlugins(callerCtx);
   const user = await lookUp(ctx, by);
   return user && (ctx.app.profile.complete(user) as User<ProfileIn<Ctx>>);
 }

@@ -22,6 +22,9 @@ type Use = (wanted: Dependency<unknown>, plugins?: Plugins) => Promise<unknown>;
 export const pluginsOf = (module: AnyModule | undefined): Plugins =>
   module?.plugins?.map(sparingCoreTables) ?? [];
 
+const anyHasPlugins = (modules: readonly AnyModule[]): boolean =>
+  modules.some(({ plugins }) => plugins?.length);
+
 export function handleWith(db: AnyDb, plugins: Plugins): AnyDb {
   return plugins.reduce((handle, plugin) => handle.withPlugin(plugin), db.withoutPlugins());
 }
@@ -50,6 +53,11 @@ function changesFor(ctx: object, plugins: Plugins): object {
 export function withPlugins<Ctx extends object>(ctx: Ctx, plugins: Plugins): Ctx {
   const copy = Object.defineProperties({}, Object.getOwnPropertyDescriptors(ctx));
   return Object.assign(copy, changesFor(ctx, plugins)) as Ctx;
+}
+
+/** For a core function that a module calls, and whose tables are not named `mortise_`. */
+export function withoutPlugins<Ctx extends Pick<AnyCallContext, "app">>(ctx: Ctx): Ctx {
+  return anyHasPlugins(ctx.app.modules) ? withPlugins(ctx, []) : ctx;
 }
 
 function bindDefinition(definition: Definition, plugins: Plugins): Definition {
@@ -106,5 +114,5 @@ function bindModule<M extends AnyModule>(module: M): M {
 
 /** The modules with their `plugins` in effect. An app that has none is left as it is. */
 export function bindPlugins<M extends AnyModule>(modules: readonly M[]): readonly M[] {
-  return modules.some(({ plugins }) => plugins?.length) ? modules.map(bindModule) : modules;
+  return anyHasPlugins(modules) ? modules.map(bindModule) : modules;
 }

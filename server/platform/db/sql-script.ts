@@ -63,11 +63,14 @@ function literalOf(field: string): string {
 
 /** The rows that follow `copy … from stdin` in a dump, as inserts, and the place where they end. */
 function readCopyRows(script: string, start: number, target: string): { inserts: string[]; end: number } {
-  const block = /[^\n]*\n((?:[^\n]*\n)*?)\\\.\r?(?:\n|$)/y;
-  block.lastIndex = start;
-  const [, data] = block.exec(script) ?? [];
-  if (data === undefined) return { inserts: [], end: start };
-  const rows = data.split(/\r?\n/).slice(0, -1);
+  const closing = /\n\\\.\r?(?:\n|$)/g;
+  closing.lastIndex = start;
+  const closed = closing.exec(script);
+  if (!closed) return { inserts: [], end: start };
+  const rows = script
+    .slice(start, closed.index + 1)
+    .split(/\r?\n/)
+    .slice(1, -1);
   const inserts: string[] = [];
   for (let from = 0; from < rows.length; from += ROWS_PER_INSERT) {
     const values = rows
@@ -75,7 +78,7 @@ function readCopyRows(script: string, start: number, target: string): { inserts:
       .map((row) => `(${row.split("\t").map(literalOf)})`);
     inserts.push(`insert into ${target} overriding system value values ${values}`);
   }
-  return { inserts, end: block.lastIndex };
+  return { inserts, end: closing.lastIndex };
 }
 
 /** Reads up to the semicolon that ends a statement, and numbers its parameters from 1. */

@@ -2,10 +2,12 @@ import { CamelCasePlugin, sql } from "kysely";
 import {
   audit,
   createApp,
+  createUser,
   defineModule,
   dependency,
   enqueue,
   event,
+  findUser,
   job,
   ownedRows,
   paginate,
@@ -45,6 +47,8 @@ describe("an app in its own schema, beside old tables", async () => {
       legacy: p.guard(async ({ ctx }) => void seen.push(await firstName(ctx)), {
         use: p.public.output(z.array(z.string())).mutation(async ({ ctx }) => {
           await enqueue(ctx, note, null);
+          const { id } = await createUser(ctx, { email: "cy@example.com" }, { invited: true });
+          expect(await findUser(ctx, { id })).toMatchObject({ createdAt: expect.any(Date) });
           await audit(ctx, "legacy.used", { details: { snake_key: 1 } });
           return [await ctx.use(name), await transaction(ctx.db, (db) => firstName({ db }))];
         }),
@@ -66,7 +70,6 @@ describe("an app in its own schema, beside old tables", async () => {
   it("gives a module's plugins to its guards, handlers, dependencies, jobs and hooks, and spares the core", async () => {
     expect(await served.client.legacy.use.mutate()).toEqual(["Ada", "Ada"]);
     await served.runJobs();
-    await served.signIn();
     expect(seen).toEqual(["Ada", "Ada", "Ada"]);
     expect(await rows("select details from mortise_audit where action = 'legacy.used'")).toEqual([
       { details: { snake_key: 1 } },
