@@ -16,7 +16,7 @@ import { backUp } from "./archive/backup.js";
 import type { Totals } from "./archive/format.js";
 import { checkArchive } from "./archive/read-archive.js";
 import { restore } from "./archive/restore.js";
-import { modulesAsOf } from "./archive/target.js";
+import { historyOf } from "./archive/target.js";
 
 const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const described = ({ rows, files }: Totals): string =>
@@ -98,7 +98,7 @@ export async function runRestore(
   // All that needs no database comes first, so that a refusal does not even leave an empty one.
   const manifest = await checkArchive(file);
   const app = await loadApp(options.app);
-  modulesAsOf(manifest, app.modules);
+  historyOf(manifest, app.modules);
   const keyIsLost = !fitsKey(manifest.keyCheck, existingVault(settingsOf(app)));
   if (keyIsLost && !options.lostKey) {
     throw new StartupError(

@@ -16,3 +16,9 @@ export async function checkDeferredConstraints(db: AnyDb): Promise<void> {
     if (rows[0]?.[mode]) await sql.raw(`set constraints ${rows[0][mode]} ${mode}`).execute(db);
   }
 }
+
+/** Undoes `set constraints all immediate`, after which a migration could not rely on a deferred constraint. */
+export async function resetConstraintModes(db: AnyDb): Promise<void> {
+  await sql`set constraints all deferred`.execute(db);
+  await checkDeferredConstraints(db);
+}

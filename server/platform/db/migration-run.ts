@@ -34,7 +34,8 @@ export interface Step {
 /** Gives the steps that are still to run. It is asked under the lock, and again after every commit. */
 export type Plan = (db: AnyDb, done: readonly string[]) => Promise<Step[]>;
 
-const NEW_ENUM_VALUE = "55P04";
+/** PostgreSQL cannot use an enum value in the transaction that adds it. */
+export const NEW_ENUM_VALUE = "55P04";
 const TOO_MANY_LOCKS = "53200";
 
 const hasCode = (error: unknown, code: string): boolean => isDatabaseError(error) && error.code === code;
@@ -45,8 +46,11 @@ class MigrationFailure extends StartupError {}
 class CommitNeeded extends StartupError {}
 
 /** Whether work failed only because the migrations before it, or in it, could not be committed first. */
-export const needsCommit = (error: unknown): boolean =>
-  error instanceof CommitNeeded || hasCode(error, NEW_ENUM_VALUE) || hasCode(error, TOO_MANY_LOCKS);
+export function needsCommit(error: unknown): boolean {
+  if (error instanceof CommitNeeded || hasCode(error, NEW_ENUM_VALUE) || hasCode(error, TOO_MANY_LOCKS))
+    return true;
+  return error instanceof Error && needsCommit(error.cause);
+}
 
 const handleOf = (connection: Connection): AnyDb =>
   handleOn({ provideConnection: (consumer) => consumer(connection) });

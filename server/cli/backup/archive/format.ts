@@ -40,7 +40,10 @@ export const manifestSchema = z.object({
   excluded: z.array(z.string()).optional(),
 });
 
-export type Manifest = z.output<typeof manifestSchema>;
+export type Manifest = z.output<typeof manifestSchema> & {
+  /** Not stored: the time of each migration by its full name, which `checkArchive` takes from the history's rows. */
+  appliedAt?: Map<string, string>;
+};
 export type Definition = z.output<typeof definition>;
 export type Relation = z.output<typeof relation>;
 

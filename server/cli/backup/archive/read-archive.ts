@@ -5,6 +5,7 @@ import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
 import { extract } from "tar-stream";
 import { StartupError } from "../../../platform/startup-error.js";
+import { isCoreTable } from "./catalog.js";
 import {
   CHECKSUM_ENTRY,
   type Entry,
@@ -129,13 +130,39 @@ async function manifestIn(file: string, entry: Entry): Promise<Manifest> {
   return data;
 }
 
+/** Notes when each migration in an entry of the history's rows was applied. */
+async function readHistory(
+  file: string,
+  manifest: Manifest,
+  columns: readonly { name: string }[],
+  entry: Entry,
+): Promise<void> {
+  manifest.appliedAt ??= new Map();
+  for (const line of (await textOf(entry)).split("\n").filter(Boolean)) {
+    try {
+      const values: string[] = JSON.parse(line);
+      const {
+        module,
+        name,
+        appliedAt = "",
+      } = Object.fromEntries(columns.map((column, index) => [column.name, values[index]]));
+      manifest.appliedAt.set(`${module}/${name}`, appliedAt);
+    } catch {
+      throw damaged(file, "its bytes have changed");
+    }
+  }
+}
+
 /** Reads a whole archive to prove it intact, and gives its manifest. */
 export async function checkArchive(file: string, signal?: AbortSignal): Promise<Manifest> {
   let manifest: Manifest | undefined;
   for await (const entry of readEntries(file, signal)) {
     if (!manifest) manifest = await manifestIn(file, entry);
-    else if (!UPLOAD_ENTRY.test(entry.name) && !manifest.tables[Number(ROWS_ENTRY.exec(entry.name)?.[1])])
-      throw damaged(file, "it has an entry that no backup has");
+    else if (!UPLOAD_ENTRY.test(entry.name)) {
+      const table = manifest.tables[Number(ROWS_ENTRY.exec(entry.name)?.[1])];
+      if (!table) throw damaged(file, "it has an entry that no backup has");
+      if (isCoreTable(table, "mortise_migrations")) await readHistory(file, manifest, table.columns, entry);
+    }
   }
   return manifest as Manifest;
 }

@@ -3,13 +3,12 @@
 import { sql } from "kysely";
 import type { AnyDb } from "../../../platform/db/database.js";
 import { type DatabaseError, isDatabaseError } from "../../../platform/db/errors.js";
+import { NEW_ENUM_VALUE } from "../../../platform/db/migration-run.js";
 import { transaction } from "../../../platform/db/transaction.js";
 import { KINDS, type Stage } from "./definition-kinds.js";
 import { keyOf, listDefinitions } from "./definitions.js";
 import type { Definition } from "./format.js";
 
-/** PostgreSQL cannot use an enum value in the transaction that adds it. */
-export const NEW_ENUM_VALUE = "55P04";
 /** A deadlock, a full disk, a shutdown and the like are no fault of the statement's. */
 const OF_THE_SERVER = /^(40|53|57|XX)/;
 

@@ -1,17 +1,18 @@
 import { storageService } from "../../../features/uploads/storage-service.js";
 import type { Runtime } from "../../../kernel/runtime.js";
-import { type AnyDb, handleOn } from "../../../platform/db/database.js";
+import { handleOn } from "../../../platform/db/database.js";
+import { resetConstraintModes } from "../../../platform/db/deferred-constraints.js";
 import { isDatabaseError } from "../../../platform/db/errors.js";
 import { LazyTransaction } from "../../../platform/db/lazy-transaction.js";
-import { migrate } from "../../../platform/db/migrate.js";
-import { transaction as inTransaction } from "../../../platform/db/transaction.js";
+import { fullName, migrate, migrationStatus } from "../../../platform/db/migrate.js";
+import { needsCommit } from "../../../platform/db/migration-run.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import { prepareToCopy } from "./catalog.js";
 import { FileRestorer } from "./files.js";
 import type { Manifest, Totals } from "./format.js";
 import { load } from "./load.js";
 import { readEntries } from "./read-archive.js";
-import { modulesAsOf, needsCommit, prepareTarget, type Target } from "./target.js";
+import { prepareTarget } from "./target.js";
 
 export interface RestoreOptions {
   signal?: AbortSignal;
@@ -39,26 +40,27 @@ async function restoreOnce(
   const warnings: string[] = [];
   const warn = (text: string): void => void warnings.push(text);
   const { modules } = runtime.app;
-  const prepare = async (db: AnyDb): Promise<Target> => {
-    await prepareToCopy(db);
-    return prepareTarget(db, manifest, modulesAsOf(manifest, modules), warn);
-  };
-  const prepared = migrateFirst ? await inTransaction(runtime.database.db, prepare) : undefined;
-  if (prepared) onCommitted?.();
+  const prepared = migrateFirst
+    ? await prepareTarget(runtime.database.db, manifest, modules, warn, onCommitted)
+    : undefined;
   const transaction = new LazyTransaction(runtime.database);
   const db = handleOn(transaction);
   const files = new FileRestorer(db, await runtime.services.use(storageService));
   let committing = false;
+  let restored: Restored;
   try {
-    if (prepared) await prepareToCopy(db);
-    const target = prepared ?? (await prepare(db));
+    const target = prepared ?? (await prepareTarget(db, manifest, modules, warn));
+    await prepareToCopy(db);
     const totals = await load(db, target, { manifest, entries: readEntries(file, signal) }, files, warn);
-    const migrations = await migrate(db, modules);
+    const later = (await migrationStatus(db, modules)).filter(({ state }) => state === "pending");
+    restored = { ...totals, migrations: later.map(fullName), warnings };
+    await resetConstraintModes(db);
+    // Those that cannot share the transaction are run after it.
+    await migrate(db, modules).catch((error: unknown) => needsCommit(error) || Promise.reject(error));
     if (keyIsLost) await db.deleteFrom("auth_signing_keys").execute();
     signal?.throwIfAborted();
     committing = true;
     await transaction.commit();
-    return { ...totals, migrations, warnings };
   } catch (error) {
     await transaction.rollback();
     if (committing && !isDatabaseError(error)) {
@@ -72,6 +74,12 @@ async function restoreOnce(
   } finally {
     await files.close();
   }
+  await migrate(runtime.database.db, modules).catch((cause: Error) => {
+    throw new StartupError(
+      `The backup is restored, but not all later migrations are applied. ${cause.message}`,
+    );
+  });
+  return restored;
 }
 
 /**

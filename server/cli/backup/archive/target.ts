@@ -1,8 +1,9 @@
 import { sql } from "kysely";
 import type { AnyDb } from "../../../platform/db/database.js";
-import { isDatabaseError } from "../../../platform/db/errors.js";
 import { withoutOwnPolicies } from "../../../platform/db/every-row.js";
 import { fullName, isCore, type Migrated, migrate } from "../../../platform/db/migrate.js";
+import { needsCommit } from "../../../platform/db/migration-run.js";
+import { transaction } from "../../../platform/db/transaction.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import {
   idOf,
@@ -12,14 +13,18 @@ import {
   listTables,
   lockTables,
   nameOf,
+  prepareToCopy,
   type Table,
 } from "./catalog.js";
 import type { Definition, Manifest } from "./format.js";
-import { createMissing, NEW_ENUM_VALUE } from "./reconcile.js";
+import { createMissing } from "./reconcile.js";
 import { listed } from "./scope.js";
 
-/** The app's modules with only the migrations that the backup was made with. Throws if the code lacks one. */
-export function modulesAsOf({ migrations: applied }: Manifest, modules: readonly Migrated[]): Migrated[] {
+/** The full names of the backup's migrations, in the order that they ran. Throws if the code lacks one. */
+export function historyOf(
+  { migrations: applied, appliedAt }: Manifest,
+  modules: readonly Migrated[],
+): string[] {
   for (const migration of applied) {
     const module = modules.find(({ name }) => name === migration.module);
     if (!module && !isCore(migration.module))
@@ -32,12 +37,16 @@ export function modulesAsOf({ migrations: applied }: Manifest, modules: readonly
       );
   }
   const names = new Set(applied.map(fullName));
-  return modules.map(({ name: module, migrations = {} }) => ({
-    name: module,
-    migrations: Object.fromEntries(
-      Object.entries(migrations).filter(([name]) => names.has(fullName({ module, name }))),
-    ),
-  }));
+  const inCodeOrder = modules.flatMap(({ name: module, migrations = {} }) =>
+    Object.keys(migrations)
+      .sort()
+      .map((name) => fullName({ module, name })),
+  );
+  // The times are ISO text in UTC, which sorts as they do. Migrations that share one ran in the code's order.
+  const time = (name: string): string => appliedAt?.get(name) ?? "";
+  return inCodeOrder
+    .filter((name) => names.has(name))
+    .sort((a, b) => Number(time(a) > time(b)) - Number(time(a) < time(b)));
 }
 
 async function refuseData(db: AnyDb, tables: readonly Table[]): Promise<void> {
@@ -95,13 +104,12 @@ export async function matchTables(
   });
 }
 
-/** Takes a database with no data through the migrations that the backup was made with. */
-export async function prepareTarget(
+/** Refuses a database that cannot take the backup. Gives the number of its migrations that it lacks. */
+async function inspect(
   db: AnyDb,
   manifest: Manifest,
-  modules: readonly Migrated[],
   warn: (text: string) => void,
-): Promise<Target> {
+): Promise<Target & { lacking: number }> {
   const relations = await listRelations(db);
   const others = relations.filter(({ alterable }) => !alterable).map(({ label }) => label);
   if (others.includes("mortise_migrations"))
@@ -125,21 +133,39 @@ export async function prepareTarget(
     warn(`These tables are another role's here, and stay as they are: ${listed(skipped)}.`);
 
   const definitions = manifest.definitions?.filter(({ relation }) => !relation || !spared.has(relation));
-  const migrated = await migrate(db, modules).catch((error: unknown) => {
+  const earlier = new Set(relations.map(({ label }) => label));
+  return { spared, definitions, earlier, lacking: wanted.size - applied.length };
+}
+
+/**
+ * Takes a database with no data through the migrations that the backup was made with. Unless `db` is in a
+ * transaction they commit as they go, which those with `transaction: false` or new enum values need.
+ */
+export async function prepareTarget(
+  db: AnyDb,
+  manifest: Manifest,
+  modules: readonly Migrated[],
+  warn: (text: string) => void,
+  onMigrated?: () => void,
+): Promise<Target> {
+  const history = historyOf(manifest, modules);
+  const copying = <T>(work: (db: AnyDb) => Promise<T>): Promise<T> =>
+    transaction(db, async (inner) => {
+      await prepareToCopy(inner);
+      return work(inner);
+    });
+  const { lacking, ...target } = await copying((inner) => inspect(inner, manifest, warn));
+  const { definitions } = target;
+  const migrated = await migrate(db, modules, undefined, history).catch((error: unknown) => {
     if (!definitions || !(error instanceof StartupError) || needsCommit(error)) throw error;
     // As when they build on tables that were there before Mortise.
     warn(
       `The tables were made from the backup's definitions, since the migrations do not run here. ${error.message}`,
     );
   });
-  if (migrated && applied.length + migrated.length !== wanted.size)
+  onMigrated?.();
+  if (migrated && migrated.length !== lacking)
     throw new StartupError("Another process began to use the database. Stop it, and restore into a new one.");
-  if (definitions) await createMissing(db, definitions, "types");
-  return { spared, definitions, earlier: new Set(relations.map(({ label }) => label)) };
-}
-
-/** Whether the database refused something that it takes once the migrations are committed. */
-export function needsCommit(error: unknown): boolean {
-  if (isDatabaseError(error)) return error.code === NEW_ENUM_VALUE;
-  return error instanceof Error && needsCommit(error.cause);
+  if (definitions) await copying((inner) => createMissing(inner, definitions, "types"));
+  return target;
 }
