@@ -65,6 +65,15 @@ function numberSchema(schema: Schema, side: Side): JsonSchema {
   return Object.fromEntries(json);
 }
 
+/** JSON writes Infinity as null, and has no way to send it. */
+function literalSchema(values: readonly z.core.util.Literal[], side: Side): JsonSchema {
+  const carried = values.flatMap((value) => {
+    if (typeof value === "number" && !Number.isFinite(value)) return side === "output" ? [null] : [];
+    return value === undefined ? [] : [value];
+  });
+  return carried.length > 0 ? fromZod(z.literal(carried), side) : { not: {} };
+}
+
 /** The JSON Schema of a zod schema that holds no others. What JSON Schema cannot say admits anything. */
 export function leafSchema(schema: Schema, side: Side): JsonSchema {
   const def = definitionOf(schema);
@@ -75,7 +84,7 @@ export function leafSchema(schema: Schema, side: Side): JsonSchema {
     case "number":
       return numberSchema(schema, side);
     case "literal":
-      return fromZod(z.literal(def.values.filter((value) => value !== undefined)), side);
+      return literalSchema(def.values, side);
     case "enum":
     case "file":
       return fromZod(schema, side);

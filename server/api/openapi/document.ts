@@ -97,7 +97,7 @@ function procedureOperation(
 }
 
 /** A plain route has no schemas, so only its path and its access rule are known. */
-function routeOperation(app: AppDescription, route: RouteInfo): object {
+function routeOperation(app: AppDescription, route: RouteInfo, operationId: string): object {
   const { method, path } = route;
   const names = placeholdersIn(path);
   const anything = { "*/*": { schema: {} } };
@@ -107,7 +107,7 @@ function routeOperation(app: AppDescription, route: RouteInfo): object {
   const success = !statesSuccess && { 200: { description: "Success.", content: anything } };
   const tag = new RegExp(`^(?:${app.rest.prefix || "/api"}|/api/v\\d+)/([\\w-]+)`).exec(path)?.[1] ?? "other";
   return {
-    ...headingOf(app, route, method.toLowerCase() + pascalCase(path), tag),
+    ...headingOf(app, route, operationId, tag),
     ...(names.length > 0 && {
       parameters: names.map((name) => ({ name, in: "path", required: true, schema: { type: "string" } })),
     }),
@@ -160,9 +160,14 @@ export function openApiOf(app: AppDescription, prefix = ""): object {
     const operation = procedureOperation(app, procedure, endpoint, schemas, resolve, errorData);
     paths.add(endpoint.method, endpoint.path, withOwnMembers(operation, procedure));
   }
-  for (const route of app.routes) {
-    if (!route.meta.unlisted)
-      paths.add(route.method, route.path, withOwnMembers(routeOperation(app, route), route));
+  const ids = new Set(listed.map(({ path }) => path));
+  for (const route of app.routes.filter(({ meta }) => !meta.unlisted)) {
+    // Paths that differ only in their punctuation would share an id.
+    const name = route.method.toLowerCase() + pascalCase(route.path);
+    let id = name;
+    for (let count = 2; ids.has(id); count++) id = name + count;
+    ids.add(id);
+    paths.add(route.method, route.path, withOwnMembers(routeOperation(app, route, id), route));
   }
   // The app's own modules come first on the page, then the core's.
   const isCore = (tag: string): boolean => /^(system|auth|account|apiKeys|admin|other)$/.test(tag);
