@@ -22,6 +22,8 @@ export interface ClientOptions<Router extends AnyTRPCRouter = AnyTRPCRouter> {
   maxBatch?: number;
   /** tRPC links that see each call first, such as `loggerLink` and `retryLink`. They see neither tokens nor their refresh. */
   links?: TRPCLink<Router>[];
+  /** Whether a browser sends the cookie. A page that only `CORS__ANY_ORIGIN` admits needs "omit". Default: "include". */
+  credentials?: "include" | "same-origin" | "omit";
   fetch?: typeof fetch;
 }
 
@@ -37,7 +39,13 @@ const inputLink: TRPCLink<AnyTRPCRouter> =
 export function createClient<Router extends AnyTRPCRouter>(
   options: ClientOptions<NoInfer<Router>>,
 ): TRPCClient<Router> {
-  const { apiKey, headers, tokenStore = memoryTokenStore(), maxBatch = 50 } = options;
+  const {
+    apiKey,
+    headers,
+    tokenStore = memoryTokenStore(),
+    maxBatch = 50,
+    credentials = "include",
+  } = options;
   const headersFor = async (op: Operation): Promise<Headers> => {
     const accessToken = accessTokenOf(op);
     const { idempotencyKey } = op.context;
@@ -51,7 +59,7 @@ export function createClient<Router extends AnyTRPCRouter>(
   };
   const transport: Transport = {
     url: `${options.url.replace(/\/+$/, "")}/trpc`,
-    fetch: (url, init) => (options.fetch ?? fetch)(url, { ...init, credentials: "include" }),
+    fetch: (url, init) => (options.fetch ?? fetch)(url, { ...init, credentials }),
     headers: headersFor,
   };
   const links: TRPCLink<AnyTRPCRouter>[] = [

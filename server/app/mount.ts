@@ -10,6 +10,7 @@ import type { OpenOptions, Runtime } from "../kernel/runtime.js";
 import { loadSettings } from "../platform/config/load-settings.js";
 import { type CoreSettings, pathPrefixOf } from "../platform/config/settings.js";
 import { handleOn } from "../platform/db/database.js";
+import { FolderInUse } from "../platform/db/folder-lock.js";
 import { StartupError } from "../platform/startup-error.js";
 import { logFirstAdminLink } from "./announce.js";
 import { Succession } from "./succession.js";
@@ -58,6 +59,14 @@ function identityOf(title: string, settings: CoreSettings, basePath: string): st
   if (databaseUrl && nodeEnv === "production") return undefined;
   const path = basePath || (publicUrl ? pathPrefixOf(publicUrl) : "");
   return JSON.stringify(databaseUrl ? [path, databaseUrl.reveal(), title] : [path, resolve(dataDir)]);
+}
+
+function explainLock(cause: unknown): never {
+  if (!(cause instanceof FolderInUse)) throw cause;
+  throw new StartupError(
+    `${cause.message} A host that loads its modules in several processes, as Next.js does, must mount on first use.`,
+    { cause },
+  );
 }
 
 function callAt(caller: object, path: readonly string[], args: readonly unknown[]): unknown {
@@ -116,7 +125,7 @@ export async function mount(
   const mounts = Succession.of<Instance>(identityOf(app.title, settings, basePath));
   const isFirst = mounts.latest === undefined;
   const own = await mounts.replace(async () => {
-    const runtime = await open({ ...options, settings: { ...overrides, publicUrl } });
+    const runtime = await open({ ...options, settings: { ...overrides, publicUrl } }).catch(explainLock);
     runtime.publicUrl = withBasePath(runtime.publicUrl, basePath);
     const instance = await serve(runtime);
     if (isFirst) await logFirstAdminLink(runtime.context);

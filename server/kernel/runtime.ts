@@ -18,6 +18,7 @@ import { Statements } from "../platform/db/statements.js";
 import { createLogger, statementLogger } from "../platform/logger.js";
 import { Container } from "./call/container.js";
 import { handleWith, pluginsOf, withPlugins } from "./call/module-plugins.js";
+import { notifyApp } from "./call/on-error.js";
 import type { CallRuntime } from "./call/request-scope.js";
 import { RequestScope } from "./call/request-scope.js";
 import { type Override, override } from "./define/dependencies.js";
@@ -68,6 +69,7 @@ export class Runtime implements CallRuntime {
     this.services = new Container({
       overrides: this.overrides,
       log: this.log,
+      onTeardownError: (error) => notifyApp(this, { error, path: "teardown" }),
       contextWith: (use, wanted) => {
         const owner = this.app.modules.find(
           ({ plugins, background }) => plugins && background?.includes(wanted),

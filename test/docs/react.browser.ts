@@ -58,7 +58,7 @@ it("pages a list, keeps it fresh, and shows the schema's and the server's errors
   });
   const page = await context.newPage();
   await page.goto(`${server.url}/healthz`);
-  await page.addScriptTag({ content: (await bundle()).replace("http://127.0.0.1:3000", server.url) });
+  await page.addScriptTag({ content: (await bundle()).replace("http://localhost:3000", server.url) });
 
   const titles = () => page.locator("li").allTextContents();
   await soon(titles).toHaveLength(20);

@@ -66,7 +66,10 @@ export function plainRoute(route: Served<RouteInfo>, app: AppDescription): Route
         // A page that asks not to be stored may hold a token, as those of mailed links do.
         http.givesSecrets =
           route.meta.givesSecrets ?? /no-store/.test(response.headers.get("cache-control") ?? "");
-        await sendResponse(http, response, { beforeEnd: () => scope.close() });
+        await sendResponse(http, response, { beforeEnd: () => scope.close() }).catch((error) => {
+          scope.fail(error);
+          throw error;
+        });
       });
     },
   };

@@ -7,6 +7,8 @@ type Use = <Value>(dependency: Dependency<Value>) => Promise<Value>;
 export interface ContainerOptions {
   overrides: readonly Override[];
   log: Logger;
+  /** Must not reject. */
+  onTeardownError(error: unknown): Promise<unknown>;
   /** Makes the `ctx` of a dependency, around the `use` that it must have. */
   contextWith(use: Use, wanted: Dependency<unknown>): object;
   /** Holds the services, for a request's container. */
@@ -73,6 +75,7 @@ export class Container {
         if (!(await generator.next({ error: failure?.error })).done) await generator.return();
       } catch (err) {
         this.#options.log.error({ err }, "A dependency's teardown failed");
+        await this.#options.onTeardownError(err);
       }
     }
     this.#closed = true;

@@ -275,6 +275,7 @@ export class RequestScope implements Scope {
       this.#dependencies.get(who) ??
       new Container({
         parent: services,
+        onTeardownError: (error) => errorToReport(this, "teardown", error),
         overrides,
         log: this.log,
         contextWith: (use) => {

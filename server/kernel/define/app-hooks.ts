@@ -3,7 +3,10 @@ import type { IncomingHttpHeaders } from "node:http";
 export interface Failure {
   /** As it was thrown. */
   readonly error: unknown;
-  /** A procedure's dotted path, a job's name, or the path of a plain route or of a request that reached no call. */
+  /**
+   * A procedure's dotted path, a job's name, or the path of a plain route or of a request that reached no call.
+   * For work that follows a call, it is "afterCommit" or "teardown".
+   */
   readonly path: string;
   /** A job has none. */
   readonly requestId?: string;

@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { initTRPC } from "@trpc/server";
 import { sql } from "kysely";
 import { files } from "mortise/modules";
-import { AppError, createApp, defineModule, enqueue, job } from "mortise/server";
+import { AppError, createApp, defineModule, dependency, enqueue, job } from "mortise/server";
 import { beforeEach, describe, expect, it } from "vitest";
 import { z } from "zod";
 import { failure, serveForFile } from "../../support/apps.js";
@@ -16,6 +16,10 @@ const raise = (error: unknown): never => {
 };
 
 const doomed = job({ name: "doomed", payload: z.null(), attempts: 1, run: () => raise(BUG) });
+const leaky = dependency(function* () {
+  yield;
+  throw BUG;
+});
 const nested = z.object({ book: z.object({ title: z.string() }) });
 
 const sample = defineModule({
@@ -34,6 +38,7 @@ const sample = defineModule({
       blocked: open.query(() => "reached"),
       badRow: open.mutation(({ ctx }) => sql`insert into users (id) values (null)`.execute(ctx.db)),
       later: open.mutation(({ ctx }) => ctx.afterCommit(() => raise(BUG))),
+      leak: open.query(({ ctx }) => ctx.use(leaky)),
       feed: open.subscription(async function* () {
         yield { type: "ready" };
         throw new OutOfStock();
@@ -117,6 +122,7 @@ describe("onError", () => {
     ["/api/stock", undefined, 409, "stock", expect.any(OutOfStock)],
     ["/trpc/blocked", undefined, 409, "blocked", expect.any(OutOfStock)],
     ["/api/later", {}, 204, "afterCommit", BUG],
+    ["/api/leak", undefined, 204, "teardown", BUG],
     ["/api/books", {}, 422, "echo", expect.objectContaining({ code: "validation_failed" })],
     ["/trpc/nothing", undefined, 404, "nothing", expect.any(AppError)],
     ["/nothing", undefined, 404, "/nothing", expect.any(AppError)],

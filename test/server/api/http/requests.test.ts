@@ -9,8 +9,8 @@ import { soon } from "../../../support/streams.js";
 const LONG = "plank ".repeat(1000);
 const events: string[] = [];
 const cursor = dependency(async function* () {
-  yield "row";
-  events.push("closed");
+  const { error } = yield "row";
+  events.push(error ? "failed" : "closed");
 });
 
 const sample = defineModule({
@@ -157,9 +157,9 @@ describe("a plain route's dependency", () => {
   it("is torn down when the stream fails, or the client leaves", async () => {
     events.length = 0;
     await expect(get("/rows?fail").then((reply) => reply.text())).rejects.toThrow();
-    await soon(() => events).toEqual(["closed"]);
+    await soon(() => events).toEqual(["failed"]);
     await (await get("/rows?endless")).body?.cancel();
-    await soon(() => events).toEqual(["closed", "closed"]);
+    await soon(() => events).toEqual(["failed", "closed"]);
   });
 });
 
