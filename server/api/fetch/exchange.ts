@@ -37,6 +37,8 @@ export class FetchExchange implements Exchange {
     this.headers = { host, ...Object.fromEntries(request.headers) };
     // HTTP/2 and a Request made in code need neither of the headers that announce a body.
     if (request.body && !this.headers["content-length"]) this.headers["transfer-encoding"] = "chunked";
+    // Next.js takes Content-Encoding off a route handler's reply, and then compresses the body itself.
+    if ("nextUrl" in request || process.env.NEXT_RUNTIME) delete this.headers["accept-encoding"];
     this.address = address;
     this.encrypted = protocol === "https:";
     this.#request = request;

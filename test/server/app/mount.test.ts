@@ -155,6 +155,13 @@ describe("fetch", () => {
     expect((await direct("")).headers.get("location")).toBe("/api/_console");
   });
 
+  it("leaves compression to Next.js, which would drop its header", async () => {
+    const request = () =>
+      new Request("http://localhost/api/docs", { headers: { "accept-encoding": "gzip" } });
+    expect((await api.fetch(request())).headers.get("content-encoding")).toBe("gzip");
+    expect(await (await api.fetch(Object.assign(request(), { nextUrl: {} }))).text()).toContain("swagger");
+  });
+
   it("answers 400 to a body that breaks off, and names the cause of one that the host has read", async () => {
     const init = {
       method: "POST",
