@@ -22,7 +22,8 @@ export interface Schema {
 }
 
 export type Access =
-  | { kind: "public" | "optional" | "signedIn" }
+  | { kind: "public" | "optional" }
+  | { kind: "signedIn"; member?: { role: string; permission?: string } }
   | { kind: "role"; roles: string[] }
   | { kind: "permission"; permission: string };
 
@@ -56,6 +57,14 @@ export const contractQuery = queryOptions({
 export function mayCall({ roles, permissions }: Session, { access }: Procedure): boolean {
   if (access.kind === "role") return access.roles.some((role) => roles.some((held) => held === role));
   return access.kind !== "permission" || permissions.some((held) => held === access.permission);
+}
+
+/** The permissions that the app's procedures ask of an organization's members. */
+export function memberPermissionsIn({ procedures }: Contract): string[] {
+  const asked = Object.values(procedures).flatMap(
+    ({ access }) => (access.kind === "signedIn" && access.member?.permission) || [],
+  );
+  return [...new Set(asked)];
 }
 
 /** What a schema stands for: the definition that it refers to, with its own notes on top. */

@@ -6,6 +6,7 @@ import { Users } from "./admin/users.js";
 import { type Contract, mayCall, resolve } from "./contract.js";
 import { Explorer } from "./explorer/explorer.js";
 import { Extractors } from "./extractors/extractors.js";
+import { Organizations } from "./organizations/organizations.js";
 import type { Session } from "./session.js";
 import { Board } from "./tasks/board.js";
 import type { IconName } from "./ui/icon.js";
@@ -34,6 +35,16 @@ const SECTIONS: readonly Section[] = [
     icon: "extract",
     Content: Extractors,
     needs: { "extract.run": ["spec", "input"], "extractors.records.list": ["extractorId"] },
+  },
+  {
+    path: "/organizations",
+    title: "Organizations",
+    icon: "organization",
+    Content: Organizations,
+    needs: {
+      "organizations.members.setRole": ["organizationId", "userId"],
+      "organizations.audit.list": ["organizationId", "cursor"],
+    },
   },
   { path: "/explorer", title: "Explorer", icon: "explorer", Content: Explorer },
   { path: "/account", title: "Account", icon: "account", Content: Account },

@@ -8,6 +8,7 @@ const USUAL = [
   "scale",
   "overload",
   "paging",
+  "organizations",
   "streams",
   "uploads",
   "backup",

@@ -1,7 +1,8 @@
-import { useInfiniteQuery } from "@tanstack/react-query";
+import { useInfiniteQuery, useQuery } from "@tanstack/react-query";
 import { apiKeySchemas } from "mortise/shared";
 import { type ReactNode, useState } from "react";
 import { api, client, PAGED, refresh } from "../api.js";
+import { contractQuery, memberPermissionsIn } from "../contract.js";
 import { type Session, useSession } from "../session.js";
 import { Confirm, FormDialog, SecretDialog } from "../ui/dialog.js";
 import { Field, SelectField } from "../ui/field.js";
@@ -14,7 +15,14 @@ import { Time } from "../ui/time.js";
 const DAY_MS = 86_400_000;
 
 function NewKey({ onClose }: { onClose(): void }): ReactNode {
-  const { permissions } = useSession();
+  const { permissions: own } = useSession();
+  const { data: contract } = useQuery(contractQuery);
+  const ofMembers = contract ? memberPermissionsIn(contract) : [];
+  const { data: organizations } = useQuery(
+    api.organizations.list.queryOptions({ limit: 100 }, { enabled: ofMembers.length > 0 }),
+  );
+  const [isBound, setBound] = useState(false);
+  const permissions = isBound ? ofMembers : [...own, ...ofMembers];
   const [key, setKey] = useState<string>();
   if (key) {
     return (
@@ -27,8 +35,9 @@ function NewKey({ onClose }: { onClose(): void }): ReactNode {
     <FormDialog
       title="New API key"
       schema={apiKeySchemas.create}
-      toInput={({ name, scopes = [], expiresAt: days }) => ({
+      toInput={({ name, scopes = [], expiresAt: days, organizationId }) => ({
         name,
+        organizationId,
         scopes,
         expiresAt: days ? new Date(Date.now() + Number(days) * DAY_MS).toISOString() : null,
       })}
@@ -41,6 +50,21 @@ function NewKey({ onClose }: { onClose(): void }): ReactNode {
       onClose={onClose}
     >
       <Field name="name" label="Name" hint="What will use it." autoComplete="off" />
+      {organizations && organizations.items.length > 0 && (
+        <SelectField
+          name="organizationId"
+          label="Organization"
+          empty="omit"
+          onChange={({ target }) => setBound(target.value !== "")}
+        >
+          <option value="">All of mine</option>
+          {organizations.items.map(({ id, name }) => (
+            <option key={id} value={id}>
+              {name}
+            </option>
+          ))}
+        </SelectField>
+      )}
       {permissions.length > 0 && (
         <fieldset className="choices">
           <legend>Permissions</legend>
@@ -92,8 +116,9 @@ export function ApiKeys(): ReactNode {
               },
               {
                 title: "Permissions",
-                cell: ({ scopes }) => (
+                cell: ({ scopes, organizationId }) => (
                   <span className="row tight">
+                    {organizationId && <a href={`#/organizations/${organizationId}`}>One organization</a>}
                     {scopes.length > 0 ? scopes.map((scope) => <Badge key={scope}>{scope}</Badge>) : "None"}
                   </span>
                 ),

@@ -27,7 +27,7 @@ function startOf(date: string, later = 0): string | undefined {
   return start.getFullYear() < 9999 ? start.toISOString() : undefined;
 }
 
-function Details({ details }: Pick<Entry, "details">): ReactNode {
+export function Details({ details }: Pick<Entry, "details">): ReactNode {
   return Object.entries(details).map(([key, value]) => (
     <span key={key} className="detail">
       <span className="soft">{key}</span> {typeof value === "string" ? value : JSON.stringify(value)}

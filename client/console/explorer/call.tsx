@@ -16,6 +16,8 @@ import { type Reply, useCall } from "./use-call.js";
 function describe(access: Access): string {
   if (access.kind === "role") return `Role: ${access.roles.join(" or ")}`;
   if (access.kind === "permission") return `Permission: ${access.permission}`;
+  if (access.kind === "signedIn" && access.member)
+    return `Organization: ${access.member.permission ?? access.member.role}`;
   return access.kind === "signedIn" ? "Signed in" : "Open to anyone";
 }
 
