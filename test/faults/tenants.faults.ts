@@ -9,6 +9,7 @@ import { z } from "zod";
 import { backUp } from "../../server/cli/backup/archive/backup.js";
 import { checkArchive } from "../../server/cli/backup/archive/read-archive.js";
 import { restore } from "../../server/cli/backup/archive/restore.js";
+import { checkDatabase } from "../../server/cli/doctor/database.js";
 import { Runtime } from "../../server/kernel/runtime.js";
 import { startPostgres, startReplica } from "../support/postgres.js";
 import { namesOn, newTenant, projects } from "../support/projects.js";
@@ -60,7 +61,7 @@ async function serve(url: string, env = {}, app = appWith()) {
 }
 
 it.each([
-  ["a plain owner", "plain", false, {}],
+  ["a plain owner, in a schema of its own", "plain", false, { DATABASE__SCHEMA: "app" }],
   ["an owner with BYPASSRLS", "managed", false, {}],
   ["a superuser behind PgBouncer", "postgres", true, {}],
   ["a plain owner behind PgBouncer, in a schema of its own", "plain", true, { DATABASE__SCHEMA: "app" }],
@@ -136,6 +137,16 @@ it.each([
     ]).toEqual([3, 3]);
   },
 );
+
+it("doctor calls a view that shows every organization unsafe", async () => {
+  const url = await ownedBy("plain");
+  const { settings } = await serve(url);
+  await ask(url, "create view everything as table projects");
+  expect(await checkDatabase(appWith(), settings)).toContainEqual([
+    "unsafe",
+    expect.stringContaining("view everything reads projects"),
+  ]);
+});
 
 it("a statement does not run when its set-up fails", async () => {
   const url = await ownedBy("managed");

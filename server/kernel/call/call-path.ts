@@ -113,7 +113,6 @@ export function callPath(operation: Operation, definition: Definition, stages: r
     let input: unknown;
     try {
       if (headers.length > 0) scope.replyHeaders.push(...headers);
-      if (member) scope.wantsMemberships = true;
       for (const step of beforeAccess) await step(scope);
       const caller = await authorize(scope, operation, guards.length > 0);
       // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
@@ -138,6 +137,8 @@ export function callPath(operation: Operation, definition: Definition, stages: r
     call,
   );
   return (scope, readInput) => {
+    // First of all, since the app's middleware may be what asks who is calling.
+    if (member) scope.wantsMemberships = true;
     let input: Promise<unknown> | undefined;
     return around(scope, () => (input ??= readInput()));
   };

@@ -1,8 +1,14 @@
 import type { EngineConnection, Rows, Sql } from "./engine.js";
 import type { Statements } from "./statements.js";
 
-/** Settings that hold for one statement, by name. A value is text, or an SQL expression that gives it. */
-export type LocalSettings = Readonly<Record<string, string | { readonly sql: string }>>;
+/** A setting's value as an SQL expression, and the one that gives its former value back. Without that it is emptied. */
+interface Computed {
+  readonly sql: string;
+  readonly undo?: string;
+}
+
+/** Settings that hold for one statement, by name. */
+export type LocalSettings = Readonly<Record<string, string | Computed>>;
 
 export const NO_SETTINGS: LocalSettings = {};
 
@@ -26,8 +32,8 @@ export class Pipeline {
   /** Sent until it is known to have run. After a failure it then fails too, or begins what never began. */
   #begin: Sql | undefined;
   #hasSent = false;
-  /** Settings that earlier statements have made, which last as long as the transaction. */
-  #made: Set<string> | undefined;
+  /** Settings that earlier statements have made, which last as long as the transaction, each with its undoing. */
+  #made: Map<string, string> | undefined;
 
   /** `base` holds for every statement, beneath its own settings. */
   constructor(held: EngineConnection, statements: Statements, base: LocalSettings) {
@@ -76,11 +82,12 @@ export class Pipeline {
     const parameters: string[] = [];
     const calls: string[] = [];
     const set = (name: string, value: string): number => calls.push(`set_config('${name}', ${value}, true)`);
-    this.#made ??= new Set();
-    for (const name of this.#made) if (typeof settings[name] !== "string") set(name, "null");
+    this.#made ??= new Map();
+    for (const [name, undo] of this.#made) if (typeof settings[name] !== "string") set(name, undo);
     for (const [name, value] of [...Object.entries(this.#base), ...Object.entries(settings)])
       set(name, typeof value === "string" ? `$${parameters.push(value)}` : value.sql);
-    for (const name of Object.keys(settings)) this.#made.add(name);
+    for (const [name, value] of Object.entries(settings))
+      this.#made.set(name, (typeof value === "object" && value.undo) || "''");
     return calls.length > 0 ? { sql: `select ${calls.join(", ")}`, parameters } : undefined;
   }
 

@@ -34,7 +34,10 @@ const RULE = `"organizationId" = ${ORGANIZATION_ID} or (mortise_planned_across()
 // PostgreSQL plans a prepared statement anew when the search path differs, so neither kind of plan serves the other.
 const ACROSS: LocalSettings = {
   [TENANT_SETTING]: ALL_ORGANIZATIONS,
-  search_path: { sql: "current_setting('search_path') || ', information_schema'" },
+  search_path: {
+    sql: "current_setting('search_path') || ', information_schema'",
+    undo: "regexp_replace(current_setting('search_path'), ', information_schema$', '')",
+  },
 };
 
 /** The same handle, with each statement made for `tenant`, whatever it was for before. */

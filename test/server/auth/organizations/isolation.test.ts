@@ -15,15 +15,18 @@ import { expectNoRowToCross } from "../../../support/random-tenant-calls.js";
 import { soon, watch } from "../../../support/streams.js";
 
 const statements: string[] = [];
-const served = await serveForFile(createApp({ modules: [organizations, projects] }), {
-  onQuery: (text) => statements.push(text),
-  env: {
-    DATABASE__POOL_SIZE: "2",
-    DATABASE__POOL_TIMEOUT: "30",
-    RATE_LIMIT__ENABLED: "true",
-    EVENTS__CHECK_INTERVAL: "0.05",
+const served = await serveForFile(
+  createApp({ modules: [organizations, projects], middleware: [({ next }) => next()] }),
+  {
+    onQuery: (text) => statements.push(text),
+    env: {
+      DATABASE__POOL_SIZE: "2",
+      DATABASE__POOL_TIMEOUT: "30",
+      RATE_LIMIT__ENABLED: "true",
+      EVENTS__CHECK_INTERVAL: "0.05",
+    },
   },
-});
+);
 const [a, b] = [await newTenant(served, "a"), await newTenant(served, "b")];
 const both = await newMember(served, b.id, "admin", await newMember(served, a.id, "admin"));
 const statusOf = async (call: Promise<unknown>) => (await failure(call)).status;
