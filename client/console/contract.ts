@@ -64,7 +64,7 @@ export function memberPermissionsIn({ procedures }: Contract): string[] {
   const asked = Object.values(procedures).flatMap(
     ({ access }) => (access.kind === "signedIn" && access.member?.permission) || [],
   );
-  return [...new Set(asked)];
+  return [...new Set(asked)].sort();
 }
 
 /** What a schema stands for: the definition that it refers to, with its own notes on top. */

@@ -40,7 +40,7 @@ test("an owner creates an organization, invites a newcomer, manages them, binds 
   await see("Role saved");
   await inspect("organization-members");
   await follow("Audit log");
-  await see("organization.role_changed");
+  await see("role_changed");
   await inspect("organization-audit");
 
   await page.goto(`${served.url}/#/account/keys`);

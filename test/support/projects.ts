@@ -20,7 +20,7 @@ import {
   tables,
   transaction,
 } from "mortise/server";
-import { live, upload } from "mortise/shared";
+import { live, stream, upload } from "mortise/shared";
 import { z } from "zod";
 
 const names = z.array(z.string());
@@ -127,6 +127,9 @@ export const projects = defineModule({
         onAdded: read.output(live(added.payload)).subscription(({ ctx }) => listen(ctx, added, "all")),
         watch: read.output(z.object({ names })).subscription(async function* ({ ctx }) {
           yield { names: await namesOn(ctx.db) };
+        }),
+        streamed: read.output(stream(names)).query(async function* ({ ctx }) {
+          yield await namesOn(ctx.db);
         }),
         limited: read
           .meta({ rateLimit: { max: 1, seconds: 60, by: "user" } })

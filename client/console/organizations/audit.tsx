@@ -23,12 +23,15 @@ export function OrganizationAudit({ organization }: { organization: Organization
             label="Audit entries"
             rows={rows}
             columns={[
-              { title: "Action", cell: ({ action }) => <code className="unbroken">{action}</code> },
+              {
+                title: "Action",
+                cell: ({ action }) => <code className="whole">{action.replace(/^organization\./, "")}</code>,
+              },
               {
                 title: "By",
                 cell: ({ actorId, userId }) => (
                   <>
-                    {actorId ? person(actorId) : <span className="soft">The server</span>}
+                    <div className="unbroken">{actorId ? person(actorId) : "The server"}</div>
                     {userId && userId !== actorId && <span className="note">about {person(userId)}</span>}
                   </>
                 ),

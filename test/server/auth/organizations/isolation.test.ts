@@ -45,6 +45,9 @@ describe("rows", () => {
       handlesInMutation.mutate(b.at),
     ]);
     expect(seen.map(distinct)).toEqual([["a"], ["b"], ["a"], ["b"]]);
+    const streamed = [];
+    for await (const value of await both.client.projects.streamed.query(a.at)) streamed.push(value);
+    expect(streamed).toEqual([["a"]]);
     const stream = watch(both.client.projects.watch, b.at);
     await soon(() => stream.data).toEqual([{ names: ["b"] }]);
   });

@@ -5,6 +5,8 @@ import { simpleParser } from "mailparser";
 import { AppError, createApp, defineModule, organizationIdOf, organizations } from "mortise/server";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
+import { accessLost } from "../../../../server/api/codegen/compare/access.js";
+import { contractOf } from "../../../../server/api/codegen/contract.js";
 import { creatorRole } from "../../../../server/auth/organizations/organizations.js";
 import { failure, movableClock, serveForFile } from "../../../support/apps.js";
 import { newMember, newTenant, projects } from "../../../support/projects.js";
@@ -119,6 +121,25 @@ describe("the access rule", () => {
     });
     expect(() => createApp({ modules: [...modules, odd] })).toThrow(message);
   });
+});
+
+test("the contract notes a member's rule, and a stricter one is a breaking change", () => {
+  const contractWith = (role) => {
+    const router = (p) => ({
+      read: p
+        .member("a:read")
+        .output(z.void())
+        .query(() => {}),
+    });
+    const module = defineModule({ name: "a", memberPermissions: { "a:read": role }, router });
+    return contractOf(createApp({ modules: [organizations, module] }));
+  };
+  const [open, strict] = [contractWith("member"), contractWith("admin")];
+  const lost = (was, is) => accessLost(was.procedures.read.access, is.procedures.read.access, was, is);
+  expect([lost(open, strict), lost(strict, open)]).toEqual([
+    ["now needs the role admin in the organization"],
+    [],
+  ]);
 });
 
 describe("an organization", () => {
