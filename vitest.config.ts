@@ -16,6 +16,7 @@ alias.push({
 // These open no database, so a run on PostgreSQL would only repeat them.
 const WITHOUT_DATABASE = [
   "test/shared/**",
+  "test/client/browser-project.test.ts",
   "test/server/{api/codegen,platform/config}/*.test.ts",
   "test/server/cli/{extract/**,help.test.ts,codegen.test.ts}",
   "test/docs/{links,settings}.test.ts",

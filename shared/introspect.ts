@@ -3,6 +3,12 @@ import * as z from "zod";
 import { version } from "zod/v4/core";
 
 export type Schema = z.core.$ZodType;
+/** All that is needed to read a schema's types. Comparing a schema with `z.ZodType` costs the compiler far more. */
+export interface Typed {
+  readonly _zod: { readonly input: unknown; readonly output: unknown };
+  /** Which `zod/mini` lacks. */
+  readonly _def: unknown;
+}
 export type RunContext = z.core.ParseContextInternal<z.core.$ZodIssue>;
 type Check = z.core.$ZodCheck<never>;
 type Parse = Schema["_zod"]["parse"];

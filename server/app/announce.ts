@@ -1,8 +1,8 @@
-import type { Logger } from "pino";
 import { issueFirstAdminLink } from "../auth/first-admin/links.js";
 import type { AuthContext } from "../auth/store/context.js";
 import type { ServiceContext } from "../kernel/define/module.js";
 import type { Serving } from "../platform/cluster/supervisor.js";
+import type { Logger } from "../platform/log.js";
 
 const NO_ADMIN = "There is no admin yet. Open this link within an hour to create one";
 

@@ -1,4 +1,3 @@
-import type { DestinationStream, Logger } from "pino";
 import type { z } from "zod";
 import {
   type LoadSettingsOptions,
@@ -15,6 +14,7 @@ import { migrate, migrationStatus, requireMigrated } from "../platform/db/migrat
 import { openEngine } from "../platform/db/open.js";
 import { ALL_ORGANIZATIONS, forTenant } from "../platform/db/row-security.js";
 import { Statements } from "../platform/db/statements.js";
+import type { LogDestination, Logger } from "../platform/log.js";
 import { createLogger, statementLogger } from "../platform/logger.js";
 import { Container } from "./call/container.js";
 import { handleWith, pluginsOf, withPlugins } from "./call/module-plugins.js";
@@ -34,7 +34,7 @@ export interface OpenOptions<SettingsInput = unknown>
   overrides?: readonly Override[];
   clock?: () => Date;
   /** Takes the log's JSON lines in place of standard output. */
-  logTo?: DestinationStream;
+  logTo?: LogDestination;
   /** Told the text of every statement, without its parameters. */
   onQuery?: (sql: string) => void;
 }

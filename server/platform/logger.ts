@@ -1,6 +1,7 @@
-import { type DestinationStream, type Logger, pino, stdTimeFunctions } from "pino";
+import { pino, stdTimeFunctions } from "pino";
 import { type DatabaseError, isDatabaseError } from "./db/errors.js";
 import type { StatementObserver } from "./db/statements.js";
+import type { LogDestination, Logger } from "./log.js";
 import { ownPath } from "./package.js";
 
 const MAX_CAUSE_DEPTH = 4;
@@ -80,7 +81,7 @@ export function statementLogger(log: Logger): StatementObserver {
 }
 
 /** Writes JSON lines to `destination` or standard output, or readable lines when that is a terminal. */
-export async function createLogger(level: string, destination?: DestinationStream): Promise<Logger> {
+export async function createLogger(level: string, destination?: LogDestination): Promise<Logger> {
   const options = {
     level,
     base: null,

@@ -13,6 +13,7 @@ const USUAL = [
   "uploads",
   "backup",
   "codegen",
+  "types",
   "restart",
   "extract",
 ];

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { gzip } from "node:zlib";
-import type { Logger } from "pino";
 import { RequestScope } from "../../kernel/call/request-scope.js";
 import { callRequestOf } from "../../kernel/define/request.js";
 import type { Runtime } from "../../kernel/runtime.js";
+import type { Logger } from "../../platform/log.js";
 import { acceptsEncoding, gzipped, isCompressible } from "./compression.js";
 import { addHeader, type Exchange, type OutgoingHeaders, type ReplyStream } from "./exchange.js";
 import { pathOf } from "./query.js";

@@ -1,10 +1,10 @@
 // What an app's options change in the replies that leave, whichever transport made them.
 
 import { validateHeaderName, validateHeaderValue } from "node:http";
-import type { Logger } from "pino";
 import type { Problem } from "../../../shared/problem.js";
 import type { Reply } from "../../kernel/define/app-hooks.js";
 import type { AppDescription } from "../../kernel/define/app-model.js";
+import type { Logger } from "../../platform/log.js";
 import { JSON_TYPE } from "./body.js";
 import { addHeader, type OutgoingHeaders } from "./exchange.js";
 

@@ -6,7 +6,6 @@ import type {
   TRPCCreateRouterOptions,
   TRPCMutationProcedure,
   TRPCQueryProcedure,
-  TRPCRouterRecord,
   TRPCSubscriptionProcedure,
 } from "@trpc/server";
 import { AppError, type ErrorCode } from "../../../shared/errors.js";
@@ -47,7 +46,8 @@ type TrpcRecord<Tree> = {
 
 /** The type of the tRPC router that serves `Tree`. It holds none of the server's context types. */
 export type TrpcRouter<Tree, Code extends string> =
-  TrpcRecord<Tree> extends infer Record extends TRPCRouterRecord
+  // biome-ignore lint/suspicious/noExplicitAny: a check against tRPC's record would resolve every procedure, used or not.
+  TrpcRecord<Tree> extends infer Record extends { [name: string]: any }
     ? TRPCBuiltRouter<
         { ctx: object; meta: ProcedureMeta; errorShape: ErrorShape<Code>; transformer: false },
         Record

@@ -1,7 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from "node:http";
 import { type SerializeOptions, serialize } from "cookie";
-import type { Logger } from "pino";
 import type { AnyDb } from "../../platform/db/database.js";
+import type { Logger } from "../../platform/log.js";
 import type { AnyCallContext } from "../define/app-model.js";
 import type { Header, ReplyHeaders } from "../define/request.js";
 

@@ -1,4 +1,4 @@
-import type { Logger } from "pino";
+import type { Logger } from "../../platform/log.js";
 import type { Override } from "../define/dependencies.js";
 import type { Dependency, Outcome } from "../define/dependency.js";
 

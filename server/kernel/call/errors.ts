@@ -1,11 +1,11 @@
 import { type TRPC_ERROR_CODE_KEY, type TRPC_ERROR_CODE_NUMBER, TRPCError } from "@trpc/server";
 import { getHTTPStatusCodeFromError } from "@trpc/server/http";
 import { TRPC_ERROR_CODES_BY_KEY } from "@trpc/server/rpc";
-import type { Logger } from "pino";
 import { AppError, type ErrorCode, type ErrorStatus } from "../../../shared/errors.js";
 import type { Problem, TypedProblem } from "../../../shared/problem.js";
 import { explainDatabaseError, isDatabaseError } from "../../platform/db/errors.js";
 import { isViolation, kindOfViolation } from "../../platform/db/violations.js";
+import type { Logger } from "../../platform/log.js";
 
 /** tRPC's codes by their status. 400 has two, and the later one is the usual. */
 const TRPC_CODES = new Map(

@@ -1,5 +1,5 @@
-import type { Logger } from "pino";
 import { AppError } from "../../../shared/errors.js";
+import type { Logger } from "../../platform/log.js";
 import type { Failure, OnError } from "../define/app-hooks.js";
 import type { Scope } from "../define/scope.js";
 import type { Stages } from "../define/stages.js";

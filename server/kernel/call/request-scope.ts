@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { IsolationLevel } from "kysely";
-import type { Logger } from "pino";
 import { type AnyDb, type Database, handleOn } from "../../platform/db/database.js";
 import { isRetryable } from "../../platform/db/errors.js";
 import { LazyTransaction } from "../../platform/db/lazy-transaction.js";
 import type { Tenant } from "../../platform/db/row-security.js";
 import { MAX_ATTEMPTS, pauseAfter } from "../../platform/db/transaction.js";
+import type { Logger } from "../../platform/log.js";
 import type { AnyCallContext, AppDescription } from "../define/app-model.js";
 import type { Authenticator, Identity } from "../define/authenticator.js";
 import type { Override } from "../define/dependencies.js";

@@ -3,7 +3,6 @@
 
 import type { AnyTRPCMiddlewareFunction } from "@trpc/server";
 import type { Kysely, KyselyPlugin } from "kysely";
-import type { Logger } from "pino";
 import type { z } from "zod";
 import type { MemberRole } from "../../../shared/api/organizations.js";
 import type { ErrorKind, ErrorKinds } from "../../../shared/errors.js";
@@ -12,6 +11,7 @@ import type { Vault } from "../../platform/config/vault.js";
 import type { EncryptedColumn } from "../../platform/db/encrypted-columns.js";
 import type { Migrations } from "../../platform/db/migrate.js";
 import type { Constraints } from "../../platform/db/violations.js";
+import type { Logger } from "../../platform/log.js";
 import type { UploadStorage } from "../../platform/storage/storage.js";
 import type { Access } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";

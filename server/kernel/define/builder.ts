@@ -7,6 +7,7 @@ import type {
 import type { z } from "zod";
 import { MEMBER_ROLES, type MemberRole } from "../../../shared/api/organizations.js";
 import type { ErrorKind } from "../../../shared/errors.js";
+import type { Typed } from "../../../shared/introspect.js";
 import { StartupError } from "../../platform/startup-error.js";
 import type { Access } from "../identity/access.js";
 import type { Caller } from "../identity/caller.js";
@@ -22,31 +23,32 @@ import {
   type Procedure,
   type ProcedureTree,
 } from "./app-model.js";
+import type { Awaitable, Handler } from "./handler.js";
 import type { ProcedureMeta } from "./meta.js";
 import type { StreamContext } from "./request.js";
 import type { HttpMethod } from "./route.js";
 
-type Awaitable<T> = T | Promise<T>;
-
 /** An input whose keys are all optional may be left out. */
-type Sent<Input> = Input extends z.ZodType
-  ? Record<never, never> extends z.input<Input>
-    ? z.input<Input> | undefined
-    : z.input<Input>
-  : undefined;
+type Sent<Input> = Input extends Typed ? OrAbsent<z.input<Input>> : undefined;
 
-type Received<Input> = Input extends z.ZodType ? z.output<Input> : undefined;
+type OrAbsent<Value> = Record<never, never> extends Value ? Value | undefined : Value;
 
-type Handler<Ctx, Input, Output> = Output extends z.ZodType
-  ? (call: { ctx: Ctx; input: Received<Input> }) => Awaitable<z.input<Output>>
+type Received<Input> = Input extends Typed ? z.output<Input> : undefined;
+
+type HandlerOf<Ctx, Input, Output, Returned> = Output extends Typed
+  ? Handler<{ ctx: Ctx; input: Received<Input> }, z.input<Output>, Returned>
   : "Declare .output(schema) first";
 
-type StreamHandler<Ctx, Input, Output> = Output extends z.ZodType
+type StreamHandler<Ctx, Input, Output> = Output extends Typed
   ? (call: {
       ctx: Ctx & StreamContext;
       input: Received<Input>;
     }) => Awaitable<AsyncIterable<z.input<Output> | TrackedEnvelope<z.input<Output>>>>
   : "Declare .output(schema) first";
+
+type Merged<First, Second> = First extends Typed
+  ? z.ZodType<z.output<First> & z.output<Second>, z.input<First> & z.input<Second>>
+  : Second;
 
 /** A subscriber may say where to resume, beside an input that is an object or is left out. */
 type Resumable<Input> = [Input] extends [undefined]
@@ -92,23 +94,17 @@ export interface ProcedureBuilder<
    * `z.object` refuses unknown keys here, at any depth; `z.looseObject` lets them in. A second call merges two object
    * schemas, and the whole input is checked at the place of the first.
    */
-  input<Schema extends z.ZodType>(
+  input<Schema extends Typed>(
     schema: Schema,
-  ): ProcedureBuilder<
-    Ctx,
-    Input extends z.ZodType ? z.ZodIntersection<Input, Schema> : Schema,
-    Output,
-    Code,
-    WithData
-  >;
+  ): ProcedureBuilder<Ctx, Merged<Input, Schema>, Output, Code, WithData>;
   /** The reply is checked against it, and loses whatever it does not declare. */
-  output<Schema extends z.ZodType>(schema: Schema): ProcedureBuilder<Ctx, Input, Schema, Code, WithData>;
-  query(
-    handler: Handler<Ctx, Input, Output>,
+  output<Schema extends Typed>(schema: Schema): ProcedureBuilder<Ctx, Input, Schema, Code, WithData>;
+  query<Returned = never>(
+    handler: HandlerOf<Ctx, Input, Output, Returned>,
   ): Procedure<"query", Sent<Input>, z.output<Output>, Code, WithData>;
   /** The handler runs in a transaction, and may be run again after a deadlock. */
-  mutation(
-    handler: Handler<Ctx, Input, Output>,
+  mutation<Returned = never>(
+    handler: HandlerOf<Ctx, Input, Output, Returned>,
   ): Procedure<"mutation", Sent<Input>, z.output<Output>, Code, WithData>;
   /** The handler gives a stream, such as `listen`'s or an async generator's. Each value is checked as output. */
   subscription(

@@ -18,14 +18,17 @@ export function tables<Tables>(): TableTypes<Tables> {
   return {};
 }
 
-/** The part of a module that decides the types which its code sees. */
+/**
+ * The part of a module that decides the types which its code sees. Here and in `Module` two variances are stated,
+ * since working them out would take the compiler through all of zod.
+ */
 interface Declared<
   Tables,
   Permission extends string,
   Role extends string,
-  Settings,
+  in out Settings,
   Required,
-  Profile,
+  in out Profile,
   MemberPermission extends string,
 > {
   /** Keys the module's migration history, so it never changes. */
@@ -53,11 +56,11 @@ export interface Module<
   Tables,
   Permission extends string,
   Role extends string,
-  Settings,
+  in out Settings,
   Required,
   Code extends string,
   Router,
-  Profile = object,
+  in out Profile = object,
   MemberPermission extends string = never,
 > extends Declared<Tables, Permission, Role, Settings, Required, Profile, MemberPermission>,
     Behaviour<
@@ -91,7 +94,7 @@ export type SettingsOf<M> = CoreSettings & Intersect<z.output<Member<M, "setting
 
 /** The schemas of the profile's fields, by name. */
 export type ProfileShapeOf<M> = Intersect<
-  M extends { readonly profile?: z.ZodObject & { readonly shape: infer Shape } } ? KnownKeys<Shape> : never
+  M extends { readonly profile?: { readonly shape: infer Shape } } ? KnownKeys<Shape> : never
 >;
 type KnownKeys<Shape> = { [Key in keyof Shape as string extends Key ? never : Key]: Shape[Key] };
 type ProfileOf<M> = object & StoredProfile<ProfileShapeOf<WithRequired<M>>>;

@@ -1,7 +1,7 @@
-import type { Logger } from "pino";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import type { Vault } from "../../platform/config/vault.js";
 import type { Database } from "../../platform/db/database.js";
+import type { Logger } from "../../platform/log.js";
 import type { Caller } from "../identity/caller.js";
 import type { AnyCallContext, AppDescription } from "./app-model.js";
 import { service } from "./dependencies.js";

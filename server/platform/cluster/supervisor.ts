@@ -1,5 +1,5 @@
 import cluster, { type Worker } from "node:cluster";
-import type { Logger } from "pino";
+import type { Logger } from "../log.js";
 import { closeUnansweredOffer } from "./node-internals.js";
 import { relayReports, WORKER_PLACE } from "./reports.js";
 

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { mkdtemp, readdir, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { PGlite, protocol } from "@electric-sql/pglite";
-import type { Logger } from "pino";
+import type { Logger } from "../log.js";
 import { StartupError } from "../startup-error.js";
 import { ArrayTypes, hasUserTypes } from "./array-types.js";
 import { parsedTypes, parserFor } from "./column-types.js";

@@ -1,5 +1,5 @@
 // Which schema holds Mortise's tables. Starting in the wrong one would make a second, empty installation.
-import type { Logger } from "pino";
+import type { Logger } from "../log.js";
 import { StartupError } from "../startup-error.js";
 import type { EngineConnection } from "./engine.js";
 import { isDatabaseError } from "./errors.js";

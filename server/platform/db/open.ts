@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import type { Logger } from "pino";
 import type { CoreSettings } from "../config/settings.js";
+import type { Logger } from "../log.js";
 import type { Engine } from "./engine.js";
 import { openPostgres } from "./postgres.js";
 

@@ -1,5 +1,5 @@
-import type { Logger } from "pino";
 import type { DatabaseSettings } from "../config/groups/database.js";
+import type { Logger } from "../log.js";
 import { ArrayTypes } from "./array-types.js";
 import type { EngineConnection, PoolState } from "./engine.js";
 import { NoFreeConnection } from "./errors.js";

@@ -1,5 +1,5 @@
-import type { Logger } from "pino";
 import type { DatabaseSettings } from "../config/groups/database.js";
+import type { Logger } from "../log.js";
 import { StartupError } from "../startup-error.js";
 import type { Engine } from "./engine.js";
 import { locateInstallation, type SchemaChoice } from "./installation.js";

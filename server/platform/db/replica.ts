@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Logger } from "pino";
+import type { Logger } from "../log.js";
 import type { EngineConnection, PoolState, ReadReplica } from "./engine.js";
 import type { Pool } from "./postgres-pool.js";
 

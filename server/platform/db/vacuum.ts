@@ -1,4 +1,4 @@
-import type { Logger } from "pino";
+import type { Logger } from "../log.js";
 import type { EngineConnection } from "./engine.js";
 
 /** The tables that PostgreSQL's autovacuum would visit, by its default thresholds. */

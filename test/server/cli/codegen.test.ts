@@ -1,5 +1,13 @@
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
@@ -8,7 +16,7 @@ import { clientPackage, writePackage } from "../../../server/api/codegen/client/
 import { contractOf } from "../../../server/api/codegen/contract.js";
 import { fetchContract, readContract } from "../../../server/api/codegen/read-contract.js";
 import { runCommand } from "../../support/command.js";
-import { ROOT } from "../../support/examples.js";
+import { ROOT, run } from "../../support/examples.js";
 import app from "../api/codegen/shapes-app.js";
 
 const cwd = mkdtempSync(join(tmpdir(), "mortise-codegen-"));
@@ -97,6 +105,18 @@ describe("mortise client", async () => {
       readFileSync(join(ROOT, "dist/client/session-link.js"), "utf8"),
     );
     expect(() => clientPackage(contract, "My client")).toThrow('"My client" cannot name a package');
+  });
+
+  test("loads with require, also where that cannot load an ES module, as in Jest", async () => {
+    const service = join(cwd, "service");
+    await writePackage(join(service, "node_modules/api"), files);
+    symlinkSync(join(ROOT, "node_modules/@trpc"), join(service, "node_modules/@trpc"), "junction");
+    const script = `const { createClient, toFormData } = require("api");
+      const fetch = async () => Response.json([{ result: { data: toFormData({ a: "pong" }).get("a") } }]);
+      createClient({ url: "http://api.invalid", fetch }).system.ping.query().then(console.log);`;
+    expect(await run(service, process.execPath, "--no-experimental-require-module", "-e", script)).toBe(
+      "pong\n",
+    );
   });
 
   test("replaces an earlier client, and nobody else's files", async () => {

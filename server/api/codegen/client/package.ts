@@ -2,6 +2,7 @@ import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { StartupError } from "../../../platform/startup-error.js";
 import type { Contract } from "../contract-format.js";
+import { COMMONJS, commonJsCopy } from "./commonjs.js";
 import { declarationsOf, SHARED_EXPORTS } from "./declarations.js";
 import { readRuntime } from "./runtime.js";
 
@@ -60,16 +61,28 @@ export function clientPackage(contract: Contract, name = nameFor(contract.title)
     type: "module",
     sideEffects: false,
     types: "./index.d.ts",
-    exports: { ".": { types: "./index.d.ts", default: "./index.js" }, "./package.json": "./package.json" },
+    main: `./${COMMONJS}/index.js`,
+    exports: {
+      ".": {
+        require: { types: `./${COMMONJS}/index.d.ts`, default: `./${COMMONJS}/index.js` },
+        types: "./index.d.ts",
+        default: "./index.js",
+      },
+      "./package.json": "./package.json",
+    },
     files: ["index.js", "index.d.ts", "runtime"],
     dependencies: runtime.dependencies,
   };
-  return new Map([
-    ["package.json", `${JSON.stringify(manifest, null, 2)}\n`],
-    ["README.md", readme(name)],
+  const code = new Map([
     ["index.js", BANNER + SHARED_EXPORTS],
     ["index.d.ts", BANNER + declarationsOf(contract, runtime.exports)],
     ...runtime.files,
+  ]);
+  return new Map([
+    ["package.json", `${JSON.stringify(manifest, null, 2)}\n`],
+    ["README.md", readme(name)],
+    ...code,
+    ...commonJsCopy(code),
   ]);
 }
 

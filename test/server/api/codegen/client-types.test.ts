@@ -202,6 +202,7 @@ test("no text of a hostile contract becomes code", () => {
     "package.json",
     "README.md",
     "index.d.ts",
+    "runtime/commonjs/index.d.ts",
   ]);
   const manifest = JSON.parse(made.get("package.json")!);
   expect(manifest).toEqual({

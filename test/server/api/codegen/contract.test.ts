@@ -1,4 +1,5 @@
 import { createApp, defineErrors, defineModule } from "mortise/server";
+import { stream } from "mortise/shared";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { breakingChanges } from "../../../../server/api/codegen/compare/contracts.js";
@@ -14,6 +15,7 @@ describe("an app", () => {
     type = "mutation",
     path = "/hooks/{id}",
     name = "get",
+    output = z.object({ id: z.string() }),
     ...module
   }) => {
     const route = { method: "POST", path: "/things", ...meta?.route };
@@ -25,7 +27,7 @@ describe("an app", () => {
         [name]: access(p)
           .meta({ ...meta, route })
           .input(z.object({ id: z.string() }))
-          .output(z.object({ id: z.string() }))
+          .output(output)
           [type](({ input }) => input),
       }),
       routes: (p) => [access(p).http("POST", path, () => new Response())],
@@ -40,6 +42,24 @@ describe("an app", () => {
 
   test.each([
     ["a removed procedure", {}, { name: "find" }, ["get: the procedure was removed."]],
+    [
+      "a streamed output",
+      {},
+      { output: stream(z.object({ id: z.string() })) },
+      ["get: it now streams its output."],
+    ],
+    [
+      "a further status",
+      {},
+      { meta: { route: { status: [200, 201] } } },
+      ["get: POST /api/v1/things may now answer 201."],
+    ],
+    [
+      "an error that has lost its data",
+      { errors: defineErrors({ jammed: { status: 409, title: "Jammed", data: z.int() } }) },
+      {},
+      ["jammed: the error no longer carries data."],
+    ],
     ["another kind", {}, { type: "query" }, ["get: it is now a query, not a mutation."]],
     [
       "a moved route",

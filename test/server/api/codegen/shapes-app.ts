@@ -1,9 +1,12 @@
 // An app with the kinds of schema that the bundled modules lack.
 import { createApp, defineErrors, defineModule } from "mortise/server";
-import { timestamp, upload } from "mortise/shared";
+import { stream, timestamp, upload } from "mortise/shared";
 import { z } from "zod";
 
-const errors = defineErrors({ jammed: { status: 409, title: "Jammed" } });
+const errors = defineErrors({
+  jammed: { status: 409, title: "Jammed" },
+  torn: { status: 410, title: "Torn", data: z.object({ page: z.int() }) },
+});
 
 const folder = z.object({
   name: z.string().describe("Shown in the tree."),
@@ -62,6 +65,10 @@ const shapes = defineModule({
         .input(z.object({ title: z.string(), picture: upload().optional() }))
         .output(z.void())
         .mutation(() => {}),
+      print: p.public
+        .errors(errors.jammed, errors.torn)
+        .output(stream(z.object({ page: z.int() })))
+        .mutation(async function* () {}),
       follow: p.public
         .input(z.object({ room: z.string() }))
         .output(event)
