@@ -8,9 +8,9 @@ import { hasSecondFactor } from "./factors.js";
 
 type App = Pick<AuthContext, "app" | "settings">;
 
-/** What a user needs to see where they stand, enrol, or leave. */
+/** What a user needs to see where they stand, enrol, or leave. The console cannot start without the contract. */
 const OPEN_BEFORE_ENROLMENT =
-  /^(auth\.(status|logout)|account\.(me|(sessions|identities)\.list|secondFactor\.(status|enrol|confirm)))$/;
+  /^(\/contract\.json|auth\.(status|logout)|account\.(me|(sessions|identities)\.list|secondFactor\.(status|enrol|confirm)))$/;
 
 function isRequiredOf({ app, settings }: App, { role }: UserRecord): boolean {
   return settings.auth.secondFactorRoles.some((chosen) => app.roles.includes(role, chosen));

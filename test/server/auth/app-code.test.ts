@@ -17,7 +17,7 @@ import {
 import { URI } from "otpauth";
 import { beforeEach, describe, expect, it } from "vitest";
 import { z } from "zod";
-import { usernameKey } from "../../../server/auth/store/username-key.js";
+import { keepUsernameKeys, usernameKey } from "../../../server/auth/store/username-key.js";
 import { failure, serveForFile } from "../../support/apps.js";
 import { takeMails } from "../../support/mailbox.js";
 import { auditOf } from "./calls.js";
@@ -316,6 +316,19 @@ it.each([
   await visitor().auth.token.mutate({ identifier: twin, password: first.password });
   await write(first.user.id, null);
   await write(second.user.id, twin);
+});
+
+it("the migration mends usernames that were written directly, and keeps both of two that clash", async () => {
+  const made = [];
+  for (const username of ["first", "second", "third"]) made.push(await server.signIn({ username }));
+  await server.db.transaction().execute(async (db) => {
+    await sql`drop function mortise_set_username_key, mortise_username_key cascade`.execute(db);
+    await sql`update users set username = case username when 'second' then 'FIRST' else 'Émile' end
+      where username in ('second', 'third')`.execute(db);
+    await keepUsernameKeys(db);
+  });
+  const found = await Promise.all(["first", "second", "émile"].map((username) => find({ username })));
+  expect(found.map(({ id }) => id)).toEqual(made.map(({ user }) => user.id));
 });
 
 it("the database folds every letter that has a case as the server does", async () => {
