@@ -76,6 +76,7 @@ export function page(site: Site, title: string, content: Html, status = 200): Re
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>${title} · ${site.app.title}</title>
+${logoUrl ? html`<link rel="icon" href="${logoUrl}">` : ""}
 <style>${new Html(STYLE)}</style>
 <main><header>${logo}${site.app.title}</header><section><h1>${title}</h1>${content}</section></main>
 </html>`;
