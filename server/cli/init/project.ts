@@ -2,6 +2,7 @@ import { cp, mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
 import { ownManifest, ownPath, type PackageManifest } from "../../platform/package.js";
 import { StartupError } from "../../platform/startup-error.js";
+import { firstContract } from "./first-contract.js";
 import { dependencyOn } from "./source.js";
 
 // What `git init` or a file manager leaves in a folder that its owner would call empty.
@@ -44,7 +45,11 @@ function manifestOf(folder: string, mortise: string, own: PackageManifest): obje
 
 async function fill(folder: string, from: string | undefined): Promise<void> {
   const manifest = manifestOf(folder, await dependencyOn(from, folder), ownManifest());
-  await cp(ownPath("templates", "project"), folder, { recursive: true });
+  const template = ownPath("templates", "project");
+  // The container and CI files suit any template with an app.ts.
+  for (const source of [ownPath("templates", "shipping"), template])
+    await cp(source, folder, { recursive: true });
+  await writeFile(join(folder, "contract.json"), await firstContract(join(template, "app.ts")));
   // npm leaves a .gitignore out of a package.
   await rename(join(folder, "gitignore"), join(folder, ".gitignore"));
   await writeFile(join(folder, "package.json"), `${JSON.stringify(manifest, null, 2)}\n`);

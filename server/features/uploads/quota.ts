@@ -16,7 +16,10 @@ interface Room {
   assertFits(): Promise<void>;
 }
 
-/** Whether the owner has room for `size` more bytes. Their other uploads wait until this transaction ends. */
+/**
+ * Whether the owner has room for `size` more bytes. Their other uploads wait until this transaction ends. A mutation
+ * at `repeatable read` does not see those that it waited for, and so may pass the quota by their size.
+ */
 export async function lockRoom(
   ctx: Pick<Context, "db" | "use">,
   ownerId: string | null,
