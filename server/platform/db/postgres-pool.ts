@@ -117,7 +117,7 @@ export class Pool implements SessionOwner {
   async #openOutside(): Promise<EngineConnection> {
     const session = await PostgresSession.open(this).catch((cause) => Promise.reject(unreachable(cause)));
     return {
-      query: (sql, parameters) => session.query(sql, parameters),
+      query: (...given) => session.query(...given),
       release: () => void session.close(),
     };
   }

@@ -14,7 +14,7 @@ interface Token {
 }
 
 const TOKEN =
-  /\s+|--[^\n\r]*|\/\*|e'[^'\\]*(?:(?:\\.|'')[^'\\]*)*'?|'[^']*'?|"[^"]*"?|(\$(?:[a-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$).*?(?:\1|$)|\$\d+|[\w\u0080-\uffff][\w$\u0080-\uffff]*|\\[^\n]*|./isy;
+  /\s+|--[^\n\r]*|\/\*|e'[^'\\]*(?:(?:\\.|'')[^'\\]*)*'?|'[^']*'?|"[^"]*"?|(\$(?:[a-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$).*?(?:\1|$)|\$\d+|[\w\u0080-\uffff][\w$\u0080-\uffff]*|\\[^\n\r]*|./isy;
 const BLANK = /^(\s|--|\/\*)/;
 const ROUTINE = /^create (or replace )?(function|procedure)\b/;
 const ROWS_PER_INSERT = 1000;
