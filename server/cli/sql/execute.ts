@@ -1,6 +1,7 @@
 import { asStored } from "../../platform/db/column-types.js";
 import type { Engine, EngineConnection, Rows } from "../../platform/db/engine.js";
-import { type DatabaseError, isDatabaseError } from "../../platform/db/errors.js";
+import { type DatabaseError, isDatabaseError, needsNoTransaction } from "../../platform/db/errors.js";
+import { ALL_ORGANIZATIONS, TENANT_SETTING } from "../../platform/db/row-security.js";
 import { copiesThroughClient, splitScript } from "../../platform/db/sql-script.js";
 import { StartupError } from "../../platform/startup-error.js";
 
@@ -13,8 +14,9 @@ export interface Result {
 }
 
 const ZONELESS_TIMES = new Set([1114, 1115]);
-/** These would outlast the command on a connection that a running server shares. */
-const OF_THE_SESSION = /^(begin|start|set(?!\s+(local|constraints)\b)|reset|discard|deallocate)\b/i;
+/** These would end the command's transaction, or outlast it on a connection that a running server shares. */
+const OF_THE_SESSION =
+  /^(begin|start|commit|end|rollback|abort|set(?!\s+(local|constraints)\b)|reset|discard|deallocate)\b/i;
 const QUERY = /^(select|with|values|table)\b|^\(/i;
 
 function toJson(value: unknown, typeId: number): unknown {
@@ -56,25 +58,19 @@ function explain(statement: string, error: DatabaseError & { hint?: string }): s
 }
 
 /** A query's column names, without running it. None if it cannot be a subquery, as one that writes cannot. */
-async function columnsOf(
-  connection: EngineConnection,
-  query: string,
-  inTransaction: boolean,
-): Promise<string[]> {
-  if (inTransaction) await connection.query("savepoint probe", []);
+async function columnsOf(connection: EngineConnection, query: string): Promise<string[]> {
+  await connection.query("savepoint probe", []);
   const found = await connection.query(`select * from (${query}\n) q limit 0`, []).catch(() => undefined);
-  if (inTransaction) await connection.query("rollback to savepoint probe", []);
+  await connection.query("rollback to savepoint probe", []);
   return found?.fields?.map(({ name }) => name) ?? [];
 }
 
-async function run(connection: EngineConnection, statement: string, inTransaction: boolean): Promise<Result> {
-  const columns = QUERY.test(statement) ? await columnsOf(connection, statement, inTransaction) : [];
-  if (new Set(columns).size < columns.length) {
-    // A row is an object, so a join's two `id`s travel under other names.
-    const renamed = `select * from (${statement}\n) q (${columns.map((_, at) => `c${at}`).join(", ")})`;
-    return { ...resultOf(await connection.query(renamed, [])), columns };
-  }
-  return resultOf(await connection.query(statement, []));
+async function run(connection: EngineConnection, statement: string): Promise<Result> {
+  const columns = QUERY.test(statement) ? await columnsOf(connection, statement) : [];
+  if (new Set(columns).size === columns.length) return resultOf(await connection.query(statement, []));
+  // A row is an object, so a join's two `id`s travel under other names.
+  const renamed = `select * from (${statement}\n) q (${columns.map((_, at) => `c${at}`).join(", ")})`;
+  return { ...resultOf(await connection.query(renamed, [])), columns };
 }
 
 function statementsIn(script: string): string[] {
@@ -91,21 +87,30 @@ function statementsIn(script: string): string[] {
   return statements;
 }
 
-/** Runs the statements of `script`, all or none, and returns the result of the last. */
+/** Runs the statements of `script`, all or none and on every organization's rows. Returns the result of the last. */
 export async function execute(engine: Engine, script: string): Promise<Result> {
   const statements = statementsIn(script);
-  // One alone gets no transaction, so that it may be a `vacuum` or `create index concurrently`.
-  const inTransaction = statements.length > 1;
   const connection = await engine.connect();
   let current = "";
+  async function runAll(): Promise<Result> {
+    await connection.query("begin", []);
+    try {
+      await connection.query("select set_config($1, $2, true)", [TENANT_SETTING, ALL_ORGANIZATIONS]);
+      let result: Result | undefined;
+      for (current of statements) result = await run(connection, current);
+      await connection.query("commit", []);
+      return result as Result;
+    } catch (error) {
+      await connection.query("rollback", []);
+      // Such as `vacuum` or `create index concurrently`.
+      if (statements.length === 1 && needsNoTransaction(error))
+        return resultOf(await connection.query(current, []));
+      throw error;
+    }
+  }
   try {
-    if (inTransaction) await connection.query("begin", []);
-    let result: Result | undefined;
-    for (current of statements) result = await run(connection, current, inTransaction);
-    if (inTransaction) await connection.query("commit", []);
-    return result as Result;
+    return await runAll();
   } catch (cause) {
-    if (inTransaction) await connection.query("rollback", []);
     throw isDatabaseError(cause) ? new StartupError(explain(current, cause)) : cause;
   } finally {
     connection.release();

@@ -206,6 +206,7 @@ describe("while dev runs", () => {
     ["update pets set legs = 4", 0, "UPDATE 1\n"],
     ["delete from pets; selec 1", 1, 'syntax error at or near "selec"\n  selec 1\n  ^\n'],
     ["/* open */ begin", 1, "BEGIN cannot be used"],
+    ["vacuum pets", 0, "VACUUM\n"],
     ["copy pets to stdout", 1, "COPY cannot"],
   ])("sql %s", async (statement, status, said) => {
     const result = await mortise("sql", statement);

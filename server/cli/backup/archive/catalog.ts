@@ -142,9 +142,9 @@ const SETTINGS = [
 
 /** Sets a transaction up for copying rows. It takes no snapshot. */
 export async function prepareToCopy(transaction: AnyDb): Promise<void> {
-  for (const setting of SETTINGS) await sql.raw(`set local ${setting}`).execute(transaction);
-  await seeAllOrganizations(transaction);
   const { rows } = await sql<{ server_version_num: string }>`show server_version_num`.execute(transaction);
   if (Number(rows[0]?.server_version_num) >= 170_000)
     await sql`set local transaction_timeout = 0`.execute(transaction);
+  for (const setting of SETTINGS) await sql.raw(`set local ${setting}`).execute(transaction);
+  await seeAllOrganizations(transaction);
 }

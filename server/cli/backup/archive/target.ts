@@ -110,6 +110,13 @@ async function inspect(
   manifest: Manifest,
   warn: (text: string) => void,
 ): Promise<Target & { lacking: number }> {
+  const { rows } = await sql<{ home: string }>`select current_schema() as home`.execute(db);
+  const clash = manifest.tables.find(({ schema }) => schema === rows[0]?.home);
+  if (clash) {
+    throw new StartupError(
+      `The backup has ${nameOf(clash)}, and kept Mortise's tables in another schema. Set DATABASE__SCHEMA as it was.`,
+    );
+  }
   const relations = await listRelations(db);
   const others = relations.filter(({ alterable }) => !alterable).map(({ label }) => label);
   if (others.includes("mortise_migrations"))

@@ -9,7 +9,7 @@ import { prepareToCopy } from "../../../../server/cli/backup/archive/catalog.js"
 import { checkArchive } from "../../../../server/cli/backup/archive/read-archive.js";
 import type { Runtime } from "../../../../server/kernel/runtime.js";
 import { migrate } from "../../../../server/platform/db/migrate.js";
-import { onServer, places, restoreTo, rowsOf, SERVER } from "./places.js";
+import { onServer, type Place, places, restoreTo, rowsOf, SERVER } from "./places.js";
 import { statements } from "./zoo-app.js";
 
 const { emptyPlace, connect } = places();
@@ -23,6 +23,8 @@ const appWith = (...all: string[]) =>
 async function run({ database }: Runtime, ...all: string[]) {
   for (const each of all) await rowsOf(database.db, each);
 }
+const asAdmin = ({ DATABASE_URL }: Place, statements: string) =>
+  onServer(statements, Object.assign(new URL(SERVER!), { pathname: new URL(DATABASE_URL!).pathname }).href);
 async function backUpTo(runtime: Runtime, name: string, exclude?: string[]) {
   const warnings: string[] = [];
   const file = join(scratch, name);
@@ -187,33 +189,36 @@ test("a copy lifts every time limit that the database has", async () => {
   expect(limits).toEqual([{ setting: "0" }]);
 });
 
-test("migrations that build on older tables restore, beside excluded ones and another role's", async () => {
+test("under DATABASE__SCHEMA, migrations that build on older tables restore, beside excluded ones and another role's", async () => {
   const app = appWith(
     "alter table customers add vip boolean",
     "create table visits (customer int references customers)",
   );
   const [from, to] = [await emptyPlace(SERVER), await emptyPlace(SERVER)];
-  const [source, target] = [await connect(app, from), await connect(app, to)];
-  await run(source, "create table customers (id serial primary key)", "insert into customers default values");
+  const [source, unset] = [await connect(app, { ...from, DATABASE__SCHEMA: "own" }), await connect(app, to)];
+  await run(
+    source,
+    "create table public.customers (id serial primary key)",
+    "insert into customers default values",
+  );
   await migrate(source.database.db, app.modules);
-  await run(source, "insert into visits values (1)", "create table cache as select 'old' as entry");
-  await run(target, "create table cache as select 'new' as entry");
-  for (const { DATABASE_URL } of SERVER ? [from, to] : []) {
-    const asAdmin = Object.assign(new URL(SERVER!), { pathname: new URL(DATABASE_URL!).pathname }).href;
-    await onServer(
-      `create table theirs (id serial); insert into theirs default values; create materialized view their_view as select 1;
-      create table shared as select 1 as n; grant select on shared to public`,
-      asAdmin,
+  await run(source, "insert into visits values (1)", "create table public.cache as select 'old' as entry");
+  await run(unset, "create table cache as select 'new' as entry");
+  for (const place of SERVER ? [from, to] : [])
+    await asAdmin(
+      place,
+      "create table theirs as select 1 as n; create materialized view their_view as select 1",
     );
-  }
 
   const { file, warnings } = await backUpTo(source, "older", ["cache"]);
-  expect(warnings).toEqual(SERVER ? [expect.stringMatching(/other roles: their_view, theirs\./)] : []);
+  expect(warnings).toEqual(
+    SERVER ? [expect.stringMatching(/other roles: public.their_view, public.theirs\./)] : [],
+  );
+  await expect(restoreTo(unset, file)).rejects.toThrow("Set DATABASE__SCHEMA as it was");
+  await unset.close();
+  const target = await connect(app, { ...to, DATABASE__SCHEMA: "renamed" });
   const restored = await restoreTo(target, file);
-  expect(restored.warnings).toEqual([
-    ...(SERVER ? [expect.stringContaining("stay as they are: shared")] : []),
-    expect.stringContaining("made from the backup's definitions"),
-  ]);
+  expect(restored.warnings).toEqual([expect.stringContaining("made from the backup's definitions")]);
   const { db } = target.database;
   expect(await rowsOf(db, "select * from visits, customers, cache")).toEqual([
     { customer: 1, id: 1, vip: null, entry: "new" },
@@ -221,3 +226,24 @@ test("migrations that build on older tables restore, beside excluded ones and an
   await expect(rowsOf(db, "insert into visits values (2)")).rejects.toMatchObject({ code: "23503" });
   expect(await migrate(db, app.modules)).toEqual([]);
 }, 120_000);
+
+test.runIf(SERVER)(
+  "another role's table that can be read is backed up, and left alone where it exists",
+  async () => {
+    const app = appWith();
+    const [from, to] = [await emptyPlace(SERVER), await emptyPlace(SERVER)];
+    for (const [n, place] of [from, to].entries())
+      await asAdmin(
+        place,
+        `create table shared as select ${n} as n; grant select on shared to public; create table closed (id serial)`,
+      );
+    const [source, target] = [await connect(app, from), await connect(app, to)];
+    await migrate(source.database.db, app.modules);
+    const { file, warnings } = await backUpTo(source, "shared");
+    expect(warnings).toEqual([expect.stringContaining("other roles: closed.")]);
+    expect((await restoreTo(target, file)).warnings).toEqual([
+      expect.stringContaining("stay as they are: shared"),
+    ]);
+    expect(await rowsOf(target.database.db, "select n from shared")).toEqual([{ n: 1 }]);
+  },
+);
