@@ -1,4 +1,5 @@
 import { countCodePoints } from "../jq/values/code-points.js";
+import { deepJson, shallowJson } from "../jq/values/foreign.js";
 import { isContainer, isNumber, type Json, plain, typeName } from "../jq/values/json.js";
 import { NUMERAL, parseNumber } from "../jq/values/json-parser.js";
 import { toText } from "../jq/values/json-writer.js";
@@ -20,6 +21,11 @@ function asString(name: string, value: unknown): string {
 function asList(name: string, value: unknown): Json[] {
   if (!Array.isArray(value)) throw refuse(name, "a list", value);
   return value;
+}
+
+/** A computed field's items may be Dates, which compare as their text. */
+function asJsonList(name: string, value: unknown): Json[] {
+  return deepJson(asList(name, value)) as Json[];
 }
 
 function length(value: unknown): number {
@@ -56,9 +62,10 @@ function boolean(value: unknown): boolean {
   throw new Refusal("boolean needs true, false, 1 or 0, or one of those in a string");
 }
 
-function string(value: unknown): string {
+function string(given: unknown): string {
+  const value = shallowJson(given as Json);
   if (value === null || isContainer(value)) throw refuse("string", "a string, a number or a boolean", value);
-  return toText(value as Json);
+  return toText(value);
 }
 
 /** RFC 3339 allows a 60th second, which a Date does not have. */
@@ -89,13 +96,13 @@ export const transforms = Object.freeze({
   ...ITEM_TRANSFORMS,
   length,
   sum,
-  min: (value: unknown): Json => asList("min", value).toSorted(compareForSort).at(0) ?? null,
-  max: (value: unknown): Json => asList("max", value).toSorted(compareForSort).at(-1) ?? null,
+  min: (value: unknown): Json => asJsonList("min", value).toSorted(compareForSort).at(0) ?? null,
+  max: (value: unknown): Json => asJsonList("max", value).toSorted(compareForSort).at(-1) ?? null,
   first: (value: unknown): Json => asList("first", value).at(0) ?? null,
   last: (value: unknown): Json => asList("last", value).at(-1) ?? null,
-  sort: (value: unknown): Json[] => asList("sort", value).toSorted(compareForSort),
+  sort: (value: unknown): Json[] => asJsonList("sort", value).toSorted(compareForSort),
   unique: (value: unknown): Json[] =>
-    groupBy(asList("unique", value), (item) => item).map(([first = null]) => first),
+    groupBy(asJsonList("unique", value), (item) => item).map(([first = null]) => first),
   compact: (value: unknown): Json[] => asList("compact", value).filter((item) => item !== null),
 });
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { definitionOf, isOptionalInput, kindOf, type Schema, wrappedBy } from "../introspect.js";
+import { checksOf, definitionOf, isOptionalInput, kindOf, type Schema, wrappedBy } from "../introspect.js";
 import { isContainer } from "../jq/values/json.js";
 import { Invalid } from "./failure.js";
 
@@ -14,6 +14,12 @@ function coercesNull(schema: Schema): boolean {
   if (def.type === "pipe" && ["unknown", "any"].includes(kindOf(def.in))) return coercesNull(def.out);
   const inner = wrappedBy(schema);
   return inner !== undefined && coercesNull(inner);
+}
+
+/** The type of a schema that checks nothing else, so that its commonest values need no parse. */
+function bareTypeOf(schema: Schema): string | undefined {
+  const def = definitionOf(schema);
+  return "check" in def || checksOf(schema).length > 0 ? undefined : def.type;
 }
 
 function listsNull(schema: Schema): boolean {
@@ -56,18 +62,19 @@ export function checkWith(schema: Schema): (value: unknown, input?: unknown) => 
     if (isOptionalInput(item)) return parse(items.map((each) => each ?? undefined));
     return new Invalid([{ path: [items.indexOf(null)], message: MISSING }]);
   };
+  const parseFailed = (issues: z.core.$ZodIssue[], value: unknown, input: unknown): unknown => {
+    // jq reads a Date as text, and `z.date()` still takes it.
+    if (!issues.some((issue) => issue.code === "invalid_type" && issue.expected === "date")) return new Invalid(issues);
+    const revive = (item: unknown): unknown =>
+      typeof item === "string" && holdsDate(input, item) ? new Date(item) : item;
+    return parse(Array.isArray(value) ? value.map(revive) : revive(value));
+  };
+  const bareType = bareTypeOf(schema);
   return (value, input) => {
+    if (typeof value === "string" ? bareType === "string" : bareType === "number" && Number.isFinite(value)) return value;
     if (value === null) return parseNull();
     if (Array.isArray(value) && value.includes(null)) return parseWithNulls(value);
     const result = z.safeParse(schema, value);
-    if (result.success) return result.data;
-    // jq reads a Date as text, and `z.date()` still takes it.
-    const wantsDate = result.error.issues.some(
-      (issue) => issue.code === "invalid_type" && issue.expected === "date",
-    );
-    const revive = (item: unknown): unknown =>
-      typeof item === "string" && holdsDate(input, item) ? new Date(item) : item;
-    if (wantsDate) return parse(Array.isArray(value) ? value.map(revive) : revive(value));
-    return new Invalid(result.error.issues);
+    return result.success ? result.data : parseFailed(result.error.issues, value, input);
   };
 }

@@ -31,6 +31,16 @@ test.each([
   expect(model({ a: jq(".[].a", z.array(schema)).many() }).extract([{ a: 1 }, {}]).ok).toBe(false);
 });
 
+test.each([
+  [z.email(), '"a"'],
+  [z.string().min(2), '"a"'],
+  [z.int(), "1.5"],
+  [z.number(), "infinite"],
+  [z.number(), '"1"'],
+])("a schema's checks hold for a value of a plain type (%#)", (schema, source) => {
+  expect(model({ a: jq(source, schema) }).extract(null).ok).toBe(false);
+});
+
 test("a coercing schema's own optional, default and nullable hold", () => {
   const number = z.coerce.number();
   const Loose = model({
@@ -169,6 +179,7 @@ test("a Date is read as its JSON text", () => {
     ),
     { seed: 1, numRuns: 300 },
   );
+  expect(transforms.max(rows.map(({ at }) => at))).toBe(transforms.string(rows[1]!.at));
   const Row = model({ at: jq(".at", z.date()), time: computed((row: { at: Date }) => row.at.getTime()) });
   expect(Row.schema.parse(input)).toEqual({ at: input.at, time: 2e12 });
 });
