@@ -64,14 +64,16 @@ export function checkWith(schema: Schema): (value: unknown, input?: unknown) => 
   };
   const parseFailed = (issues: z.core.$ZodIssue[], value: unknown, input: unknown): unknown => {
     // jq reads a Date as text, and `z.date()` still takes it.
-    if (!issues.some((issue) => issue.code === "invalid_type" && issue.expected === "date")) return new Invalid(issues);
+    if (!issues.some((issue) => issue.code === "invalid_type" && issue.expected === "date"))
+      return new Invalid(issues);
     const revive = (item: unknown): unknown =>
       typeof item === "string" && holdsDate(input, item) ? new Date(item) : item;
     return parse(Array.isArray(value) ? value.map(revive) : revive(value));
   };
   const bareType = bareTypeOf(schema);
   return (value, input) => {
-    if (typeof value === "string" ? bareType === "string" : bareType === "number" && Number.isFinite(value)) return value;
+    if (typeof value === "string" ? bareType === "string" : bareType === "number" && Number.isFinite(value))
+      return value;
     if (value === null) return parseNull();
     if (Array.isArray(value) && value.includes(null)) return parseWithNulls(value);
     const result = z.safeParse(schema, value);

@@ -9,6 +9,9 @@ import type { HttpHandler } from "../handler.js";
 import { NodeExchange } from "./exchange.js";
 import { refuseUnreadable } from "./unreadable.js";
 
+/** Connections that may wait to be accepted. Past Node's default of 511, part of a burst is reset. */
+const BACKLOG = 4096;
+
 export interface HttpServer {
   url: string;
   close(): Promise<void>;
@@ -43,7 +46,7 @@ export async function startServer(runtime: Runtime, handler: HttpHandler): Promi
       .setTimeout(limits.silenceTime * 1000)
       .on("clientError", (error, socket) => refuseUnreadable(error, socket, runtime))
       .on("connection", (socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
-    await once(server.listen(port, address), "listening");
+    await once(server.listen(port, address, BACKLOG), "listening");
     servers.push(server);
     return server.address() as AddressInfo;
   };
