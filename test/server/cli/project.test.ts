@@ -52,6 +52,17 @@ describe("init", () => {
     expect(readFileSync(join(cwd, ".gitignore"), "utf8")).toContain(".env");
   });
 
+  test("adds the template's scripts to the common ones, and each installs what it needs first", () => {
+    expect(manifestIn("My Café").scripts).toMatchObject({
+      prestart: "node scripts/install-missing.js",
+      start: "mortise serve --app app.ts",
+      preclient: "node scripts/install-missing.js --dev",
+      client: "jiti client.ts",
+    });
+    expect(readdirSync(cwd)).toEqual(expect.arrayContaining(["scripts", "Dockerfile", "client.ts"]));
+    expect(readdirSync(cwd)).not.toContain("template.json");
+  });
+
   test("takes a git URL as it is, and a folder with only .git as empty", async () => {
     mkdirSync(join(scratch, "mortise/.git"), { recursive: true });
     const mortise = "git+https://example.com/mortise.git#main";
@@ -62,6 +73,8 @@ describe("init", () => {
   test.each([
     ["is not empty", ["My Café"]],
     ["a file is in the way", ["built.tgz"]],
+    ['no template "blog". Choose one of: ', ["new/deep", "--template", "blog"]],
+    ['no template "shipping"', ["new/deep", "--template", "shipping"]],
     ["There is no file", ["new/deep", "--from", "missing.tgz"]],
     ["is not a built copy", ["new/deep", "--from", "mortise"]],
     ["is not a tarball", ["new/deep", "--from", "mortise/app.ts"]],
