@@ -1,4 +1,4 @@
-// Prints docs/settings.md from the bundled app's schema: node scripts/settings-reference.js > docs/settings.md
+// Prints docs/reference/environment-variables.md from the bundled app's schema: node scripts/settings-reference.js > docs/reference/environment-variables.md
 
 import { bundledSettings, createBundledApp } from "../dist/server/modules/bundled-app.js";
 import { describeSettings } from "../dist/server/platform/config/settings-layout.js";

@@ -11,7 +11,7 @@ rmSync(FOLDER, { recursive: true, force: true });
 afterAll(() => rmSync(FOLDER, { recursive: true, force: true }));
 
 writeExamples("README.md", join(FOLDER, "README"));
-const examples = readdirSync(join(ROOT, "docs"))
+const examples = readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8" })
   .filter((page) => page.endsWith(".md"))
   .flatMap((page) => writeExamples(`docs/${page}`, join(FOLDER, page)).map((name) => `${page}/${name}`));
 

@@ -3,7 +3,9 @@ import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { ROOT } from "../support/examples.js";
 
-const manual = readdirSync(join(ROOT, "docs")).filter((page) => page.endsWith(".md"));
+const manual = readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8" }).filter((page) =>
+  page.endsWith(".md"),
+);
 const prose = (file: string) => readFileSync(file, "utf8").replace(/^```.*?^```/gms, "");
 const anchorsOf = (file: string) =>
   [...prose(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>

@@ -36,7 +36,7 @@ async function bundle() {
   // Inside the package, so that "mortise/..." resolves to the build.
   const folder = mkdtempSync(join(ROOT, ".examples-"));
   try {
-    writeExamples("docs/frontends.md", folder);
+    writeExamples("docs/clients/react.md", folder);
     const stdin = { contents: PAGE, loader: "tsx", resolveDir: folder } as const;
     return (await build({ stdin, bundle: true, jsx: "automatic", write: false })).outputFiles[0]!.text;
   } finally {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { ROOT, run } from "../support/examples.js";
 
-const reference = readFileSync(join(ROOT, "docs/settings.md"), "utf8");
+const reference = readFileSync(join(ROOT, "docs/reference/environment-variables.md"), "utf8");
 
 it("has the reference that the schema gives", async () => {
   expect(reference).toBe(await run(ROOT, process.execPath, "scripts/settings-reference.js"));

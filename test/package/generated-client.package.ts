@@ -30,7 +30,7 @@ it("is installed, compiled and called by a service that never sees the server's 
   ]);
 
   copyFileSync(join(ROOT, "test/package/second-service.ts"), join(cwd, "service.ts"));
-  const example = blockOf("docs/generated-client.md", "ts fragment");
+  const example = blockOf("docs/clients/generated-client.md", "ts fragment");
   writeFileSync(join(cwd, "manual.ts"), example.replace("http://127.0.0.1:3000", server.url));
   const compilerOptions = {
     strict: true,

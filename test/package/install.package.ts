@@ -118,7 +118,7 @@ it("writes a project whose own commands install it, test it and serve it", { tim
 
 it("takes the manual's first change in that project", { timeout: 300_000 }, async () => {
   const project = join(scratch, "my app");
-  const page = "docs/getting-started.md";
+  const page = "docs/start/quick-start.md";
   const mortise = join(project, "node_modules/.bin/mortise");
   const said = await run(project, mortise, "migrate", "new", "add pinned", "--dir", "notes/migrations");
   writeFileSync(join(project, /Wrote (\S+\.ts)/.exec(said)![1]!), blockOf(page, "ts"));

@@ -155,7 +155,7 @@ it("passes the workflow's contract check as written, and fails it after a break"
 }, 180_000);
 
 it("serves the manual's esbuild bundle with none of the source", async () => {
-  const manual = readFileSync(join(ROOT, "docs/deploying.md"), "utf8");
+  const manual = readFileSync(join(ROOT, "docs/production/deployment.md"), "utf8");
   const [, bundling, serving] = /^npx esbuild (.*)\nnpx mortise serve (.*)$/m.exec(manual)!;
   await run(image.cwd, join(ROOT, "node_modules/.bin/esbuild"), ...bundling.split(" "));
   for (const source of ["app.ts", "notes"]) rmSync(join(image.cwd, source), { recursive: true });

@@ -1,5 +1,5 @@
 // All that a program could name in a release is still there. Additions pass.
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { describe, expect, it } from "vitest";
@@ -75,7 +75,11 @@ describe.each(RELEASES)("release $name", (release) => {
   });
 
   it("has each setting read as before, with the same default", async () => {
-    const reference = readFileSync(join(release.root, "docs/settings.md"), "utf8");
+    // The first release has the page under its earlier name.
+    const page = ["docs/reference/environment-variables.md", "docs/settings.md"]
+      .map((path) => join(release.root, path))
+      .find(existsSync)!;
+    const reference = readFileSync(page, "utf8");
     const names = [...reference.matchAll(/^\| `([A-Z][\w<>]*)` /gm)]
       .map(([, name]) => name.replace("<NAME>", "ACME"))
       .filter((name) => name !== "MODULES");

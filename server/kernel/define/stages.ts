@@ -1,4 +1,4 @@
-// How features join the call path. docs/architecture.md has the drawing.
+// How features join the call path. docs/reference/architecture.md has the drawing.
 
 import type { z } from "zod";
 import type { Caller } from "../identity/caller.js";

@@ -14,7 +14,9 @@ function placesOf(spec: unknown) {
 }
 
 test("runs the manual's spec", () => {
-  const spec = JSON.parse(/```json\n(.*?)```/s.exec(readFileSync("docs/extraction.md", "utf8"))![1]!);
+  const spec = JSON.parse(
+    /```json\n(.*?)```/s.exec(readFileSync("docs/features/extraction.md", "utf8"))![1]!,
+  );
   expect(specSchema.parse(spec)).toEqual(spec);
   expect(modelOf(spec).extract({ id: "A", items: [{ sku: "x", price: 2 }] })).toStrictEqual({
     ok: true,

@@ -1,4 +1,4 @@
-// The format is described in docs/backups.md. Every later version of Mortise must read what this one writes.
+// The format is described in docs/production/backups.md. Every later version of Mortise must read what this one writes.
 import { z } from "zod";
 
 export const FORMAT = "mortise-backup";
