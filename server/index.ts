@@ -15,6 +15,7 @@ export { enqueue } from "./features/jobs/enqueue.js";
 export { job, scheduledJob } from "./features/jobs/job.js";
 export type { Mail } from "./features/mail/message.js";
 export { sendMail } from "./features/mail/send-mail.js";
+export { type Counter, counter, type Histogram, histogram } from "./features/metrics/app-metrics.js";
 export { deleteUpload, downloadUpload, type KeptUpload, keepUpload } from "./features/uploads/kept.js";
 export {
   type VerifiedWebhook,

@@ -12,6 +12,7 @@ import { plainRoute } from "./http/plain-routes.js";
 import { proxyTrust } from "./http/proxy.js";
 import { routerOf } from "./http/router.js";
 import { httpsRedirect, securityHeaders } from "./http/security-headers.js";
+import { traceRequests } from "./http/tracing.js";
 import { restRoutes } from "./rest/transport.js";
 import { trpcRoute } from "./trpc/transport.js";
 
@@ -54,24 +55,26 @@ export function httpHandler(runtime: Runtime, onShed: () => void): HttpHandler {
     return serve(http, route);
   };
 
-  return {
-    async handle(exchange) {
-      const started = performance.now();
-      const http = new HttpContext(runtime, exchange, proxies.ipOf(exchange), headers);
+  const respond = async (http: HttpContext): Promise<void> => {
+    const started = performance.now();
+    try {
       try {
-        try {
-          await answer(http);
-        } catch (error) {
-          // A transport answers for its calls, which have told the app of their failures. This one it has not seen.
-          const request = { runtime, request: http, log: http.log };
-          sendFailure(http, await errorToReport(request, http.path, error));
-        }
-      } catch (err) {
-        http.abandon(err);
+        await answer(http);
+      } catch (error) {
+        // A transport answers for its calls, which have told the app of their failures. This one it has not seen.
+        const request = { runtime, request: http, log: http.log };
+        sendFailure(http, await errorToReport(request, http.path, error));
       }
-      const ms = Math.round((performance.now() - started) * 10) / 10;
-      http.log.info({ method: exchange.method, path: http.path, status: http.status, ms }, "Request");
-    },
+    } catch (err) {
+      http.abandon(err);
+    }
+    const ms = Math.round((performance.now() - started) * 10) / 10;
+    http.log.info({ method: http.exchange.method, path: http.path, status: http.status, ms }, "Request");
+  };
+  const handle = runtime.tracer ? traceRequests(runtime.tracer, find, respond) : respond;
+
+  return {
+    handle: (exchange) => handle(new HttpContext(runtime, exchange, proxies.ipOf(exchange), headers)),
     hasRoute: (path) => methodsAt(path).length > 0,
     async drain() {
       draining = true;

@@ -15,6 +15,7 @@ import { jobsAdminModule } from "../features/jobs-admin/module.js";
 import { mailModule } from "../features/mail/module.js";
 import { metricsModule } from "../features/metrics/module.js";
 import { limitsModule } from "../features/rate-limit/module.js";
+import { tracingModule } from "../features/tracing/module.js";
 import { uploadsModule } from "../features/uploads/module.js";
 import type { AnyModule } from "../kernel/define/app-model.js";
 import type { ProfileFields } from "../kernel/identity/profile.js";
@@ -32,6 +33,7 @@ export function coreModules(roles: Roles, profile: ProfileFields, options: Accou
     auditModule,
     jobsAdminModule,
     metricsModule,
+    tracingModule,
     accountsModule(roles, profile, options),
     adminModule(roles, profile),
     recoveryModule(roles, profile),

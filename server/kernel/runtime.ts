@@ -16,6 +16,8 @@ import { ALL_ORGANIZATIONS, forTenant } from "../platform/db/row-security.js";
 import { Statements } from "../platform/db/statements.js";
 import type { LogDestination, Logger } from "../platform/log.js";
 import { createLogger, statementLogger } from "../platform/logger.js";
+import { registeredTracer } from "../platform/tracing/opentelemetry.js";
+import type { Tracer } from "../platform/tracing/tracer.js";
 import { Container } from "./call/container.js";
 import { handleWith, pluginsOf, withPlugins } from "./call/module-plugins.js";
 import { notifyApp } from "./call/on-error.js";
@@ -24,7 +26,7 @@ import { RequestScope } from "./call/request-scope.js";
 import { type Override, override } from "./define/dependencies.js";
 import type { Dependency } from "./define/dependency.js";
 import type { ServiceContext } from "./define/module.js";
-import { currentRuntime } from "./define/scope.js";
+import { type CallObserver, currentRuntime } from "./define/scope.js";
 import type { AssembledApp } from "./describe-app.js";
 
 export interface OpenOptions<SettingsInput = unknown>
@@ -46,6 +48,8 @@ export class Runtime implements CallRuntime {
   readonly log: Logger;
   readonly database: Database;
   readonly vault: Vault;
+  readonly tracer: Tracer | undefined;
+  readonly callObservers: CallObserver[] = [];
   readonly now: () => Date;
   readonly overrides: readonly Override[];
   readonly services: Container;
@@ -55,7 +59,7 @@ export class Runtime implements CallRuntime {
   readonly #closing = new AbortController();
 
   private constructor(
-    parts: Pick<Runtime, "app" | "settings" | "log" | "database" | "vault">,
+    parts: Pick<Runtime, "app" | "settings" | "log" | "database" | "vault" | "tracer">,
     options: OpenOptions,
   ) {
     this.app = parts.app;
@@ -63,6 +67,7 @@ export class Runtime implements CallRuntime {
     this.log = parts.log;
     this.database = parts.database;
     this.vault = parts.vault;
+    this.tracer = parts.tracer;
     this.now = options.clock ?? (() => new Date());
     this.overrides = [override(currentRuntime, () => this), ...(options.overrides ?? [])];
     this.publicUrl = this.settings.publicUrl ?? localUrl(this.settings.host, this.settings.port);
@@ -92,14 +97,16 @@ export class Runtime implements CallRuntime {
       overrides,
       onWarning,
     }) as CoreSettings;
-    const log = await createLogger(settings.logLevel, options.logTo);
+    const tracer = await registeredTracer(onWarning);
+    const log = await createLogger(settings.logLevel, options.logTo, tracer?.logFields);
     for (const warning of warnings) log.warn(warning);
     const vault = vaultFor(settings);
     const statements = new Statements(options.onQuery);
     if (settings.database.logQueries) statements.observe(statementLogger(log));
+    if (tracer) statements.observe(tracer.recordStatement);
     if (settings.nodeEnv !== "production") recordCallSites();
     const database = new Database(await openEngine(settings, log), statements);
-    return new Runtime({ app, settings, log, database, vault }, options);
+    return new Runtime({ app, settings, log, database, vault, tracer }, options);
   }
 
   /** Connects, migrates, and runs the modules' `opened` hooks. */
@@ -129,6 +136,7 @@ export class Runtime implements CallRuntime {
     this.#closing.abort();
     await this.services.close();
     await this.database.engine.close();
+    await this.tracer?.flush();
   }
 
   async #followChangeOfKey(): Promise<void> {

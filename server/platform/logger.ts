@@ -31,11 +31,19 @@ export function messageWithoutValues(error: Error): string {
   return quotesValue ? error.message.replace(/".*"/s, '"…"') : error.message;
 }
 
+export interface ErrorDescription {
+  type: string;
+  message?: string;
+  stack?: string | undefined;
+  cause?: ErrorDescription | undefined;
+  [fact: string]: unknown;
+}
+
 /**
  * An error as the log shows it. Other members are left out, since drivers and clients attach queries,
  * parameters and headers to their errors.
  */
-function describeError(error: unknown, depth = 0): unknown {
+export function describeError(error: unknown, depth = 0): ErrorDescription {
   if (!(error instanceof Error)) return { type: typeof error };
   const message = messageWithoutValues(error);
   const { code, constraint, table, column } = error as Partial<
@@ -80,11 +88,16 @@ export function statementLogger(log: Logger): StatementObserver {
     log.info({ sql: clipped(sql), durationMs: Math.round(duration * 100) / 100, failure }, "SQL");
 }
 
-/** Writes JSON lines to `destination` or standard output, or readable lines when that is a terminal. */
-export async function createLogger(level: string, destination?: LogDestination): Promise<Logger> {
+/** Writes JSON lines to `destination` or standard output, or readable lines on a terminal. `mixin` adds to each. */
+export async function createLogger(
+  level: string,
+  destination?: LogDestination,
+  mixin?: () => object,
+): Promise<Logger> {
   const options = {
     level,
     base: null,
+    mixin,
     timestamp: stdTimeFunctions.isoTime,
     formatters: { level: (label: string) => ({ level: label }) },
     serializers: { err: (error: unknown) => describeError(error) },

@@ -68,7 +68,10 @@ it.each(["tarball", "git"] as const)(
     writeFileSync(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module" }));
     const install = (...args: string[]) => run(cwd, "npm", "install", "--loglevel=warn", ...args);
     // One project has the newest peers that its Node admits before it gets Mortise. The other has none.
-    if (source === "tarball") await install(...Object.keys(manifest.peerDependencies));
+    if (source === "tarball")
+      await install(
+        ...Object.keys(manifest.peerDependencies).filter((peer) => !(peer in manifest.peerDependenciesMeta)),
+      );
     const installing = await install("--prefer-offline", await sources[source](), "@types/node@20");
     expect(installing).not.toContain("EBADENGINE");
 

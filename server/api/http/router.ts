@@ -17,7 +17,7 @@ export interface Route {
 }
 
 export interface Match {
-  readonly route: Pick<Route, "serve" | "isNeverShed">;
+  readonly route: Pick<Route, "serve" | "isNeverShed"> & { readonly path?: string };
   readonly params: HttpContext["params"];
 }
 

@@ -39,6 +39,9 @@ function installingFirst(scripts: Record<string, string>): Record<string, string
 export function projectManifest(folder: string, mortise: string, template: Template): object {
   const own = ownManifest();
   const versions = { ...own.dependencies, ...own.devDependencies };
+  const peers = Object.entries(own.peerDependencies).filter(
+    ([name]) => !own.peerDependenciesMeta[name]?.optional,
+  );
   return {
     name: packageName(folder),
     version: "0.1.0",
@@ -46,7 +49,7 @@ export function projectManifest(folder: string, mortise: string, template: Templ
     type: "module",
     engines: own.engines,
     scripts: installingFirst({ ...SCRIPTS, ...template.scripts }),
-    dependencies: { ...own.peerDependencies, mortise, ...template.dependencies },
+    dependencies: { ...Object.fromEntries(peers), mortise, ...template.dependencies },
     devDependencies: {
       ...Object.fromEntries(TOOLS.map((tool) => [tool, versions[tool]])),
       ...template.devDependencies,

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
+import { detached } from "../../platform/detached.js";
 import { type LoggedEvent, moveToLog, readBounds, readPage } from "./log.js";
 import type { EventsContext } from "./tables.js";
 
@@ -72,7 +73,7 @@ class EventHub {
 
   #wake(): void {
     this.#wanted = true;
-    if (!this.#closed) this.#running ??= this.#run();
+    if (!this.#closed) this.#running ??= detached(() => this.#run());
   }
 
   async #run(): Promise<void> {

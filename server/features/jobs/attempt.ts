@@ -105,6 +105,7 @@ export async function attempt(
   job: AnyJob,
   row: JobRow,
   abort: AbortController,
+  onFailure?: (error: unknown) => void,
 ): Promise<void> {
   const { lease, timeout } = app.settings.jobs;
   const logLost = (err: unknown): void =>
@@ -121,6 +122,7 @@ export async function attempt(
   try {
     await complete(app, job, row, abort.signal);
   } catch (error) {
+    onFailure?.(error);
     await recordFailure(app, job, row, error).catch(logLost);
     await notifyApp(app, { error, path: job.name });
   } finally {

@@ -19,8 +19,9 @@ export async function enqueue<Payload extends z.ZodType>(
   const worker = await ctx.use(jobWorker);
   if (!worker.jobs.has(job.name))
     throw new Error(`No module lists the job "${job.name}". Add it to a module's \`jobs\`.`);
+  const trace = worker.tracer?.headers();
   // Checked as the job will get it, so that what JSON cannot carry fails here and not at every attempt.
-  const json = JSON.stringify({ payload, organizationId: organizationIdOf(ctx) ?? undefined });
+  const json = JSON.stringify({ payload, organizationId: organizationIdOf(ctx) ?? undefined, trace });
   const { error } = await job.payload.safeParseAsync(JSON.parse(json).payload);
   if (error) {
     const faults = error.issues.map(({ path, code }) => `${["payload", ...path].join(".")} (${code})`);

@@ -1,8 +1,11 @@
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
 import type { AnyJob } from "../../kernel/define/job.js";
+import { currentRuntime } from "../../kernel/define/scope.js";
+import type { Tracer } from "../../platform/tracing/tracer.js";
 import { attempt, type WorkerContext } from "./attempt.js";
 import { claim, nextDue, type Reach } from "./queries.js";
+import { traceAttempts } from "./tracing.js";
 
 /** Keeps the loop from spinning on a job that is due while another instance has its row locked. */
 const MIN_SLEEP_MS = 50;
@@ -10,7 +13,9 @@ const MIN_SLEEP_MS = 50;
 /** Runs this instance's share of the jobs. */
 export class Worker {
   readonly jobs: ReadonlyMap<string, AnyJob>;
+  readonly tracer: Tracer | undefined;
   readonly #app: WorkerContext;
+  readonly #attempt: typeof attempt;
   readonly #running = new Map<string, { done: Promise<void>; abort: AbortController }>();
   #finished = 0;
   #claiming: Promise<unknown> = Promise.resolve();
@@ -18,7 +23,9 @@ export class Worker {
   #wake: (() => void) | undefined;
   #stopped = false;
 
-  constructor(app: WorkerContext) {
+  constructor(app: WorkerContext, tracer: Tracer | undefined) {
+    this.tracer = tracer;
+    this.#attempt = tracer ? traceAttempts(tracer) : attempt;
     this.#app = app;
     this.jobs = new Map(app.app.modules.flatMap(({ jobs = [] }) => jobs.map((job) => [job.name, job])));
   }
@@ -98,7 +105,7 @@ export class Worker {
       if (this.#stopped || most <= 0) return;
       for (const row of await claim(db, this.#reach(), { now: now(), most, lease: settings.jobs.lease })) {
         const abort = new AbortController();
-        const done = attempt(this.#app, this.jobs.get(row.name) as AnyJob, row, abort).then(() => {
+        const done = this.#attempt(this.#app, this.jobs.get(row.name) as AnyJob, row, abort).then(() => {
           this.#running.delete(row.id);
           this.#finished++;
           this.wake();
@@ -111,4 +118,6 @@ export class Worker {
   }
 }
 
-export const jobWorker: Dependency<Worker> = service((app: WorkerContext) => new Worker(app));
+export const jobWorker: Dependency<Worker> = service(
+  async (app: WorkerContext) => new Worker(app, (await app.use(currentRuntime)).tracer),
+);

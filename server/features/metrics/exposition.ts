@@ -1,4 +1,4 @@
-type Labels = Record<string, string>;
+export type Labels = Record<string, string>;
 
 export interface Sample {
   /** Added to the family's name, as a histogram's `_bucket` is. */
@@ -16,6 +16,21 @@ export interface Family {
 
 export const EXPOSITION_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
+/** `counts` holds the values in each bucket alone, and has one more than `bounds` for those above them all. */
+export function histogramSamples(
+  labels: Labels,
+  bounds: readonly number[],
+  counts: readonly number[],
+  sum: number,
+): Sample[] {
+  let count = 0;
+  const cumulative = counts.map((inBucket, index) => {
+    count += inBucket;
+    return { suffix: "_bucket", labels: { ...labels, le: String(bounds[index] ?? "+Inf") }, value: count };
+  });
+  return [...cumulative, { suffix: "_sum", labels, value: sum }, { suffix: "_count", labels, value: count }];
+}
+
 function line(name: string, { suffix = "", labels, value }: Sample, common: Labels): string {
   const pairs = Object.entries({ ...common, ...labels }).map(
     ([label, text]) => `${label}="${text.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`,
@@ -28,7 +43,8 @@ export function expose(sources: readonly { labels: Labels; families: readonly Fa
   const texts = new Map<string, string>();
   for (const { labels, families } of sources) {
     for (const { name, type, help, samples } of families) {
-      const before = texts.get(name) ?? `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
+      const escaped = help.replaceAll("\\", "\\\\").replaceAll("\n", "\\n");
+      const before = texts.get(name) ?? `# HELP ${name} ${escaped}\n# TYPE ${name} ${type}\n`;
       texts.set(name, before + samples.map((sample) => line(name, sample, labels)).join(""));
     }
   }

@@ -1,5 +1,5 @@
 import type { Engine, PoolState } from "../../platform/db/engine.js";
-import type { Family, Sample } from "./exposition.js";
+import { type Family, histogramSamples, type Sample } from "./exposition.js";
 import { BUCKETS, type CallCounts, type Recorder } from "./recorder.js";
 
 const family =
@@ -20,17 +20,8 @@ function outcomes([procedure, { succeeded, failed }]: [string, CallCounts]): Sam
 }
 
 function durations([procedure, { buckets, milliseconds }]: [string, CallCounts]): Sample[] {
-  let count = 0;
-  const cumulative = buckets.map((calls, index) => {
-    const end = BUCKETS[index];
-    count += calls;
-    return { suffix: "_bucket", labels: { procedure, le: end ? String(end / 1000) : "+Inf" }, value: count };
-  });
-  return [
-    ...cumulative,
-    { suffix: "_sum", labels: { procedure }, value: milliseconds / 1000 },
-    { suffix: "_count", labels: { procedure }, value: count },
-  ];
+  const bounds = BUCKETS.map((end) => end / 1000);
+  return histogramSamples({ procedure }, bounds, buckets, milliseconds / 1000);
 }
 
 export function callFamilies({ tallies, shed }: Recorder): Family[] {

@@ -12,6 +12,7 @@ import type { BundledRole } from "../../kernel/identity/roles.js";
 import { askingWorkers } from "../../platform/cluster/reports.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { hashSecret } from "../../platform/secrets.js";
+import { appMetrics } from "./app-metrics.js";
 import { EXPOSITION_TYPE, expose } from "./exposition.js";
 import { callFamilies, databaseFamilies, processFamilies } from "./families.js";
 import { LoopDelay } from "./loop-delay.js";
@@ -37,12 +38,18 @@ type Procedures = Builders<object, CoreSettings & Settings, BundledRole, never>;
 const reports = service(async function* (app) {
   const { database } = await app.use(currentRuntime);
   const recorder = await app.use(callRecorder);
+  const own = await app.use(appMetrics);
   const loop = (app.settings as Partial<Settings>).metrics?.token && new LoopDelay();
   const workers = askingWorkers(() => ({
     startedAt: recorder.startedAt.getTime(),
     minutes: recorder.minutes.all(),
     families: loop
-      ? [...callFamilies(recorder), ...databaseFamilies(database.engine), ...processFamilies(loop.longest())]
+      ? [
+          ...callFamilies(recorder),
+          ...databaseFamilies(database.engine),
+          ...processFamilies(loop.longest()),
+          ...[...own.values()].map((metric) => metric.family()),
+        ]
       : [],
   }));
   yield workers.ask;

@@ -136,10 +136,16 @@ export function callPath(operation: Operation, definition: Definition, stages: r
     (inner, step) => (scope, readInput) => step(scope, () => inner(scope, readInput), readInput),
     call,
   );
-  return (scope, readInput) => {
+  const staging: Call = (scope, readInput) => {
     // First of all, since the app's middleware may be what asks who is calling.
     if (member) scope.wantsMemberships = true;
     let input: Promise<unknown> | undefined;
     return around(scope, () => (input ??= readInput()));
   };
+  const observed = (scope: RequestScope, readInput: () => Promise<unknown>, index = 0): Promise<unknown> => {
+    const observer = scope.runtime.callObservers[index];
+    if (!observer) return staging(scope, readInput);
+    return observer({ operation, scope, readInput }, (read) => observed(scope, read, index + 1));
+  };
+  return observed;
 }

@@ -1,4 +1,5 @@
 import { AppError } from "../../../shared/errors.js";
+import { detached } from "../../platform/detached.js";
 import type { Identity } from "../define/authenticator.js";
 import { service } from "../define/dependencies.js";
 import type { Dependency } from "../define/dependency.js";
@@ -56,7 +57,7 @@ class OpenStreams {
     this.#streams.set(stream, this.#app.now().getTime() + age);
     this.#held.set(stream.holder, held + 1);
     this.#timer ??= setInterval(() => {
-      this.#checking ??= this.#check().finally(() => {
+      this.#checking ??= detached(() => this.#check()).finally(() => {
         this.#checking = undefined;
       });
     }, checkInterval * 1000);

@@ -2,11 +2,20 @@ import type { CoreSettings } from "../../platform/config/settings.js";
 import type { Vault } from "../../platform/config/vault.js";
 import type { Database } from "../../platform/db/database.js";
 import type { Logger } from "../../platform/log.js";
+import type { Tracer } from "../../platform/tracing/tracer.js";
 import type { Caller } from "../identity/caller.js";
-import type { AnyCallContext, AppDescription } from "./app-model.js";
+import type { AnyCallContext, AppDescription, Operation } from "./app-model.js";
 import { service } from "./dependencies.js";
 import type { Dependency } from "./dependency.js";
 import type { CallRequest, Header } from "./request.js";
+
+type ReadInput = () => Promise<unknown>;
+
+/** Watches a call from outside all stages. It is for what only an open app knows that it needs, as a stage cannot. */
+export type CallObserver = (
+  call: { readonly operation: Operation; readonly scope: Scope; readonly readInput: ReadInput },
+  next: (readInput: ReadInput) => Promise<unknown>,
+) => Promise<unknown>;
 
 /** What all requests of an open app share. */
 export interface AppRuntime {
@@ -18,6 +27,10 @@ export interface AppRuntime {
   readonly now: () => Date;
   readonly publicUrl: string;
   readonly services: { use<Value>(service: Dependency<Value>): Promise<Value> };
+  /** Undefined unless an OpenTelemetry SDK was registered when the app opened. */
+  readonly tracer: Tracer | undefined;
+  /** A module adds to these in its `opened` hook. */
+  readonly callObservers: CallObserver[];
 }
 
 /** For core features that need more than a module is given. The runtime overrides it with itself. */

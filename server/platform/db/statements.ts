@@ -34,6 +34,15 @@ export function withoutLiterals(sql: string): string {
   });
 }
 
+const NUMBER = /"[^"]*"|(?<![\w$])(\d[\w.]*)/g;
+
+/** A `Statement`'s text as it may be kept or exported: with stars for its numbers too, and cut to `maxLength`. */
+export function withoutValues(sql: string, maxLength: number): string {
+  const text = sql.slice(0, maxLength).replace(NUMBER, (whole, number) => (number ? "*" : whole));
+  // A copy, since a slice would keep the whole of a long statement in memory.
+  return Buffer.from(sql.length > maxLength ? `${text}…` : text).toString();
+}
+
 interface CallSite {
   stack?: string;
 }
