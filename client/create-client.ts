@@ -35,6 +35,10 @@ const inputLink: TRPCLink<AnyTRPCRouter> =
 /**
  * A tRPC client that batches calls, streams subscriptions and looks after the session: the cookie of `auth.login` in a browser, or
  * the tokens of `auth.token` anywhere.
+ *
+ * @example
+ * const client = createClient<AppRouter>({ url: "http://127.0.0.1:3000" });
+ * const { user } = await client.auth.status.query();
  */
 export function createClient<Router extends AnyTRPCRouter>(
   options: ClientOptions<NoInfer<Router>>,

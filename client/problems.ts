@@ -1,7 +1,12 @@
 import { isTRPCClientError } from "@trpc/client";
 import type { Problem } from "../shared/problem.js";
 
-/** The problem that a call failed with, or undefined if it failed some other way, as on a network error. */
+/**
+ * The problem that a call failed with, or undefined if it failed some other way, as on a network error.
+ *
+ * @example
+ * if (problemOf(error)?.code === "rate_limited") console.log("Try again later");
+ */
 export function problemOf<Typed extends Problem>(error: {
   data?: { problem: Typed } | null | undefined;
 }): Typed | undefined;
@@ -13,7 +18,12 @@ export function problemOf(error: unknown): Problem | undefined {
   return isTRPCClientError(error) ? (error.data as { problem?: Problem } | undefined)?.problem : undefined;
 }
 
-/** A problem's messages by the dotted path of their field, for a form. Those on the whole input are under "". */
+/**
+ * A problem's messages by the dotted path of their field, for a form. Those on the whole input are under "".
+ *
+ * @example
+ * const messages = messagesByField(problemOf(error)); // { email: ["This email is taken"] }
+ */
 export function messagesByField(problem: Problem | undefined): Partial<Record<string, string[]>> {
   const messages = new Map<string, string[]>();
   for (const { path, message } of problem?.errors ?? [])

@@ -10,7 +10,12 @@ export interface TokenStore {
   set(tokens: Tokens | null): unknown;
 }
 
-/** Keeps tokens for as long as the process or page lives. */
+/**
+ * Keeps tokens for as long as the process or page lives.
+ *
+ * @example
+ * createClient<AppRouter>({ url: "http://127.0.0.1:3000", tokenStore: memoryTokenStore() });
+ */
 export function memoryTokenStore(initial: Tokens | null = null): TokenStore {
   let tokens = initial;
   return {

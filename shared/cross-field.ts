@@ -15,6 +15,11 @@ export interface CrossFieldRule<T, Field extends keyof T, Read extends keyof T> 
 /**
  * A rule between fields, for an object's `.check()`. Unlike `.refine()`, it runs when the fields that it
  * names are valid even if others are not, and never when one of them is invalid.
+ *
+ * @example
+ * z.object({ min: z.int(), max: z.int() }).check(
+ *   crossField({ field: "max", reads: ["min"], test: ({ min, max }) => max >= min, message: "Must not be below min" }),
+ * );
  */
 export function crossField<T, const Field extends keyof T, const Read extends keyof T>(
   rule: CrossFieldRule<T, Field, Read>,

@@ -108,7 +108,12 @@ function checkedHeaders(headers: Readonly<Record<string, string>>): Readonly<Rec
   return headers;
 }
 
-/** A failure that the caller is told about. `detail` is sent as it is, so keep secrets out of it. */
+/**
+ * A failure that the caller is told about. `detail` is sent as it is, so keep secrets out of it.
+ *
+ * @example
+ * throw new AppError("not_found", "There is no such note.");
+ */
 export class AppError<Data = unknown> extends Error {
   override readonly name = "AppError";
   readonly code: string;

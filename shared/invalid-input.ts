@@ -69,7 +69,12 @@ export function fromIssues(issues: readonly z.core.$ZodIssue[]): FieldError[] {
   return [...new Map(errors.map((error) => [JSON.stringify(error), error])).values()].slice(0, MAX_ERRORS);
 }
 
-/** The `validation_failed` error for these fields, with the first few spelled out in its detail. */
+/**
+ * The `validation_failed` error for these fields, with the first few spelled out in its detail.
+ *
+ * @example
+ * throw invalidInput([{ path: "code", code: "expired", message: "This voucher has expired" }]);
+ */
 export function invalidInput(errors: readonly FieldError[]): AppError {
   const named = errors
     .slice(0, MAX_IN_DETAIL)

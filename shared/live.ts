@@ -15,7 +15,12 @@ const signal = z
 /** What a stream of events says of itself. */
 export type StreamSignal = z.output<typeof signal>;
 
-/** The output of a subscription that uses `listen`: one of its events, or a signal. */
+/**
+ * The output of a subscription that uses `listen`: one of its events, or a signal.
+ *
+ * @example
+ * p.signedIn.output(live(message)).subscription(({ ctx }) => listen(ctx, said, ctx.caller.user.id));
+ */
 export function live<Event extends z.ZodType>(event: Event): z.ZodUnion<[Event, typeof signal]> {
   return z.union([event, signal]);
 }

@@ -21,12 +21,22 @@ export interface Page<Item> {
   nextCursor: string | null;
 }
 
-/** The input of a list: the paging keys. Add filters with `.extend()`. */
+/**
+ * The input of a list: the paging keys. Add filters with `.extend()`.
+ *
+ * @example
+ * const input = pageInput().extend({ q: z.string().optional() });
+ */
 export function pageInput(): z.ZodObject<PageFields, z.core.$strict> {
   return z.strictObject(pageFields());
 }
 
-/** The keys `sortBy` and `order`, to extend a list's input with. The first of `columns` is the default. */
+/**
+ * The keys `sortBy` and `order`, to extend a list's input with. The first of `columns` is the default.
+ *
+ * @example
+ * const input = pageInput().extend(sortFields(["createdAt", "title"]));
+ */
 export function sortFields<const Column extends string>(
   columns: readonly [Column, ...Column[]],
   order: "asc" | "desc" = "desc",
@@ -40,7 +50,12 @@ export function sortFields<const Column extends string>(
   };
 }
 
-/** The output of a list of `item`. */
+/**
+ * The output of a list of `item`.
+ *
+ * @example
+ * const output = page(z.object({ id: z.uuid(), text: z.string() }));
+ */
 export function page<Item extends z.ZodType>(
   item: Item,
 ): z.ZodObject<{

@@ -29,6 +29,9 @@ type PatchShape<Shape extends z.core.$ZodShape> = {
  * what was sent. A nested object is replaced whole. Null is allowed where the field allows it.
  *
  * @throws If the object has refinements, which were written for a value with all its keys.
+ *
+ * @example
+ * patch(z.object({ title: z.string(), pinned: z.boolean().default(false) })).parse({ title: "New" }); // { title: "New" }
  */
 export function patch<Shape extends z.core.$ZodShape, Config extends z.core.$ZodObjectConfig>(
   schema: z.ZodObject<Shape, Config>,

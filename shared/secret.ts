@@ -2,7 +2,13 @@ import * as z from "zod";
 
 const MASK = "**********";
 
-/** A value that prints masked: in text, JSON, logs and the console. Only `reveal()` gives it. */
+/**
+ * A value that prints masked: in text, JSON, logs and the console. Only `reveal()` gives it.
+ *
+ * @example
+ * const key = new Secret("hunter2");
+ * console.log(`${key}`, key.reveal()); // ********** hunter2
+ */
 export class Secret<T = string> {
   readonly #value: T;
 
@@ -33,7 +39,12 @@ type SecretField<Inner extends z.ZodType> = z.ZodCodec<
   z.ZodType<Secret<z.output<Inner>>, Secret<z.output<Inner>>>
 >;
 
-/** A field that is checked by `inner` (any text, if left out) and parses to a {@link Secret}. */
+/**
+ * A field that is checked by `inner` (any text, if left out) and parses to a {@link Secret}.
+ *
+ * @example
+ * z.object({ apiKey: secret() }).parse({ apiKey: "hunter2" }).apiKey.reveal(); // "hunter2"
+ */
 export function secret(): SecretField<z.ZodString>;
 export function secret<Inner extends z.ZodType>(inner: Inner): SecretField<Inner>;
 export function secret(inner: z.ZodType = z.string()): z.ZodType {

@@ -37,7 +37,12 @@ type FormFields<Input> = { [Key in keyof Input]: Exclude<Input[Key], null> };
 
 const isNested = (value: unknown): boolean => typeof value === "object" && !(value instanceof Blob);
 
-/** Makes the form for a procedure that takes files. Written inside the call, it checks `fields` against the input. */
+/**
+ * Makes the form for a procedure that takes files. Written inside the call, it checks `fields` against the input.
+ *
+ * @example
+ * await client.files.upload.mutate(toFormData({ file: [new File(["Hello"], "hello.txt")] }));
+ */
 export function toFormData<Input = Record<string, unknown>>(
   fields: NoInfer<FormFields<Input>>,
 ): FormDataOf<Input> {

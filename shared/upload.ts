@@ -48,6 +48,9 @@ export function isFile(value: unknown): value is Upload {
 /**
  * A file, as a key of a mutation's input: alone, optional, or in a list with `.max()`. The server checks the
  * limits as the bytes arrive, and answers 413 or 415.
+ *
+ * @example
+ * const input = z.object({ photo: upload({ maxSize: 2_000_000, types: ["image/png", "image/jpeg"] }) });
  */
 export function upload(limits: UploadLimits = {}): z.ZodType<Upload, File> {
   checkLimits(limits);

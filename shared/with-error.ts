@@ -24,7 +24,12 @@ const reworded = lazyWrapper<{ wording: Wording }>("Reworded", (parse, { wording
   };
 });
 
-/** The same schema, with whatever it finds wrong reported as one mistake that has your code and message. */
+/**
+ * The same schema, with whatever it finds wrong reported as one mistake that has your code and message.
+ *
+ * @example
+ * withError(z.string().length(8), { code: "bad_voucher", message: "Copy the code from your card" });
+ */
 export function withError<S extends z.ZodType>(schema: S, wording: Wording): z.ZodLazy<S> {
   return reworded(schema, { wording }) as z.ZodLazy<S>;
 }

@@ -55,9 +55,20 @@ export interface OpenApp<M>
   readonly db: Kysely<TablesOf<M>>;
   /** Names the database in use, with no password. */
   readonly database: string;
-  /** Calls procedures in this process, through the whole call path, as a user, a visitor or nobody. */
+  /**
+   * Calls procedures in this process, through the whole call path, as a user, a visitor or nobody.
+   *
+   * @example
+   * const opened = await app.open();
+   * await opened.caller({ userId: user.id }).account.me();
+   */
   caller(as?: CallAs): CallerOf<TreeOf<M>>;
-  /** Runs the jobs that are due, and those that they enqueue, and waits for them. */
+  /**
+   * Runs the jobs that are due, and those that they enqueue, and waits for them.
+   *
+   * @example
+   * await server.runJobs();
+   */
   runJobs(): Promise<void>;
   close(): Promise<void>;
 }
@@ -77,9 +88,21 @@ export interface App<M = never> extends AssembledApp {
   /** `typeof app.router` types a client. The router does not run in tRPC's adapters: use `mount`. */
   readonly router: TrpcRouter<TreeOf<M>, ErrorCode | CodeOf<M | CoreModule>>;
   readonly settingsSchema: z.ZodObject;
-  /** Opens and migrates the database and serves nothing, as a script wants. */
+  /**
+   * Opens and migrates the database and serves nothing, as a script wants.
+   *
+   * @example
+   * const opened = await app.open();
+   * console.log(await opened.db.selectFrom("users").select("email").execute());
+   * await opened.close();
+   */
   open(options?: OpenOptions<SettingsInputOf<M>>): Promise<OpenApp<M>>;
-  /** Opens the app, listens, and starts its background services. */
+  /**
+   * Opens the app, listens, and starts its background services.
+   *
+   * @example
+   * const { url, close } = await app.start({ settings: { port: 8080 } });
+   */
   start(options?: OpenOptions<SettingsInputOf<M>>): Promise<Server<M>>;
   /**
    * Opens the app and starts its background services, for another server to hand it requests. Mounting the same
@@ -144,7 +167,12 @@ async function serveInHost(runtime: Runtime): Promise<Instance> {
   return { runtime, hosting, caller, runJobs, close };
 }
 
-/** Makes an app of the core (accounts, health) and `modules`. Throws if they do not fit together. */
+/**
+ * Makes an app of the core (accounts, health) and `modules`. Throws if they do not fit together.
+ *
+ * @example
+ * export default createApp({ title: "Notes", modules: [notes] });
+ */
 export function createApp<
   M extends AnyModule = never,
   Omitted extends PathIn<CoreTree> | `/${string}` = never,

@@ -13,6 +13,9 @@ import type { App, Server, SettingsInputOf } from "./create-app.js";
 /**
  * Starts `app` as the work of this process: says where it is, and on SIGTERM or SIGINT finishes the running
  * requests and exits. With `WORKERS` the program is run again in each worker, and only there does this resolve.
+ *
+ * @example
+ * await serve(createApp({ modules: [notes] }));
  */
 export async function serve<M>(app: App<M>, options?: OpenOptions<SettingsInputOf<M>>): Promise<Server<M>> {
   if (cluster.isPrimary) {

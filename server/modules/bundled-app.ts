@@ -22,7 +22,12 @@ export const bundledSettings = z.object({
     .describe("The bundled modules that run. It has no effect with --app."),
 });
 
-/** The app that `mortise serve` runs when it is given none: the core, and the named modules or all. */
+/**
+ * The app that `mortise serve` runs when it is given none: the core, and the named modules or all.
+ *
+ * @example
+ * await serve(createBundledApp({ modules: ["tasks", "posts"] }));
+ */
 export function createBundledApp({
   modules = NAMES,
 }: {

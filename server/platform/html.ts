@@ -27,7 +27,12 @@ function markupOf(value: Value): string {
   return String(value).replace(/[&<>"']/g, (character) => ENTITIES[character] as string);
 }
 
-/** A template tag that escapes every value, for an element's text or a quoted attribute. */
+/**
+ * A template tag that escapes every value, for an element's text or a quoted attribute.
+ *
+ * @example
+ * const greeting = html`<p>Hello, ${user.email}</p>`;
+ */
 export function html(parts: TemplateStringsArray, ...values: Value[]): Html {
   return new Html(String.raw({ raw: parts }, ...values.map(markupOf)));
 }

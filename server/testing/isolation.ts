@@ -7,7 +7,7 @@ import { isolationGaps } from "../platform/db/isolation-gaps.js";
  *
  * @throws With every finding, one on each line.
  * @example
- * await checkIsolation(app.db);
+ * await checkIsolation(server.db);
  */
 export async function checkIsolation<Tables>(db: Kysely<Tables>): Promise<void> {
   const gaps = await isolationGaps(db);

@@ -79,6 +79,9 @@ function* differences(declared: DeclaredColumn, stored: StoredColumn | undefined
  * types that are read back, nulls and defaults. It gives the tables that it checked, and needs `typescript`.
  *
  * @throws With every difference, one on each line.
+ *
+ * @example
+ * await checkTableTypes(server.db, "app.ts");
  */
 export async function checkTableTypes<Tables>(db: Kysely<Tables>, file: string | URL): Promise<string[]> {
   const all = declaredColumns(file instanceof URL ? fileURLToPath(file) : file);

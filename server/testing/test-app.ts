@@ -27,7 +27,12 @@ export interface TestApp<M> extends Server<M> {
   readonly client: TRPCClient<App<M>["router"]>;
   /** Every line logged so far. */
   readonly logs: Record<string, unknown>[];
-  /** Makes a new user and signs them in. */
+  /**
+   * Makes a new user and signs them in.
+   *
+   * @example
+   * const { user, client } = await server.signIn({ role: "admin" });
+   */
   signIn(user?: {
     role?: BundledRole | RoleOf<M>;
     email?: string;
@@ -43,6 +48,12 @@ export type TestAppOptions<M> = Omit<OpenOptions<SettingsInputOf<M>>, "envFile" 
 /**
  * Serves `app` on a free port with a new, migrated database: an embedded one, or one on the PostgreSQL server
  * at `TEST_DATABASE_URL`. It reads no other variable and no `.env`, and rate limits are off unless asked for.
+ *
+ * @example
+ * const server = await createTestApp(app);
+ * const { client } = await server.signIn({ role: "editor" });
+ * await client.account.me.query();
+ * await server.close();
  */
 export async function createTestApp<M>(app: App<M>, options: TestAppOptions<M> = {}): Promise<TestApp<M>> {
   const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TEST_DATABASE_URL);

@@ -28,13 +28,23 @@ export class Field<Value, List, Last, IsOptional extends boolean> {
     this.plan = plan;
   }
 
-  /** Collects every value into a list. Transforms and a zod schema get the list; a model reads each item. */
+  /**
+   * Collects every value into a list. Transforms and a zod schema get the list; a model reads each item.
+   *
+   * @example
+   * jq(".items[].price", z.array(z.number())).many();
+   */
   many(): Field<List, List, Last extends Model<infer Nested> ? Model<Nested[]> : Last, IsOptional> {
     if (this.plan.transforms.length > 0) throw new TypeError("Call many() before transform()");
     return new Field({ ...this.plan, isMany: true });
   }
 
-  /** Adds a step before the schema. Its input is not checked yet, so annotate it with what you expect. */
+  /**
+   * Adds a step before the schema. Its input is not checked yet, so annotate it with what you expect.
+   *
+   * @example
+   * jq(".email", z.email()).transform((email: string) => email.toLowerCase());
+   */
   transform<Next, Expected extends Value = Value>(
     step: (value: Expected) => Next,
   ): Field<Next, List, Last, IsOptional> {
@@ -42,12 +52,22 @@ export class Field<Value, List, Last, IsOptional extends boolean> {
     return new Field({ ...this.plan, transforms, need: needOf(transforms) });
   }
 
-  /** Leaves the key out of the record when the resolver gives nothing or null. */
+  /**
+   * Leaves the key out of the record when the resolver gives nothing or null.
+   *
+   * @example
+   * jq(".note", z.string()).optional();
+   */
   optional(): Field<Present<Value>, List, Last, true> {
     return new Field({ ...this.plan, fallback: () => undefined });
   }
 
-  /** The final value when the resolver gives nothing or null. A function is called each time. */
+  /**
+   * The final value when the resolver gives nothing or null. A function is called each time.
+   *
+   * @example
+   * jq(".currency", z.string()).default("EUR");
+   */
   default(value: Output<Value, Last> | (() => Output<Value, Last>)): Field<Present<Value>, List, Last, false>;
   /** Null as the default makes the field nullable. */
   default(value: null): Field<Present<Value>, List, z.ZodType<Output<Value, Last> | null>, false>;
@@ -75,7 +95,12 @@ function planOf(source: Source, last: Check): Plan {
   return { ...plan, check: checkWith(last), mayBeAbsent: isOptionalInput(last) };
 }
 
-/** A field read by a jq expression. A mistake in the expression throws `JqSyntaxError` at once. */
+/**
+ * A field read by a jq expression. A mistake in the expression throws `JqSyntaxError` at once.
+ *
+ * @example
+ * model({ skus: jq(".items[].sku", z.array(z.string())).many(), note: jq(".note", z.string()).optional() });
+ */
 export function jq<Last extends Check = undefined>(
   expression: string,
   schema?: Last,
@@ -85,7 +110,12 @@ export function jq<Last extends Check = undefined>(
 
 type ListOf<Value> = Value extends readonly (infer Item)[] ? Item[] : NonNullable<Value>[];
 
-/** A field computed from the whole document. Returning undefined is giving no value. */
+/**
+ * A field computed from the whole document. Returning undefined is giving no value.
+ *
+ * @example
+ * model({ label: computed((order) => `ORDER-${order.id}`, z.string()) });
+ */
 export function computed<Value, Last extends Check = undefined, Document = JsonObject>(
   compute: (document: Document) => Value,
   schema?: Last,
@@ -93,7 +123,13 @@ export function computed<Value, Last extends Check = undefined, Document = JsonO
   return new Field(planOf(functionSource(compute as (input: unknown) => Value), schema));
 }
 
-/** A field read by a resolver of your own. */
+/**
+ * A field read by a resolver of your own.
+ *
+ * @example
+ * const wholeText = { expression: "the whole text", resolve: (document: unknown) => [String(document)] };
+ * model({ text: field(wholeText, z.string()) });
+ */
 export function field<Value, Last extends Check = undefined>(
   resolver: Resolver<Value>,
   schema?: Last,
@@ -121,7 +157,13 @@ type RecordOf<Members> = Flat<
   }
 >;
 
-/** Declares a record. A member that is itself a model reads the same document. */
+/**
+ * Declares a record. A member that is itself a model reads the same document.
+ *
+ * @example
+ * const Order = model({ id: jq(".order.id", z.string()) });
+ * Order.extract({ order: { id: "A1" } }); // { ok: true, value: { id: "A1" } }
+ */
 export function model<Members extends Record<string, Member>>(members: Members): Model<RecordOf<Members>> {
   return new Model(Object.entries(members).map(([name, member]) => [name, memberReader(name, member)]));
 }

@@ -6,7 +6,12 @@ import { toJson } from "../jq/values/json-writer.js";
 import { withLiterals } from "../jq/values/literals.js";
 import { Decoder, UnreadableBytes } from "./decoder.js";
 
-/** Text that is not JSON, or bytes that are not text. The message never quotes the text. */
+/**
+ * Text that is not JSON, or bytes that are not text. The message never quotes the text.
+ *
+ * @example
+ * if (error instanceof JsonSyntaxError) console.log(error.reason, error.line, error.column);
+ */
 export class JsonSyntaxError extends SyntaxError {
   override readonly name = "JsonSyntaxError";
   /** The mistake alone, without its place. */
@@ -25,6 +30,9 @@ export class JsonSyntaxError extends SyntaxError {
 /**
  * Reads one JSON document, or throws `JsonSyntaxError`. An integer past 2^53 becomes a `bigint`.
  * Bytes may be UTF-8 or UTF-16, and a byte-order mark is ignored.
+ *
+ * @example
+ * parseJson('{"id": 1234567890123456789}'); // { id: 1234567890123456789n }
  */
 export function parseJson(source: string | Uint8Array, options?: ParserOptions): Json {
   const text = typeof source === "string" ? withoutMark(source) : decode(source);
@@ -58,6 +66,9 @@ function decode(bytes: Uint8Array): string {
 /**
  * Writes compact JSON, with every digit of a `bigint`. As in jq, NaN is written as null and an infinity
  * as the largest double. Throws `RangeError` for a value too deep or too large to write.
+ *
+ * @example
+ * stringifyJson({ id: 1234567890123456789n }); // '{"id":1234567890123456789}'
  */
 export function stringifyJson(value: unknown): string {
   return write(() => value as Json);

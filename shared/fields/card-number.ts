@@ -1,7 +1,12 @@
 import * as z from "zod";
 import { type NormalisedText, normalisedText } from "./normalised-text.js";
 
-/** A card number of 12 to 19 digits that passes the Luhn check, given back without spaces or hyphens. */
+/**
+ * A card number of 12 to 19 digits that passes the Luhn check, given back without spaces or hyphens.
+ *
+ * @example
+ * cardNumber().parse("4242 4242 4242 4242"); // "4242424242424242"
+ */
 export function cardNumber(): NormalisedText {
   const card = z.creditCard();
   return normalisedText({

@@ -5,7 +5,12 @@ function degrees(limit: number): z.ZodNumber {
   return z.number().min(-limit, message).max(limit, message);
 }
 
-/** A place on Earth, as `latitude` and `longitude` in decimal degrees. */
+/**
+ * A place on Earth, as `latitude` and `longitude` in decimal degrees.
+ *
+ * @example
+ * coordinates().parse({ latitude: 51.5, longitude: -0.12 });
+ */
 export function coordinates(): z.ZodObject<
   { latitude: z.ZodNumber; longitude: z.ZodNumber },
   z.core.$strict

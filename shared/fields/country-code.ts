@@ -12,7 +12,12 @@ const COUNTRIES = new Set(
   VG VI VN VU WF WS XK YE YT ZA ZM ZW`.split(/\s+/),
 );
 
-/** An ISO 3166-1 country code of two letters in any case, given back in upper case. */
+/**
+ * An ISO 3166-1 country code of two letters in any case, given back in upper case.
+ *
+ * @example
+ * countryCode().parse("nz"); // "NZ"
+ */
 export function countryCode(): NormalisedText {
   return normalisedText({
     accepts: /^[A-Za-z]{2}$/,

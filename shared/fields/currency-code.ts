@@ -1,7 +1,12 @@
 import { placesOf } from "../money/currencies.js";
 import { type NormalisedText, normalisedText } from "./normalised-text.js";
 
-/** The ISO 4217 code of a currency in use, in any case, given back in upper case. */
+/**
+ * The ISO 4217 code of a currency in use, in any case, given back in upper case.
+ *
+ * @example
+ * currencyCode().parse("eur"); // "EUR"
+ */
 export function currencyCode(): NormalisedText {
   return normalisedText({
     accepts: /^[A-Za-z]{3}$/,

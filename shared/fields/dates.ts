@@ -14,7 +14,12 @@ function calendarDate(): z.ZodISODate {
     .refine((date) => !date.startsWith("0000"), { message, params: { code: "invalid_format" } });
 }
 
-/** Seconds (or milliseconds) since 1970, given back as an ISO 8601 time in UTC. `z.invertCodec` turns it round. */
+/**
+ * Seconds (or milliseconds) since 1970, given back as an ISO 8601 time in UTC. `z.invertCodec` turns it round.
+ *
+ * @example
+ * unixTime().parse(86_400); // "1970-01-02T00:00:00.000Z"
+ */
 export function unixTime({
   unit = "seconds",
 }: {
@@ -37,7 +42,12 @@ export function unixTime({
   });
 }
 
-/** The dates `start` and `end`, both included. `maxDays` limits how many days that may be. */
+/**
+ * The dates `start` and `end`, both included. `maxDays` limits how many days that may be.
+ *
+ * @example
+ * dateRange({ maxDays: 31 }).parse({ start: "2026-07-01", end: "2026-07-14" });
+ */
 export function dateRange({
   maxDays,
 }: {
@@ -80,7 +90,12 @@ export interface BirthDateOptions {
   now?: () => Date;
 }
 
-/** A date that is not in the future. Age is counted in UTC, and a 29 February birthday falls on 1 March. */
+/**
+ * A date that is not in the future. Age is counted in UTC, and a 29 February birthday falls on 1 March.
+ *
+ * @example
+ * birthDate({ minAge: 18 }).parse("1990-05-17");
+ */
 export function birthDate({ minAge = 0, now = () => new Date() }: BirthDateOptions = {}): z.ZodISODate {
   const hasReached = (age: number, date: string) => {
     const birthday = new Date(date);

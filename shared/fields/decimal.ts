@@ -20,6 +20,9 @@ const NOT_DECIMAL = "Must be a decimal number written as text, with a point and 
 /**
  * An exact number as text, such as `"19.99"`. A JSON number is refused, since it has been through a float.
  * Nothing is ever rounded: too many places is a mistake.
+ *
+ * @example
+ * decimal({ places: 2 }).parse("19.9"); // "19.90"
  */
 export function decimal(options: DecimalOptions = {}): z.ZodPipe<z.ZodString, z.ZodString> {
   const { places, wholeDigits = 15, min, max, positive } = options;

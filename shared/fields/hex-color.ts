@@ -1,6 +1,11 @@
 import { type NormalisedText, normalisedText } from "./normalised-text.js";
 
-/** A colour of 3 or 6 hex digits, with or without `#`, given back as `#rrggbb`. `alpha` admits 4 and 8 too. */
+/**
+ * A colour of 3 or 6 hex digits, with or without `#`, given back as `#rrggbb`. `alpha` admits 4 and 8 too.
+ *
+ * @example
+ * hexColor().parse("#F80"); // "#ff8800"
+ */
 export function hexColor({ alpha = false }: { alpha?: boolean } = {}): NormalisedText {
   return normalisedText({
     accepts: alpha ? /^#?(?:[0-9A-Fa-f]{3,4}|(?:[0-9A-Fa-f]{2}){3,4})$/ : /^#?(?:[0-9A-Fa-f]{3}){1,2}$/,

@@ -8,7 +8,12 @@ export function isJsonText(schema: z.core.$ZodType): boolean {
   return z.globalRegistry.get(schema)?.contentMediaType === MEDIA_TYPE;
 }
 
-/** JSON inside a string, parsed and then checked by `inner` (any JSON, if left out). */
+/**
+ * JSON inside a string, parsed and then checked by `inner` (any JSON, if left out).
+ *
+ * @example
+ * jsonText(z.array(z.int())).parse("[1, 2]"); // [1, 2]
+ */
 export function jsonText(): z.ZodCodec<z.ZodString, z.ZodType<z.JSONType, z.JSONType>>;
 export function jsonText<Inner extends z.ZodType>(inner: Inner): z.ZodCodec<z.ZodString, Inner>;
 export function jsonText(inner: z.ZodType = z.json()): z.ZodType {

@@ -13,6 +13,9 @@ type AmountKey<T> = { [Key in keyof T]-?: T[Key] extends string | null | undefin
 /**
  * A check for an object that has `decimal()` amounts beside one `currency`. Each amount may have no more
  * places than the currency, and is given back with exactly that many. An absent or null one is passed over.
+ *
+ * @example
+ * z.object({ price: decimal(), fee: decimal(), currency: currencyCode() }).check(inCurrency("price", "fee"));
  */
 export function inCurrency<T extends { currency?: string | null | undefined }>(
   ...keys: NoInfer<AmountKey<T>>[]
@@ -43,7 +46,12 @@ export function inCurrency<T extends { currency?: string | null | undefined }>(
   return runOnlyWhen(check, (payload) => hasPassed(payload, ["currency"]));
 }
 
-/** An `amount` and its `currency`. The amount is given back with exactly the currency's places. */
+/**
+ * An `amount` and its `currency`. The amount is given back with exactly the currency's places.
+ *
+ * @example
+ * money().parse({ amount: "12.5", currency: "eur" }); // { amount: "12.50", currency: "EUR" }
+ */
 export function money(
   options: Omit<DecimalOptions, "places"> = {},
 ): z.ZodObject<{ amount: NormalisedText; currency: NormalisedText }, z.core.$strict> {

@@ -5,6 +5,9 @@ import { type NormalisedText, normalisedText } from "./normalised-text.js";
 /**
  * A phone number that exists in its country's plan, given back in E.164. It must begin with `+` unless
  * `country` says how to read a national one. An extension is refused, since E.164 would lose it.
+ *
+ * @example
+ * phoneNumber({ country: "GB" }).parse("020 7946 0958"); // "+442079460958"
  */
 export function phoneNumber({ country }: { country?: CountryCode } = {}): NormalisedText {
   return normalisedText({

@@ -13,7 +13,12 @@ function wordsOf(text: string): string[] {
   return text.match(WORD) ?? [];
 }
 
-/** Words of any script joined by single hyphens, given back in lower case. At most 100 characters by default. */
+/**
+ * Words of any script joined by single hyphens, given back in lower case. At most 100 characters by default.
+ *
+ * @example
+ * slug().parse("Hello-World"); // "hello-world"
+ */
 export function slug({ max = LONGEST }: { max?: number } = {}): NormalisedText {
   return normalisedText({
     accepts: ACCEPTS,
@@ -28,7 +33,12 @@ export function slug({ max = LONGEST }: { max?: number } = {}): NormalisedText {
   });
 }
 
-/** Makes what {@link slug} accepts from any text. It is empty if the text has no letter or digit. */
+/**
+ * Makes what {@link slug} accepts from any text. It is empty if the text has no letter or digit.
+ *
+ * @example
+ * toSlug("Hello, World!"); // "hello-world"
+ */
 export function toSlug(text: string, { max = LONGEST }: { max?: number } = {}): string {
   const plain = composed(text, "NFKC").replace(/['’\p{Default_Ignorable_Code_Point}]/gu, "");
   const joined = wordsOf(composed(plain.toLowerCase())).join("-");

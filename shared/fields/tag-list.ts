@@ -10,7 +10,12 @@ export interface TagListOptions {
   maxLength?: number;
 }
 
-/** Tags as a list or as comma-separated text, given back as a list: trimmed, lower-cased, without repeats. */
+/**
+ * Tags as a list or as comma-separated text, given back as a list: trimmed, lower-cased, without repeats.
+ *
+ * @example
+ * tagList().parse("A, b, a"); // ["a", "b"]
+ */
 export function tagList({
   max = 20,
   maxLength = 50,

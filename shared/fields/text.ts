@@ -10,7 +10,12 @@ export interface TextOptions {
   trim?: boolean;
 }
 
-/** Trimmed text that is not empty. Its length is counted in code points, as Postgres counts it. */
+/**
+ * Trimmed text that is not empty. Its length is counted in code points, as Postgres counts it.
+ *
+ * @example
+ * text({ max: 80 }).parse("  Buy milk "); // "Buy milk"
+ */
 export function text({ min = 1, max, collapse = false, trim = true }: TextOptions = {}): z.ZodString {
   // Blank text becomes empty, so that the least length refuses it.
   const given = trim ? z.string().trim() : z.string().overwrite((value) => (value.trim() ? value : ""));

@@ -9,6 +9,9 @@ const NEEDED_JOINER = /(?<=[\p{L}\p{M}])(?<![\p{sc=Latin}\p{sc=Greek}\p{sc=Cyril
 /**
  * A name to sign in with, of 1 to 64 characters in any script unless told otherwise. It is trimmed and
  * composed (NFC), keeps its letter case, and has no `@`, so it is never taken for an email address.
+ *
+ * @example
+ * username({ min: 3 }).parse(" ada "); // "ada"
  */
 export function username({ min = 1, max = 64 }: { min?: number; max?: number } = {}): z.ZodString {
   return withLength(z.string().trim().overwrite(composed), min, max)

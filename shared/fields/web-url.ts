@@ -5,6 +5,9 @@ import { withLength } from "./text.js";
 /**
  * An http or https address with no user name or password, given back as a browser would write it.
  * It may name any host, a private one too: it is safe to link to, which does not make it safe to fetch.
+ *
+ * @example
+ * webUrl().parse("HTTPS://Example.com"); // "https://example.com/"
  */
 export function webUrl({ max = 2048 }: { max?: number } = {}): NormalisedText {
   return normalisedText({

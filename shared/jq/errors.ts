@@ -4,7 +4,12 @@ import { jsonPrefix, toJson } from "./values/json-writer.js";
 
 const EXCERPT_RADIUS = 60;
 
-/** A program that cannot be compiled. The message shows the line, with a caret under the mistake. */
+/**
+ * A program that cannot be compiled. The message shows the line, with a caret under the mistake.
+ *
+ * @example
+ * if (error instanceof JqSyntaxError) console.log(error.reason, error.line, error.column);
+ */
 export class JqSyntaxError extends Error {
   override readonly name = "JqSyntaxError";
   /** The mistake alone, without its place. */
@@ -26,7 +31,16 @@ export class JqSyntaxError extends Error {
   }
 }
 
-/** A program that failed on an input. As in jq, the message may quote part of the input. */
+/**
+ * A program that failed on an input. As in jq, the message may quote part of the input.
+ *
+ * @example
+ * try {
+ *   compileJq(".[]").all(42);
+ * } catch (error) {
+ *   if (error instanceof JqError) console.log(error.safeMessage); // Cannot iterate over number
+ * }
+ */
 export class JqError extends Error {
   override readonly name = "JqError";
   /** What `catch` would have received. */

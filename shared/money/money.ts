@@ -27,6 +27,10 @@ function placesIn(currency: string): number {
 /**
  * An exact amount in one currency. It never changes, and has the shape that `money()` parses and gives.
  * Its methods throw a RangeError on a fractional `number`, which is a float, and on a mix of currencies.
+ *
+ * @example
+ * const bill = Money.of("19.99", "EUR").times(3);
+ * bill.plus(bill.percent("7.5")).amount; // "64.47"
  */
 export class Money {
   /** With exactly the currency's places: `"19.90"`, or `"1990"` in yen. */

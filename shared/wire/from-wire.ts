@@ -63,6 +63,9 @@ interface Naming {
 /**
  * An input schema that takes keys under other names and gives them under the schema's own. Mistakes and
  * JSON Schema use the names on the wire.
+ *
+ * @example
+ * fromWire(z.object({ givenName: z.string() }), { case: "snake" }).parse({ given_name: "Ana" }); // { givenName: "Ana" }
  */
 export function fromWire<S extends z.ZodType, const Options extends FromWireOptions<z.input<S>>>(
   schema: S,

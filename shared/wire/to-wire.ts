@@ -63,6 +63,9 @@ function entryOf(mask: Mask | undefined, key: string): true | Mask | undefined {
  * with only some keys, or without nulls. JSON Schema shows what is written.
  *
  * @throws If `names`, `include` or `exclude` has a key that the schema does not.
+ *
+ * @example
+ * toWire(z.object({ givenName: z.string() }), { case: "snake" }).parse({ givenName: "Ana" }); // { given_name: "Ana" }
  */
 export function toWire<S extends z.ZodType, const Options extends ToWireOptions<z.output<S>>>(
   schema: S,

@@ -6,6 +6,9 @@ import type { Flatten } from "./wire-names.js";
 /**
  * An output schema with fields worked out from the others. The handler returns what `schema` takes;
  * `compute` is given its result, and what `compute` returns is checked by `fields`.
+ *
+ * @example
+ * withComputed(z.object({ side: z.int() }), { area: z.int() }, ({ side }) => ({ area: side * side }));
  */
 export function withComputed<S extends z.ZodObject, Fields extends z.core.$ZodShape>(
   schema: S,

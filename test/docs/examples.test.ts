@@ -1,8 +1,10 @@
-import { readdirSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { readdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { createTestDatabase } from "../../server/testing/test-database.js";
 import { startServer } from "../support/command.js";
+import { writeDocExamples } from "../support/doc-comments.js";
 import { compile, ROOT, run, runReadmeClient, writeExamples } from "../support/examples.js";
 
 // Inside the package, so that "mortise/..." resolves to the build.
@@ -14,6 +16,7 @@ writeExamples("README.md", join(FOLDER, "README"));
 const examples = readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8" })
   .filter((page) => page.endsWith(".md"))
   .flatMap((page) => writeExamples(`docs/${page}`, join(FOLDER, page)).map((name) => `${page}/${name}`));
+writeDocExamples(join(FOLDER, "doc-comments"));
 
 beforeAll(() => compile(FOLDER), 300_000);
 
@@ -34,6 +37,18 @@ it("serves the README's app, and its client keeps a note there", async () => {
   }
 });
 
-it.each(examples)("runs %s", async (example) => {
-  await expect(run(ROOT, process.execPath, join(FOLDER, `${example}.js`))).resolves.not.toContain("Warning");
-});
+// A folder's examples share a process, since loading the server costs more than most of them do.
+const folderOf = (example: string) => dirname(dirname(example));
+
+it.each([...new Set(examples.map(folderOf))])(
+  "runs the examples of docs/%s",
+  async (folder) => {
+    const script = examples
+      .filter((example) => folderOf(example) === folder)
+      .map((example) => `await import("${pathToFileURL(join(FOLDER, `${example}.js`))}");`);
+    const main = join(FOLDER, folder, "main.js");
+    writeFileSync(main, script.join("\n"));
+    await expect(run(ROOT, process.execPath, main)).resolves.not.toContain("Warning");
+  },
+  180_000,
+);

@@ -39,7 +39,12 @@ function entryOf(
   };
 }
 
-/** Records an event, such as `invoice.voided`, in the call's transaction, so it stands only if the change does. */
+/**
+ * Records an event, such as `invoice.voided`, in the call's transaction, so it stands only if the change does.
+ *
+ * @example
+ * await audit(ctx, "invoice.voided", { details: { invoiceId: id } });
+ */
 export async function audit(ctx: AuditContext, action: string, event: AuditEvent = {}): Promise<void> {
   const entry = entryOf(ctx, action, event);
   const write = (db: AuditDb): Promise<unknown> => db.insertInto("mortise_audit").values(entry).execute();

@@ -18,7 +18,12 @@ export interface AppEvent<Payload extends EventPayload = EventPayload> {
   readonly payload: Payload;
 }
 
-/** Declares an event. Its name is stored with each one, and must be unique in the app. */
+/**
+ * Declares an event. Its name is stored with each one, and must be unique in the app.
+ *
+ * @example
+ * const said = event({ name: "chat.said", payload: z.object({ type: z.literal("said"), text: z.string() }) });
+ */
 export function event<Payload extends EventPayload>(definition: AppEvent<Payload>): AppEvent<Payload> {
   if (/^[\w.:-]{1,100}$/.test(definition.name)) return definition;
   throw new StartupError(
@@ -74,6 +79,9 @@ function store(event: AppEvent, payload: unknown): string {
 /**
  * Tells those who listen on `channel`, or on any of several, once the caller's transaction has committed.
  * It costs one insert. Call it after the write that it tells of, so that events come in the order of the writes.
+ *
+ * @example
+ * await publish(ctx, said, user.id, { type: "said", text: "Hello" });
  */
 export async function publish<Payload extends EventPayload>(
   ctx: Pick<Context, "db" | "use" | "afterCommit">,

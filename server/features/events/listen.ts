@@ -42,6 +42,9 @@ class Inbox implements Listener {
  *
  * It gives what the client missed since `ctx.lastEventId` (or `reset`, if that is no longer kept), then `ready`,
  * then each new event.
+ *
+ * @example
+ * p.signedIn.output(live(message)).subscription(({ ctx }) => listen(ctx, said, ctx.caller.user.id));
  */
 export async function* listen<Payload extends EventPayload>(
   ctx: Pick<Context, "db" | "use" | "log"> & StreamContext,

@@ -9,7 +9,12 @@ import { jobWorker } from "./worker.js";
 /** What `enqueue` needs of a `ctx`. That of any handler, hook or job has it. */
 export type EnqueueContext = Pick<Context, "db" | "vault" | "now" | "use" | "afterCommit">;
 
-/** Adds a job in the caller's transaction, so it runs only if that commits. It runs in the caller's organization, if any. Gives the job's id. */
+/**
+ * Adds a job in the caller's transaction, so it runs only if that commits. It runs in the caller's organization, if any. Gives the job's id.
+ *
+ * @example
+ * await enqueue(ctx, welcome, { to: user.email }, { runAt: new Date(Date.now() + 60_000) });
+ */
 export async function enqueue<Payload extends z.ZodType>(
   ctx: EnqueueContext,
   job: Job<Payload>,

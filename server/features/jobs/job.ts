@@ -19,6 +19,13 @@ function checkCount(name: string, option: string, value: number): void {
 /**
  * Declares a job; list it in a module's `jobs`. `run` is a mutation with no caller: what it writes with
  * `ctx.db` commits together with the job's completion, and if it throws it is tried again later.
+ *
+ * @example
+ * const welcome = job({
+ *   name: "users.welcome",
+ *   payload: z.object({ to: z.email() }),
+ *   run: (ctx, { to }) => sendMail(ctx, { to, subject: "Welcome", body: ["Glad to have you."] }),
+ * });
  */
 export function job<Payload extends z.ZodType, Ctx = Context>(definition: {
   /** Stored with each waiting job, so it never changes. */

@@ -14,7 +14,12 @@ export const deliverMail: Job<typeof message> = job({
   run: async (ctx, waiting, { id }) => (await ctx.use(mailer))(waiting, id),
 });
 
-/** Queues a mail in the caller's transaction, so it is sent only if that commits. */
+/**
+ * Queues a mail in the caller's transaction, so it is sent only if that commits.
+ *
+ * @example
+ * await sendMail(ctx, { to: user.email, subject: "Welcome", body: ["Hello.", { label: "Start", url: ctx.publicUrl }] });
+ */
 export async function sendMail(ctx: EnqueueContext, mail: Mail): Promise<void> {
   await enqueue(ctx, deliverMail, compose(mail));
 }

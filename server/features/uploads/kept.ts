@@ -34,6 +34,9 @@ function reachable(ctx: UploadContext, id: string): RawBuilder<boolean> {
 /**
  * Keeps a file of this request if the mutation commits. It is deleted with the user `ownerId`, if there is one, and
  * with the organization of a member's call.
+ *
+ * @example
+ * const { id, size } = await keepUpload(ctx, file, { ownerId: user.id });
  */
 export async function keepUpload(
   ctx: UploadContext,
@@ -80,7 +83,12 @@ export function removeAfterCommit(ctx: UploadContext, ids?: readonly string[]): 
   ctx.afterCommit(async () => removeReleased(ctx.db, await ctx.use(storageService), ids));
 }
 
-/** Deletes a kept file if the mutation commits. An unknown id is no error. */
+/**
+ * Deletes a kept file if the mutation commits. An unknown id is no error.
+ *
+ * @example
+ * await deleteUpload(ctx, id);
+ */
 export async function deleteUpload(ctx: UploadContext, id: string): Promise<void> {
   await (ctx.db as UploadsDb).deleteFrom("mortise_uploads").where(reachable(ctx, id)).execute();
   removeAfterCommit(ctx, [id]);
@@ -89,6 +97,9 @@ export async function deleteUpload(ctx: UploadContext, id: string): Promise<void
 /**
  * A reply with a kept file, which a browser saves and never runs. It honours the request's `Range`, or redirects to
  * a signed URL if storage gives one. Check first that the caller may have it.
+ *
+ * @example
+ * p.role("admin").http("GET", "/reports/{id}", ({ ctx, params }) => downloadUpload(ctx, z.uuid().parse(params.id)));
  */
 export async function downloadUpload(
   ctx: UploadContext & Partial<Pick<Context, "request">>,

@@ -77,7 +77,8 @@ function checkPreset(signature: PresetSignature, request: SignedRequest, now: Da
  * for a secret that no request could match.
  *
  * @example
- * const { deliveryId } = verifyWebhook({ provider: "stripe", secret }, { headers: ctx.request.headers, body });
+ * const signature = { provider: "stripe", secret: "whsec_..." } as const;
+ * const { deliveryId } = verifyWebhook(signature, { headers: ctx.request.headers, body });
  */
 export function verifyWebhook(
   signature: WebhookSignature,

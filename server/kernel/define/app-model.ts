@@ -98,9 +98,19 @@ export interface CallContext<
   readonly caller: Caller<Role, Permission, Profile> | null;
   readonly request: CallRequest;
   readonly reply: ReplyHeaders;
-  /** Runs `work` once the call has succeeded and committed, before the reply. A failure of it is only logged. */
+  /**
+   * Runs `work` once the call has succeeded and committed, before the reply. A failure of it is only logged.
+   *
+   * @example
+   * ctx.afterCommit(() => ctx.log.info("Saved"));
+   */
   afterCommit(work: () => unknown): void;
-  /** Writes that must stand however the call ends: in its transaction, or after a failure in one of their own. */
+  /**
+   * Writes that must stand however the call ends: in its transaction, or after a failure in one of their own.
+   *
+   * @example
+   * ctx.evenOnFailure((db) => db.insertInto("projects").values({ name: "Attempt" }).execute());
+   */
   evenOnFailure(write: (db: Kysely<Tables>) => Promise<unknown>): void;
 }
 

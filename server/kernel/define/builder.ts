@@ -75,12 +75,29 @@ export interface ProcedureBuilder<
   Code extends string = never,
   WithData = never,
 > {
+  /**
+   * Says how it is routed, documented and limited. A second call adds to the first.
+   *
+   * @example
+   * p.public.meta({ summary: "List notes", route: { method: "GET", path: "/notes" } });
+   */
   meta(meta: ProcedureMeta<SettingsIn<Ctx>>): ProcedureBuilder<Ctx, Input, Output, Code, WithData>;
-  /** Declares the module's errors that it may throw. Clients narrow on their codes. */
+  /**
+   * Declares the module's errors that it may throw. Clients narrow on their codes.
+   *
+   * @example
+   * const errors = defineErrors({ sold_out: { status: 410, title: "Sold out" } });
+   * p.signedIn.errors(errors.sold_out);
+   */
   errors<Kinds extends ErrorKind[]>(
     ...kinds: Kinds
   ): ProcedureBuilder<Ctx, Input, Output, Code | Kinds[number]["code"], WithData | DataOf<Kinds[number]>>;
-  /** Adds a tRPC middleware. After `.input()` it sees the checked input. */
+  /**
+   * Adds a tRPC middleware. After `.input()` it sees the checked input.
+   *
+   * @example
+   * p.signedIn.use(({ ctx, next }) => next({ ctx: { ownerId: ctx.caller.user.id } }));
+   */
   use<Added>(
     middleware: TRPCMiddlewareFunction<Ctx, ProcedureMeta, object, Added, Received<Input>>,
   ): ProcedureBuilder<Omit<Ctx, keyof Added> & Added, Input, Output, Code, WithData>;
@@ -93,24 +110,53 @@ export interface ProcedureBuilder<
   /**
    * `z.object` refuses unknown keys here, at any depth; `z.looseObject` lets them in. A second call merges two object
    * schemas, and the whole input is checked at the place of the first.
+   *
+   * @example
+   * p.signedIn.input(z.object({ id: z.uuid() }));
    */
   input<Schema extends Typed>(
     schema: Schema,
   ): ProcedureBuilder<Ctx, Merged<Input, Schema>, Output, Code, WithData>;
-  /** The reply is checked against it, and loses whatever it does not declare. */
+  /**
+   * The reply is checked against it, and loses whatever it does not declare.
+   *
+   * @example
+   * p.signedIn.output(z.object({ id: z.uuid(), text: z.string() }));
+   */
   output<Schema extends Typed>(schema: Schema): ProcedureBuilder<Ctx, Input, Schema, Code, WithData>;
+  /**
+   * The handler reads, and holds no transaction.
+   *
+   * @example
+   * p.signedIn.output(z.string()).query(({ ctx }) => ctx.caller.user.email);
+   */
   query<Returned = never>(
     handler: HandlerOf<Ctx, Input, Output, Returned>,
   ): Procedure<"query", Sent<Input>, z.output<Output>, Code, WithData>;
-  /** The handler runs in a transaction, and may be run again after a deadlock. */
+  /**
+   * The handler runs in a transaction, and may be run again after a deadlock.
+   *
+   * @example
+   * p.role("admin").output(z.void()).mutation(async ({ ctx }) => void (await ctx.db.deleteFrom("notes").execute()));
+   */
   mutation<Returned = never>(
     handler: HandlerOf<Ctx, Input, Output, Returned>,
   ): Procedure<"mutation", Sent<Input>, z.output<Output>, Code, WithData>;
-  /** The handler gives a stream, such as `listen`'s or an async generator's. Each value is checked as output. */
+  /**
+   * The handler gives a stream, such as `listen`'s or an async generator's. Each value is checked as output.
+   *
+   * @example
+   * p.signedIn.output(live(message)).subscription(({ ctx }) => listen(ctx, said, ctx.caller.user.id));
+   */
   subscription(
     handler: StreamHandler<Ctx, Input, Output>,
   ): Procedure<"subscription", Resumable<Sent<Input>>, z.output<Output>, Code, WithData>;
-  /** A plain HTTP route at a full path, such as `/hooks/{id}`. Any method but GET runs as a mutation. */
+  /**
+   * A plain HTTP route at a full path, such as `/hooks/{id}`. Any method but GET runs as a mutation.
+   *
+   * @example
+   * p.public.http("GET", "/robots.txt", () => new Response("User-agent: *\nDisallow:"));
+   */
   http(
     method: HttpMethod,
     path: `/${string}`,
@@ -153,10 +199,21 @@ export interface Builders<
   /** For anyone, with `ctx.caller` set if they are signed in. */
   readonly optional: ProcedureBuilder<CallContext<Tables, Settings, Role, Permission, Profile>>;
   readonly signedIn: ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission, Profile>>;
-  /** For a user with any of these roles, or a role that includes one. */
+  /**
+   * For a user with any of these roles, or a role that includes one.
+   *
+   * @example
+   * p.role("editor").output(z.string()).query(() => "For editors and admins");
+   */
   role(
     ...roles: [Role, ...Role[]]
   ): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission, Profile>>;
+  /**
+   * For a user whose role has the permission, and for their keys and narrowed tokens that have it as a scope.
+   *
+   * @example
+   * p.permission("notes:read").output(z.array(note)).query(({ ctx }) => ctx.db.selectFrom("notes").selectAll().execute());
+   */
   permission(
     permission: Permission,
   ): ProcedureBuilder<SignedInContext<Tables, Settings, Role, Permission, Profile>>;
@@ -174,7 +231,17 @@ export interface Builders<
     MemberContext<Tables, Settings, Role, Permission, Profile, MemberPermission>,
     typeof memberInput
   >;
-  /** Puts every procedure of `router` behind `guard`, beside its own access rule. */
+  /**
+   * Puts every procedure of `router` behind `guard`, beside its own access rule.
+   *
+   * @example
+   * p.guard(
+   *   ({ ctx }) => {
+   *     if (!ctx.request.headers["x-beta"]) throw new AppError("not_found");
+   *   },
+   *   { hello: p.public.output(z.string()).query(() => "Hello") },
+   * );
+   */
   guard<Router extends ProcedureTree>(
     guard: Guard<CallContext<Tables, Settings, Role, Permission, Profile>>,
     router: Router,

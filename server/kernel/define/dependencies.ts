@@ -15,7 +15,13 @@ export function dependency<Value, Ctx = Context>(make: Make<Ctx, Value>): Depend
   return { lifetime: "request", make };
 }
 
-/** A dependency that is made once for the whole app, and torn down when the app closes. */
+/**
+ * A dependency that is made once for the whole app, and torn down when the app closes.
+ *
+ * @example
+ * const cache = service(() => new Map<string, string>());
+ * (await ctx.use(cache)).set("greeting", "Hello");
+ */
 export function service<Value, Ctx = ServiceContext>(make: Make<Ctx, Value>): Dependency<Value> {
   return { lifetime: "app", make };
 }
@@ -25,7 +31,13 @@ export interface Override {
   readonly make: Make<never, unknown>;
 }
 
-/** Makes `replaced` with another function. Give the result to `createTestApp`. */
+/**
+ * Makes `replaced` with another function. Give the result to `createTestApp`.
+ *
+ * @example
+ * const exchangeRate = dependency(async () => 1.08);
+ * const server = await createTestApp(app, { overrides: [override(exchangeRate, () => 1)] });
+ */
 export function override<Value, Ctx = Context>(
   replaced: Dependency<Value>,
   make: Make<Ctx, NoInfer<Value>>,

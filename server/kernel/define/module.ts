@@ -13,7 +13,12 @@ export interface TableTypes<Tables> {
   readonly types?: Tables;
 }
 
-/** Tells `defineModule` the types of a module's tables, as Kysely describes them. */
+/**
+ * Tells `defineModule` the types of a module's tables, as Kysely describes them.
+ *
+ * @example
+ * defineModule({ name: "tags", tables: tables<{ tags: { id: string; label: string } }>() });
+ */
 export function tables<Tables>(): TableTypes<Tables> {
   return {};
 }
@@ -129,6 +134,12 @@ export type Procedures<M = object> = Builders<
 /**
  * Declares a module. To spread one over several files, define it without a router, type the parts with
  * `Procedures<typeof base>`, and finish with `defineModule({ ...base, router })`.
+ *
+ * @example
+ * const greetings = defineModule({
+ *   name: "greetings",
+ *   router: (p) => ({ hello: p.public.output(z.string()).query(() => "Hello") }),
+ * });
  */
 export function defineModule<
   Tables = object,

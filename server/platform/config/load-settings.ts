@@ -31,7 +31,12 @@ export interface LoadSettingsOptions<Input = unknown> {
   onWarning?: (warning: string) => void;
 }
 
-/** Everything that is wrong with the settings, by variable. It holds none of their values. */
+/**
+ * Everything that is wrong with the settings, by variable. It holds none of their values.
+ *
+ * @example
+ * await app.start().catch((error) => console.error(error instanceof SettingsError ? error.mistakes : error));
+ */
 export class SettingsError extends Error {
   override readonly name = "SettingsError";
   readonly mistakes: readonly SettingsMistake[];
@@ -53,6 +58,9 @@ export class SettingsError extends Error {
  * is comma-separated or JSON.
  *
  * @throws {SettingsError} With every mistake at once, a mistyped name in a known group among them.
+ *
+ * @example
+ * const { port } = loadSettings(z.object({ port: z.int().default(8080) }), { prefix: "WORKER" }); // WORKER_PORT
  */
 export function loadSettings<S extends z.ZodType>(
   schema: S,

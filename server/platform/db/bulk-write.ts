@@ -25,6 +25,9 @@ function* statementsFor<Item, Row>(
 /**
  * Runs `statement` over `items`, in as few batches as the limit on a statement's parameters allows, all or
  * nothing. It gives the rows of the statement's `returning`, batch after batch. With no items it runs nothing.
+ *
+ * @example
+ * await bulkWrite(db, [{ name: "Rocket" }, { name: "Rover" }], (batch) => db.insertInto("projects").values(batch));
  */
 export async function bulkWrite<Tables, Item, Row>(
   db: Kysely<Tables>,

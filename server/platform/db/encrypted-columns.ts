@@ -30,7 +30,13 @@ function refuseLoss(this: Record<string, unknown>, key: string, written: unknown
   );
 }
 
-/** Describes a text column of personal data. List it in the module's `encrypted`. `key` defaults to `id`. */
+/**
+ * Describes a text column of personal data. List it in the module's `encrypted`. `key` defaults to `id`.
+ *
+ * @example
+ * const phone = encryptedColumn({ table: "contacts", column: "phone", purpose: "contacts.phone" });
+ * const stored = phone.encrypt(ctx, "+442079460958");
+ */
 export function encryptedColumn<Value = string>({
   key = "id",
   ...place

@@ -62,7 +62,14 @@ export interface OwnedRows<
   notFound(): AppError;
 }
 
-/** The statements on one owner's rows of `table`. It costs nothing to make, so make it for each call. */
+/**
+ * The statements on one owner's rows of `table`. It costs nothing to make, so make it for each call.
+ *
+ * @example
+ * const mine = ownedRows(ctx.db, "notes", { noun: "note", owner: { ownerId: user.id } });
+ * const note = await mine.create({ text: "Buy milk" });
+ * await mine.update(note.id, { text: "Buy oat milk" });
+ */
 export function ownedRows<
   Tables,
   Name extends TableWithId<Tables>,

@@ -92,6 +92,12 @@ function sortable(
 /**
  * Runs `query` for one page. Rows are ordered by `sort` and then by id, and a cursor names a place in that
  * order, so following cursors neither skips nor repeats a row when values are equal or rows arrive.
+ *
+ * @example
+ * p.public
+ *   .input(pageInput())
+ *   .output(page(note))
+ *   .query(({ ctx, input }) => paginate(ctx.db, ctx.db.selectFrom("notes").selectAll(), input, { by: "text" }));
  */
 export async function paginate<
   Tables,

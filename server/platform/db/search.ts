@@ -3,6 +3,9 @@ import { type Expression, type RawBuilder, sql } from "kysely";
 /**
  * Whether any of `columns` holds `text`, whatever its letter case. Every character stands for itself.
  * Letter case is Unicode's, not that of the database's locale, which may know only ASCII.
+ *
+ * @example
+ * await db.selectFrom("notes").selectAll().where(containsText(["text"], "100%")).execute();
  */
 export function containsText(
   columns: readonly (string | Expression<string | null>)[],

@@ -28,6 +28,9 @@ export function pluginsOn<Tables>(db: Kysely<Tables>): readonly KyselyPlugin[] {
  * Runs `work` all or nothing, on any handle: in a transaction, or in a savepoint if `db` is in one already.
  * After a deadlock or a serialization failure the outermost transaction is run again, since it alone can give
  * up its locks and its snapshot. Only that one can have an `isolation`. `work` gets the schema and plugins of `db`.
+ *
+ * @example
+ * await transaction(ctx.db, (db) => db.deleteFrom("notes").where("id", "=", id).execute());
  */
 export async function transaction<Tables, T>(
   db: Kysely<Tables>,

@@ -104,7 +104,12 @@ const fieldSchema: z.ZodType<FieldSpec, Exclude<FieldInput, string>> = z
 /** The shape of a spec. It runs none of the spec's expressions or patterns: `compileSpec` judges those. */
 export const specSchema: z.ZodType<Spec, SpecInput> = z.strictObject({ ...SPEC_KEYS, fields });
 
-/** The JSON Schema of a spec, for editors. */
+/**
+ * The JSON Schema of a spec, for editors.
+ *
+ * @example
+ * console.log(JSON.stringify(specJsonSchema(), null, 2));
+ */
 export function specJsonSchema(): Record<string, unknown> {
   const schema = z.toJSONSchema(specSchema, {
     io: "input",
