@@ -188,9 +188,13 @@ export function describeApp(
 
 /** The core's settings and every module's, as one schema. */
 export function settingsSchemaOf(modules: readonly AnyModule[]): z.ZodObject {
-  const shape = gather<z.ZodType>("setting", modules, (module) => module.settings?.shape, coreSettings.shape);
+  // A released app may own this name, which was free then.
+  const { compressReplies, ...reserved } = coreSettings.shape;
+  const shape = gather<z.ZodType>("setting", modules, (module) => module.settings?.shape, reserved);
   const checks = modules.flatMap((module) => module.settings?.def.checks ?? []);
   return withCrossChecks(
-    z.object(Object.fromEntries(shape)).check(...(checks as z.core.$ZodCheck<unknown>[])),
+    z
+      .object({ ...coreSettings.shape, ...Object.fromEntries(shape) })
+      .check(...(checks as z.core.$ZodCheck<unknown>[])),
   );
 }

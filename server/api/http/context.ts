@@ -111,7 +111,7 @@ export class HttpContext {
 
   /** Whether the body is to be sent as gzip. If so, `headers` now say that. */
   #chooseGzip(headers: OutgoingHeaders, size: number): boolean {
-    if (!this.runtime.settings.compressReplies || this.givesSecrets || !isCompressible(headers, size))
+    if (this.runtime.settings.compressReplies !== true || this.givesSecrets || !isCompressible(headers, size))
       return false;
     addHeader(headers, "vary", "Accept-Encoding");
     if (!acceptsEncoding(this.exchange.headers, "gzip")) return false;

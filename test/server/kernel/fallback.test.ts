@@ -46,3 +46,9 @@ test("an app's error code wins over that of a core module", () => {
   const app = createApp({ modules: [defineModule({ name: "own", errors })] });
   expect(app.errors.get("wrong_code")?.title).toBe("Wrong voucher");
 });
+
+test("an app keeps its own setting named compressReplies", () => {
+  const settings = z.object({ compressReplies: z.enum(["never", "large"]) });
+  const app = createApp({ modules: [defineModule({ name: "own", settings })] });
+  expect(app.settingsSchema.shape.compressReplies).toBe(settings.shape.compressReplies);
+});

@@ -185,13 +185,17 @@ describe("the list", () => {
     await fc.assert(property, { seed: 1, numRuns: 15 });
   });
 
+  it("takes an empty cursor, as a form sends it, for the first page", async () => {
+    const { client } = await userWith("one", "two");
+    expect(await client.tasks.list.query({ cursor: "" })).toEqual(await client.tasks.list.query());
+  });
+
   it("names a bad cursor", async () => {
     const { client } = await userWith("one", "two");
     const { nextCursor } = await client.tasks.list.query({ limit: 1 });
     const edited = (...content: unknown[]) => Buffer.from(JSON.stringify(content)).toString("base64url");
     for (const input of [
       { cursor: "nonsense" },
-      { cursor: "" },
       { cursor: edited("createdAt desc", "not a time", randomUUID()) },
       { cursor: edited("createdAt desc", "2020-01-01", "not an id") },
       { cursor: edited("title desc", "\0", randomUUID()), sortBy: "title" as const },

@@ -88,6 +88,10 @@ test("auth.status tells a stranger and a user what they may do", async () => {
     roles: [],
     permissions: [],
     hasPassword: false,
+    mustEnrolSecondFactor: false,
+    passwords: true,
+    passwordMinLength: 12,
+    requireUsername: false,
     registration: "open",
     title: "Mortise",
   };

@@ -168,10 +168,15 @@ describe("events", () => {
     const stop = new AbortController();
     const stream = listen({ ...served, signal: stop.signal, lastEventId: undefined }, timed, "b");
     await stream.next();
-    await served.run((ctx) => publish(ctx, timed, ["a", "b", "b"], { type: "tick", at }));
-    expect(queries.findLast((sql) => sql.startsWith('insert into "mortise_event'))).toMatch(
-      /values \([^)]*\), \([^)]*\)$/,
-    );
+    const before = queries.length;
+    const written = await served.run(async (ctx) => {
+      await publish(ctx, timed, ["a", "b", "b"], { type: "tick", at });
+      return ctx.db.selectFrom("mortise_event_outbox").select("topic").execute();
+    });
+    expect(
+      queries.slice(before).filter((sql) => /insert into "?mortise_event_outbox/.test(sql)),
+    ).toHaveLength(1);
+    expect(written.filter(({ topic }) => topic.includes("timed"))).toHaveLength(2);
     expect((await stream.next()).value?.[1]).toEqual({ type: "tick", at });
     await stream.return();
   });
