@@ -1,5 +1,5 @@
 export type { MemberRole } from "../shared/api/organizations.js";
-export { AppError, defineErrors } from "../shared/errors.js";
+export { AppError, coreErrors, defineErrors } from "../shared/errors.js";
 export { staticFiles } from "./api/pages/frontend.js";
 export { type App, createApp, type MountedApp, type OpenApp, type Server } from "./app/create-app.js";
 export { serve } from "./app/serve.js";

@@ -74,6 +74,12 @@ const CORE_ERRORS = {
 /** The codes that any procedure may fail with. */
 export type ErrorCode = keyof typeof CORE_ERRORS;
 
+/**
+ * The core's own errors by code, for a procedure to declare one that its access rule and input do not imply.
+ *
+ * @example
+ * p.public.errors(coreErrors.invalid_credentials)
+ */
 export const coreErrors: ErrorKinds<ErrorCode> = /* @__PURE__ */ defineErrors(CORE_ERRORS);
 
 export interface AppErrorOptions<Data = unknown> {

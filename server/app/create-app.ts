@@ -26,6 +26,8 @@ import { type AppParts, describeApp, settingsSchemaOf } from "../kernel/describe
 import type { StoredProfile } from "../kernel/identity/profile.js";
 import type { BundledRole } from "../kernel/identity/roles.js";
 import { type OpenOptions, Runtime } from "../kernel/runtime.js";
+import { withDefaultSettings } from "../platform/config/default-settings.js";
+import type { SettingsOverrides } from "../platform/config/load-settings.js";
 import type { coreSettings } from "../platform/config/settings.js";
 import type { NotTaken, WithAppNames } from "./app-names.js";
 import type { CoreModule } from "./core-modules.js";
@@ -48,6 +50,17 @@ type TreeOf<M> = WithAppNames<
 /** Settings as they are given in code: the core's as their schema takes them, and the modules'. */
 export type SettingsInputOf<M> = z.input<typeof coreSettings> &
   Omit<SettingsOf<M | CoreModule>, keyof z.input<typeof coreSettings>>;
+
+interface DefaultSettings<Input> {
+  /**
+   * The app's own defaults, for the server, tests and commands alike. The environment and `.env` win over them.
+   * `DATA_DIR`, `DATABASE_URL` and `DATABASE__SCHEMA` cannot have one.
+   *
+   * @example
+   * createApp({ modules: [], defaultSettings: { auth: { registration: "closed" } } });
+   */
+  defaultSettings?: SettingsOverrides<Input>;
+}
 
 /** An app with its database open and migrated. */
 export interface OpenApp<M>
@@ -179,16 +192,17 @@ export function createApp<
   ErrorBody extends z.ZodType = z.ZodType,
 >(
   options: AppParts<Omitted, ErrorBody> &
-    AccountOptions<NoInfer<StoredProfile<ProfileShapeOf<M>>>> & { modules: readonly M[] },
+    AccountOptions<NoInfer<StoredProfile<ProfileShapeOf<M>>>> &
+    DefaultSettings<NoInfer<SettingsInputOf<M>>> & { modules: readonly M[] },
 ): App<WithOmitted<M, NoInfer<Omitted>>> {
   return appOf(options);
 }
 
-function appOf<M>(options: AppParts): App<M> {
+function appOf<M>(options: AppParts & { defaultSettings?: unknown }): App<M> {
   const description = describeApp(options, (roles, profile) =>
     coreModules(roles, profile, options as AccountOptions),
   );
-  const settingsSchema = settingsSchemaOf(description.modules);
+  const settingsSchema = withDefaultSettings(settingsSchemaOf(description.modules), options.defaultSettings);
   const open = (given: object = {}): Promise<Runtime> => Runtime.open(description, settingsSchema, given);
   return {
     ...description,

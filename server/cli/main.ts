@@ -12,7 +12,7 @@ import { extractCommand } from "./extract/command.js";
 import { initCommand } from "./init/command.js";
 import { keysCommand } from "./keys.js";
 import { migrateCommand } from "./migrate/command.js";
-import { openapiCommand } from "./openapi.js";
+import { openapiCommand } from "./openapi/command.js";
 import { routesCommand } from "./routes.js";
 import { seedCommand } from "./seed/command.js";
 import { serveCommand } from "./serve.js";

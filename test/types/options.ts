@@ -1,6 +1,6 @@
 import { initTRPC } from "@trpc/server";
 import { createClient } from "mortise/client";
-import { tasks } from "mortise/modules";
+import { shop, tasks } from "mortise/modules";
 import { AppError, createApp } from "mortise/server";
 import { createTestApp } from "mortise/testing";
 import { z } from "zod";
@@ -41,3 +41,9 @@ createApp({ modules: [], omit: ["auth.regster"] });
 createApp({ modules: [], rest: { error: { schema, format: ({ status }) => ({ message: status }) } } });
 // A reporter's own return value, such as an event's id, is passed over.
 createApp({ modules: [], onError: ({ error }) => String(error) });
+
+createApp({ modules: [shop], defaultSettings: { auth: { schemes: ["Token"] }, shop: {} } });
+// @ts-expect-error: no such setting
+createApp({ modules: [shop], defaultSettings: { auth: { scheme: "Token" } } });
+// @ts-expect-error: the setting of a module that the app lacks
+createApp({ modules: [], defaultSettings: { shop: {} } });

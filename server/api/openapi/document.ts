@@ -12,7 +12,7 @@ import {
 import { pascalCase } from "../codegen/names.js";
 import { ERROR_BODY, problemResponses, problemSchemas, REF_PREFIX } from "./problems.js";
 import { type Resolve, requestOf } from "./request.js";
-import { accessOf, securitySchemes } from "./security.js";
+import { accessOf, securitySchemes, withAuthSchemes } from "./security.js";
 
 const IDEMPOTENCY_PARAMETER = {
   name: "Idempotency-Key",
@@ -137,8 +137,9 @@ class Paths {
   }
 }
 
-/** The app's REST API as an OpenAPI 3.1 document. It needs no settings and no database. */
-export function openApiOf(app: AppDescription, prefix = ""): object {
+/** The app's REST API as an OpenAPI 3.1 document. It needs no database. */
+export function openApiOf(described: AppDescription, authSchemes: readonly string[], prefix = ""): object {
+  const app = withAuthSchemes(described, authSchemes);
   const listed = app.procedures
     .filter(({ endpoint, meta }) => endpoint && !meta.unlisted)
     .map((procedure) => procedure.overRest ?? procedure);

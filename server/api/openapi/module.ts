@@ -31,8 +31,8 @@ const PAGE_HEADERS = {
 const pageFiles = packagedStaticFiles("docs-page");
 
 // Loaded and written on first use, to keep start-up quick.
-const openApiText = service(async ({ app, publicUrl }) =>
-  JSON.stringify((await import("./document.js")).openApiOf(app, pathPrefixOf(publicUrl))),
+const openApiText = service(async ({ app, publicUrl, settings: { auth } }) =>
+  JSON.stringify((await import("./document.js")).openApiOf(app, auth.schemes, pathPrefixOf(publicUrl))),
 );
 
 const contractText = service(async ({ app }) =>

@@ -1,6 +1,23 @@
 import type { AppDescription, Operation } from "../../kernel/define/app-model.js";
 import { memberRuleOf, scopeOf } from "../../kernel/identity/access.js";
 import { describeMemberRule } from "../../kernel/identity/membership.js";
+import type { SecurityScheme } from "../../kernel/identity/security-scheme.js";
+
+/** A scheme of `AUTH__SCHEMES`. Generators know only the registered `http` schemes, so it is listed as a header. */
+function authorizationScheme(word: string): SecurityScheme {
+  const name = word.charAt(0).toUpperCase() + word.slice(1);
+  const description = `\`${name}\`, a space, and then an access token or an API key.`;
+  return {
+    name: name.replaceAll("+", "_"),
+    describe: () => ({ type: "apiKey", in: "header", name: "Authorization", description }),
+  };
+}
+
+/** The app with the schemes of `AUTH__SCHEMES` beside its own. */
+export function withAuthSchemes(app: AppDescription, schemes: readonly string[]): AppDescription {
+  const added = [...new Set(schemes)].filter((word) => word !== "bearer").map(authorizationScheme);
+  return { ...app, securitySchemes: [...app.securitySchemes, ...added] };
+}
 
 export function securitySchemes(app: AppDescription, prefix: string): object {
   return Object.fromEntries(app.securitySchemes.map(({ name, describe }) => [name, describe(prefix)]));

@@ -10,6 +10,7 @@ import {
   type Schema,
 } from "../../../shared/introspect.js";
 import { laxConverter } from "../../../shared/lax/converter.js";
+import { valueAt } from "./default-settings.js";
 import type { Place, SettingsInput, SettingsMistake } from "./settings-input.js";
 import { layersOf, SEPARATOR, segmentOf } from "./settings-layout.js";
 
@@ -142,10 +143,6 @@ function describe(issue: Issue, places: Place[]): SettingsMistake[] {
 
 function under(path: Path, issue: Issue): Issue {
   return { ...issue, path: [...path, ...(issue.path ?? [])] };
-}
-
-function valueAt(value: unknown, path: Path): unknown {
-  return path.reduce((holder, key) => Object(holder)[key], value);
 }
 
 function startsWith(path: Path, start: Path): boolean {

@@ -7,6 +7,7 @@ import {
   type Schema,
 } from "../../../shared/introspect.js";
 import { accepts, laxConverter } from "../../../shared/lax/converter.js";
+import { defaultSettingsOf, valueAt } from "./default-settings.js";
 import { nearest } from "./misnamed.js";
 import { formsOf, type Group, groupOf, SEPARATOR, segmentOf } from "./settings-layout.js";
 
@@ -37,29 +38,35 @@ export class SettingsInput {
   readonly places: Place[] = [];
   readonly mistakes: SettingsMistake[] = [];
   readonly #variables: Map<string, string>;
+  readonly #defaults: unknown;
 
   constructor(schema: Schema, variables: Map<string, string>, prefix: string, overrides: unknown) {
     this.#variables = variables;
+    this.#defaults = defaultSettingsOf(schema);
     const group = groupOf(schema);
     if (!group) throw new TypeError("The schema of settings must be an object.");
     this.value = this.#readGroup(group, prefix, [], overrides, undefined);
     this.places.push({ name: "Settings", path: [], schema, isGroup: true, value: this.value });
   }
 
-  /** `override` wins over the variables, and they win over `fallback`, which a group's JSON gave. */
+  /** `override` wins over the variables, and they win over `fallback`, which a group's JSON gave. The app's default is last. */
   #read(schema: Schema, name: string, path: string[], override: unknown, fallback: unknown): unknown {
     const group = groupOf(schema);
     const text = this.#variables.get(name);
+    const preset = valueAt(this.#defaults, path);
     let value = override;
     if (group && (override === undefined || isPlainObject(override))) {
       // A group's own name may belong to something else, as MAIL does in a login shell.
       const json = text?.trimStart().startsWith("{") ? this.#parseJson(name, text) : fallback;
       const start = name + SEPARATOR;
-      const untouched = override === undefined && json === undefined && this.#namesAfter(start).length === 0;
+      const untouched =
+        [override, json, preset].every((given) => given === undefined) &&
+        this.#namesAfter(start).length === 0;
       value =
         untouched && mayBeAbsent(schema) ? undefined : this.#readGroup(group, start, path, override, json);
     } else if (override === undefined) {
-      value = text === undefined ? fallback : this.#parseText(schema, name, text);
+      if (text !== undefined) value = this.#parseText(schema, name, text);
+      else value = fallback === undefined ? preset : fallback;
     }
     this.places.push({ name, path, schema, isGroup: group !== undefined, value });
     return value;
@@ -71,7 +78,8 @@ export class SettingsInput {
     // The root shares its names with every other program, so only there are strangers passed over.
     const names = path.length > 0 ? this.#namesAfter(start) : [];
     const keys = new Map<string, string>();
-    for (const key of [...group.fields.keys(), ...fallbacks.keys(), ...overrides.keys()])
+    const presets = Object.keys(valueAt(this.#defaults, path) ?? {});
+    for (const key of [...group.fields.keys(), ...presets, ...fallbacks.keys(), ...overrides.keys()])
       keys.set(key, segmentOf(key));
     const segments = new Set(keys.values());
     for (const rest of names) {
