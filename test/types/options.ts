@@ -45,5 +45,3 @@ createApp({ modules: [], onError: ({ error }) => String(error) });
 createApp({ modules: [shop], defaultSettings: { auth: { schemes: ["Token"] }, shop: {} } });
 // @ts-expect-error: no such setting
 createApp({ modules: [shop], defaultSettings: { auth: { scheme: "Token" } } });
-// @ts-expect-error: the setting of a module that the app lacks
-createApp({ modules: [], defaultSettings: { shop: {} } });

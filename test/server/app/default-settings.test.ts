@@ -58,6 +58,14 @@ it.each([
   expect(() => createApp({ modules: [], defaultSettings })).toThrow(`Set ${name} instead`);
 });
 
+it.each([
+  [{ ratelimit: { enabled: true } }, "ratelimit"],
+  [{ shop: { till: { nmae: "Back" } } }, "shop.till.nmae"],
+])("refuses the misspelt %j", (defaultSettings, path) => {
+  const modules = [defineModule({ name: "shop", settings })];
+  expect(() => createApp({ modules, defaultSettings })).toThrow(`defaultSettings.${path} is not a setting`);
+});
+
 it("holds in a served app, whose OpenAPI document lists each scheme once", async () => {
   const authorization = (await server.signIn()).headers.authorization.replace("Bearer", "Token");
   expect((await fetch(`${server.url}/api/v1/account`, { headers: { authorization } })).status).toBe(200);
