@@ -14,6 +14,8 @@ import { usernameKey } from "../store/username-key.js";
 export type OwnFields = Partial<Pick<User, "name" | "username" | "profile">>;
 
 export interface NewUser extends OwnFields {
+  /** Default: a new one. */
+  id?: string | undefined;
   email: string;
   role: string;
   passwordHash?: string;
@@ -54,11 +56,18 @@ export function explainTaken(error: unknown): never {
 /** Stores a user whose fields have been checked, and runs the modules' hooks. */
 export async function insertUser(
   ctx: AuthContext,
-  { email, role, passwordHash, emailVerifiedAt, ...fields }: NewUser,
+  { id, email, role, passwordHash, emailVerifiedAt, ...fields }: NewUser,
 ): Promise<User> {
   const user = await ctx.db
     .insertInto("users")
-    .values({ email, role, emailVerifiedAt, ...columnsOf(fields), mortise_profile: asJson(fields.profile) })
+    .values({
+      id,
+      email,
+      role,
+      emailVerifiedAt,
+      ...columnsOf(fields),
+      mortise_profile: asJson(fields.profile),
+    })
     .returning(USER_COLUMNS)
     .executeTakeFirstOrThrow()
     .catch(explainTaken);

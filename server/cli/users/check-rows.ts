@@ -3,10 +3,13 @@ import { accountSchemas } from "../../../shared/api/accounts.js";
 import { isImportableHash } from "../../auth/passwords/formats.js";
 import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
 import { StartupError } from "../../platform/startup-error.js";
+import { inOwnTerms, OTHER_COLUMNS, supabaseTimes } from "./other-systems.js";
 import type { Row } from "./read-rows.js";
 
 /** Each field's column names, in lower case and with only their letters and digits. */
 const COLUMNS = {
+  ...OTHER_COLUMNS,
+  id: ["id"],
   email: ["email", "emailaddress"],
   password_hash: ["passwordhash", "hashedpassword", "hash", "password"],
   name: ["name", "fullname"],
@@ -22,6 +25,12 @@ const FIELDS = new Map(
 // JSON can spell these, and Postgres cannot store them.
 const UNSTORABLE = /[\0\p{Cs}]/u;
 
+/** A database's dump writes null as `NULL` or `\N`, and Supabase's export as `null`, which is a possible name. */
+function isEmpty(field: string, value: unknown): boolean {
+  if (value === "null") return !field.endsWith("name");
+  return value === null || value === "" || value === "NULL" || value === "\\N";
+}
+
 const flag = z.preprocess(
   String,
   z.stringbool({
@@ -31,15 +40,22 @@ const flag = z.preprocess(
   }),
 );
 
-function rowSchema(roles: readonly string[]) {
+function rowSchema(roles: readonly string[], keepIds: boolean) {
+  const id = z.uuid({
+    error: ({ input }) => `${input === undefined ? "Required" : "Must be a UUID"} with --keep-ids`,
+  });
   const spelledByApp = (given: unknown): unknown =>
     roles.find((role) => role === given) ??
     roles.find((role) => role.toLowerCase() === String(given).toLowerCase()) ??
     given;
   return accountSchemas.register.omit({ password: true }).extend({
+    id: keepIds ? id.toLowerCase() : z.undefined().optional(),
     password_hash: z
       .string()
-      .refine(isImportableHash, "Not a bcrypt or Argon2 hash of a cost that can be checked")
+      .refine(
+        isImportableHash,
+        "Not a bcrypt, Argon2, Django or Better Auth hash of a cost that can be checked",
+      )
       .optional(),
     role: z.preprocess(spelledByApp, z.enum(roles)).default(DEFAULT_ROLE),
     active: flag.default(true),
@@ -58,8 +74,9 @@ export interface Fault {
 export function checkRows(
   rows: readonly Row[],
   roles: readonly string[],
+  keepIds = false,
 ): { users: ImportedUser[]; faults: Fault[]; ignored: string[] } {
-  const schema = rowSchema(roles);
+  const schema = rowSchema(roles, keepIds);
   const users: ImportedUser[] = [];
   const faults: Fault[] = [];
   const ignored = new Set<string>();
@@ -74,24 +91,23 @@ export function checkRows(
     for (const [column, cell] of row.cells) {
       const field = FIELDS.get(column.toLowerCase().replace(/[^\p{L}\d]/gu, ""));
       const value = typeof cell === "string" ? cell.trim() : cell;
-      if (field === undefined) ignored.add(column);
+      if (field === undefined || (field === "id" && !keepIds)) ignored.add(column);
       else if (field in given) throw new StartupError(`Two columns both give the ${field}. Remove one.`);
-      else given[field] = value === "" || value === null ? undefined : value;
+      else given[field] = isEmpty(field, value) ? undefined : value;
     }
-    const unstorable = Object.entries(given).find(
+    const own = inOwnTerms(given, roles);
+    const unstorable = Object.entries(own).find(
       ([, value]) => typeof value === "string" && UNSTORABLE.test(value),
     );
     if (unstorable)
       faults.push({ line, message: `${unstorable[0]}: Must not contain NUL or half a surrogate pair` });
-    hasHashes ||= "password_hash" in given;
-    const { data, error } = schema.safeParse(given, {
+    hasHashes ||= "password_hash" in given || "encrypted_password" in given;
+    const { data, error } = schema.safeParse(own, {
       error: ({ input }) => (input === undefined ? "Required" : undefined),
     });
-    if (data && !unstorable) users.push({ ...data, line });
-    if (error)
-      faults.push(
-        ...error.issues.map(({ path, message }) => ({ line, message: `${path.join(".")}: ${message}` })),
-      );
+    const issues = [error, supabaseTimes.safeParse(given).error].flatMap((found) => found?.issues ?? []);
+    if (data && !unstorable && issues.length === 0) users.push({ ...data, line });
+    faults.push(...issues.map(({ path, message }) => ({ line, message: `${path.join(".")}: ${message}` })));
   }
   // A misnamed column would otherwise leave everyone without a password.
   if (users.length > 0 && !hasHashes) {

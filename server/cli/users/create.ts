@@ -1,5 +1,3 @@
-import { createInterface } from "node:readline";
-import { text } from "node:stream/consumers";
 import { z } from "zod";
 import { accountSchemas, chosenPassword } from "../../../shared/api/accounts.js";
 import { hashNewPassword } from "../../auth/passwords/passwords.js";
@@ -7,27 +5,7 @@ import { insertUser } from "../../auth/users/users.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { loadApp } from "../load-app.js";
 import { mutate } from "./mutate.js";
-
-async function readPassword(): Promise<string> {
-  if (!process.stdin.isTTY) return (await text(process.stdin)).replace(/\r?\n$/, "");
-  // With no output, the terminal shows nothing of what is typed.
-  const terminal = createInterface({ input: process.stdin, terminal: true, historySize: 0 });
-  const lines = terminal[Symbol.asyncIterator]();
-  const ask = async (question: string): Promise<string> => {
-    process.stderr.write(question);
-    const { done, value } = await lines.next();
-    process.stderr.write("\n");
-    if (done) throw new StartupError("Cancelled.");
-    return value;
-  };
-  try {
-    const password = await ask("Password: ");
-    if (password !== (await ask("Again: "))) throw new StartupError("The two passwords differ.");
-    return password;
-  } finally {
-    terminal.close();
-  }
-}
+import { readPassword } from "./read-password.js";
 
 function checked<Schema extends z.ZodType>(schema: Schema, given: object): z.output<Schema> {
   const { data, error } = schema.safeParse(given);

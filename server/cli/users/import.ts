@@ -13,7 +13,11 @@ import { readUserRows } from "./read-rows.js";
 
 const MAX_FAULTS_SHOWN = 100;
 
+/** What a fault's number counts. */
+type Unit = "Line" | "Item";
+
 const UNIQUE = [
+  { field: "id", column: "id", keyOf: (user: ImportedUser) => user.id },
   { field: "email", column: "email", keyOf: (user: ImportedUser) => user.email },
   {
     field: "username",
@@ -22,23 +26,23 @@ const UNIQUE = [
   },
 ] as const;
 
-function refusal(faults: readonly Fault[]): StartupError {
+function refusal(faults: readonly Fault[], unit: Unit): StartupError {
   const lines = faults
     .toSorted((a, b) => a.line - b.line)
-    .map(({ line, message }) => `Line ${line}: ${message}`);
+    .map(({ line, message }) => `${unit} ${line}: ${message}`);
   const more = lines.length > MAX_FAULTS_SHOWN ? [`And ${lines.length - MAX_FAULTS_SHOWN} more.`] : [];
   return new StartupError([...lines.slice(0, MAX_FAULTS_SHOWN), ...more, "Nothing was imported."].join("\n"));
 }
 
-/** Emails and usernames that an account or an earlier row has already. */
-async function duplicates(db: AuthDb, users: readonly ImportedUser[]): Promise<Fault[]> {
+/** Ids, emails and usernames that an account or an earlier row has already. */
+async function duplicates(db: AuthDb, users: readonly ImportedUser[], unit: Unit): Promise<Fault[]> {
   const faults: Fault[] = [];
   for (const { field, column, keyOf } of UNIQUE) {
     const keys = users.flatMap((user) => keyOf(user) ?? []);
     const taken = await db
       .selectFrom("users")
       .select(column)
-      .where(column, "=", sql<string>`any(${keys}::text[])`)
+      .where(sql`${sql.ref(column)}::text`, "=", sql<string>`any(${keys}::text[])`)
       .execute();
     const holders = new Map(taken.map((row) => [row[column], "an existing account"]));
     for (const user of users) {
@@ -46,27 +50,27 @@ async function duplicates(db: AuthDb, users: readonly ImportedUser[]): Promise<F
       if (!key) continue;
       const holder = holders.get(key);
       if (holder) faults.push({ line: user.line, message: `${field}: Taken by ${holder}` });
-      else holders.set(key, `line ${user.line}`);
+      else holders.set(key, `${unit.toLowerCase()} ${user.line}`);
     }
   }
   return faults;
 }
 
-async function importUser(ctx: AuthContext, user: ImportedUser): Promise<void> {
+async function importUser(ctx: AuthContext, user: ImportedUser, unit: Unit): Promise<void> {
   const { line, active, password_hash: passwordHash, email_verified: verified, ...fields } = user;
   const { id } = await insertUser(ctx, {
     ...fields,
     passwordHash,
     emailVerifiedAt: verified ? ctx.now() : null,
   }).catch((error: unknown) => {
-    throw error instanceof AppError ? refusal([{ line, message: explain(error) }]) : error;
+    throw error instanceof AppError ? refusal([{ line, message: explain(error) }], unit) : error;
   });
   if (!active) await ctx.db.updateTable("users").set({ active }).where("id", "=", id).execute();
 }
 
 export async function importFile(
   file: string,
-  options: { app?: string; dryRun?: boolean; encoding?: string },
+  options: { app?: string; dryRun?: boolean; keepIds?: boolean; encoding?: string },
 ): Promise<void> {
   const bytes = await readFile(file).catch(({ code }: NodeJS.ErrnoException) => {
     throw new StartupError(`Cannot read ${file} (${code}).`);
@@ -74,12 +78,13 @@ export async function importFile(
   const rows = readUserRows(bytes, options.encoding);
   if (rows.length === 0) throw new StartupError(`${file} holds no users.`);
   const app = await loadApp(options.app);
-  const { users, faults, ignored } = checkRows(rows, app.roles.names);
+  const { users, faults, ignored } = checkRows(rows, app.roles.names, options.keepIds);
+  const unit = rows[0]?.isItem ? "Item" : "Line";
   if (ignored.length > 0) console.error(`These columns are not imported: ${ignored.join(", ")}`);
   await mutate(app, async (ctx) => {
-    const all = [...faults, ...(await duplicates(ctx.db, users))];
-    if (all.length > 0) throw refusal(all);
-    if (!options.dryRun) for (const user of users) await importUser(ctx, user);
+    const all = [...faults, ...(await duplicates(ctx.db, users, unit))];
+    if (all.length > 0) throw refusal(all, unit);
+    if (!options.dryRun) for (const user of users) await importUser(ctx, user, unit);
   });
   console.log(
     `${options.dryRun ? "Would import" : "Imported"} ${users.length} ${users.length === 1 ? "user" : "users"}.`,

@@ -3,7 +3,11 @@ import { isRecord } from "../../../shared/introspect.js";
 import { StartupError } from "../../platform/startup-error.js";
 
 /** One record of a file, with the line that it starts on, or what keeps it from being read. */
-export type Row = { line: number } & ({ cells: [column: string, value: unknown][] } | { fault: string });
+export type Row = {
+  line: number;
+  /** In a JSON array, which may be all on one line, `line` counts items. */
+  isItem?: boolean;
+} & ({ cells: [column: string, value: unknown][] } | { fault: string });
 
 const lineAt = (text: string, index: number): number => text.slice(0, index).split("\n").length;
 
@@ -28,6 +32,29 @@ function decode(bytes: Buffer, encoding = "utf-8"): string {
   );
 }
 
+/** Django's `dumpdata` puts a user's columns under `fields`, and the id beside them. */
+function cellsOf(record: Record<string, unknown>): [string, unknown][] {
+  const { model, pk, fields } = record;
+  return Object.entries(typeof model === "string" && isRecord(fields) ? { id: pk, ...fields } : record);
+}
+
+function arrayRows(text: string): Row[] {
+  let items: unknown[];
+  try {
+    items = JSON.parse(text);
+  } catch (error) {
+    // The parser's own message quotes the file, which holds hashes.
+    const position = /position (\d+)/.exec(String(error))?.[1];
+    const where = position ? ` Look at line ${lineAt(text, Number(position))}.` : "";
+    throw new StartupError(`The file begins as a JSON array, and is not valid JSON.${where}`);
+  }
+  return items.map((item, index) => ({
+    line: index + 1,
+    isItem: true,
+    ...(isRecord(item) ? { cells: cellsOf(item) } : { fault: "Not a JSON object" }),
+  }));
+}
+
 function jsonRows(text: string): Row[] {
   return text.split("\n").flatMap((json, index): Row[] => {
     if (json.trim() === "") return [];
@@ -37,7 +64,7 @@ function jsonRows(text: string): Row[] {
     };
     try {
       const value: unknown = JSON.parse(json);
-      return [isRecord(value) ? { line: bad.line, cells: Object.entries(value) } : bad];
+      return [isRecord(value) ? { line: bad.line, cells: cellsOf(value) } : bad];
     } catch {
       return [bad];
     }
@@ -97,8 +124,9 @@ function csvRows(text: string): Row[] {
   });
 }
 
-/** The records of a CSV or JSON Lines file, told apart by content. Empty rows are left out. */
+/** The records of a CSV, JSON or JSON Lines file, told apart by content. Empty rows are left out. */
 export function readUserRows(bytes: Buffer, encoding?: string): Row[] {
   const text = decode(bytes, encoding);
-  return /^\s*[{[]|\n\{"/.test(text) ? jsonRows(text) : csvRows(text);
+  if (/^\s*\[/.test(text)) return arrayRows(text);
+  return /^\s*\{|\n\{"/.test(text) ? jsonRows(text) : csvRows(text);
 }

@@ -4,6 +4,7 @@ import { hash as argon2 } from "@node-rs/argon2";
 import { hash as bcrypt } from "@node-rs/bcrypt";
 import { createBundledApp } from "mortise/modules";
 import { expect, test } from "vitest";
+import { isImportableHash, matchesHash } from "../../../server/auth/passwords/formats.js";
 import { checkRows } from "../../../server/cli/users/check-rows.js";
 import { readUserRows } from "../../../server/cli/users/read-rows.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
@@ -30,6 +31,33 @@ test.each<[string, string | Buffer, number, string?]>([
     `\n${JSON.stringify({ email: "zoe@example.com", hashed_password: ARGON, full_name: "Zoë", username: null, role: "admin", is_active: false })}\n`,
     2,
   ],
+  [
+    "a JSON array",
+    JSON.stringify(
+      [{ email: "zoe@example.com", password: ARGON, name: "Zoë", role: "admin", active: false }],
+      null,
+      2,
+    ),
+    1,
+  ],
+  [
+    "Django's table",
+    JSON.stringify({
+      email: "zoe@example.com",
+      username: "zoe@example.com",
+      password: ARGON,
+      first_name: "Zoë",
+      last_name: "",
+      role: "admin",
+      is_active: false,
+    }),
+    1,
+  ],
+  [
+    "a dump with nulls",
+    `email\thash\tname\tusername\trole\tactive\tverified\nzoe@example.com\t${ARGON}\tZoë\t\\N\tadmin\tf\tNULL`,
+    2,
+  ],
 ])("%s is read", (_, file, line, encoding) => {
   expect(check(file, encoding)).toEqual({
     users: [
@@ -46,6 +74,62 @@ test.each<[string, string | Buffer, number, string?]>([
     faults: [],
     ignored: [],
   });
+});
+
+// Made by Django 5.2 and by Better Auth, with lowered costs where they can be.
+test.each([
+  "pbkdf2_sha256$1000$somesaltsomesaltsomesa$0wmM69Re8LIA/NDqxvwWeT4z1ZN4Dhv7d4C3fri7HL8=",
+  "pbkdf2_sha1$1000$somesaltsomesaltsomesa$2HNm3csDcOaIz+qET4vfTFeBQn4=",
+  "argon2$argon2id$v=19$m=1024,t=2,p=8$am12SlVLaFBLRzVxbFQ3b05qTk05Vg$jZKi0U7pgCaHTOsDeN5zMwBTpArOZMupeR4c6jPhF/Q",
+  "bcrypt_sha256$$2b$04$hx6D1o.FXQC1JBzd9dUGauL/bKSH/28n6fhdfUBDGD4mCu1JgptWO",
+  "bcrypt$$2b$04$8.2JG06sOgNIehp3IJF6bOpj0o4l6cQlsgYUCv17pdiTJpT3Yh0d.",
+  "scrypt$16384$nnS2GhA2NiBJzvf2goN18C$8$5$Txz0DM0ScE8vyOaWCmyT1rarxpYpkn7gVQMQv8q8nxSa/cPcxQlsQa6Tynt7R6CQdjdV6+8BgZ70aCj1lBgL1Q==",
+  "06d9b26f9ff2b5c881122e07e682b241:bbf2c24be13a49fda029f1b9068197ae03a3f3058226529b04d9ac8192e244020f0fcb1a78e8718df5508a250a9942b4b18dba26b1e6e8f56623488fd095d913",
+])("the hash %s matches its password alone", async (hash) => {
+  expect([await matchesHash(hash, "pässword"), await matchesHash(hash, "password")]).toEqual([true, false]);
+});
+
+test.each([
+  `pbkdf2_sha256$900000000$salt$${"A".repeat(43)}=`,
+  `scrypt$1073741824$salt$8$1$${"A".repeat(86)}==`,
+  `scrypt$10000$salt$8$1$${"A".repeat(86)}==`,
+  `md5$salt$${"a".repeat(32)}`,
+])("the hash %s is not imported", (hash) => {
+  expect(isImportableHash(hash)).toBe(false);
+});
+
+test("Supabase's columns say who is verified, banned or deleted", () => {
+  const { users, faults } = check(
+    [
+      "role,email,encrypted_password,email_confirmed_at,raw_user_meta_data,banned_until,deleted_at",
+      `authenticated,a@example.com,${BCRYPT},2025-01-31 09:30:00.1+00,"{""full_name"":""Ada""}",2020-01-01 00:00:00+00,null`,
+      "authenticated,b@example.com,,null,{},2999-01-01 00:00:00+00,null",
+      "authenticated,c@example.com,,,,,2025-01-31 09:30:00+00",
+      "authenticated,d@example.com,,false,,,",
+    ].join("\n"),
+  );
+  expect(users).toMatchObject([
+    { role: "user", password_hash: BCRYPT, name: "Ada", email_verified: true, active: true },
+    { email_verified: false, active: false },
+    { active: false },
+  ]);
+  expect(faults).toEqual([
+    { line: 5, message: expect.stringContaining("email_confirmed_at: Must be a time") },
+  ]);
+});
+
+test("Django's dumpdata is read, and its ids cannot be kept", () => {
+  const fields = {
+    email: "a@example.com",
+    password: `!${"x".repeat(40)}`,
+    first_name: "Ada",
+    last_name: "King",
+  };
+  const rows = readUserRows(Buffer.from(JSON.stringify([{ model: "auth.user", pk: 7, fields }])));
+  expect(checkRows(rows, ["user"]).users).toMatchObject([{ name: "Ada King", password_hash: undefined }]);
+  expect(checkRows(rows, ["user"], true).faults).toEqual([
+    { line: 1, message: "id: Must be a UUID with --keep-ids" },
+  ]);
 });
 
 test("each bad row is named by its line, and no value is repeated", () => {
@@ -81,6 +165,7 @@ test.each<[string | Buffer, string]>([
   [Buffer.from(CSV, "latin1"), "Line 2 is not utf-8"],
   [`${CSV}"open,\n`, "Line 3 has a quotation mark"],
   [`Users\n${CSV}`, "Line 1 must be the header"],
+  ['[\n{"email":"a@example.com",}]', "not valid JSON. Look at line 2"],
   ["email,pw\na@example.com,x", "no password_hash column"],
   ["email,hash,password\na@example.com,,", "Two columns"],
 ])("a file that cannot be understood says why (%#)", (file, message) => {
@@ -113,6 +198,20 @@ test("users made and imported by the command sign in, and a bad file imports nob
   });
   expect(await load(good)).toMatchObject({ status: 0, stdout: "Imported 3 users.\n" });
 
+  const id = "0b0e4c1e-7a55-4f0c-9d6e-3f1a2b3c4d5e";
+  const keep = (...emails: string[]) => {
+    const file = join(dataDir, "users.json");
+    writeFileSync(file, JSON.stringify(emails.map((email) => ({ id, email, password: null }))));
+    return runCommand(["users", "import", file, "--keep-ids"], { env });
+  };
+  expect((await keep("d@example.com", "e@example.com")).stderr).toContain("Item 2: id: Taken by item 1");
+  await keep("d@example.com");
+  await runCommand(["users", "set-role", "--email", "D@example.com", "--role", "editor"], { env });
+  await runCommand(["users", "set-password", "--email", "d@example.com"], {
+    env,
+    input: "another long phrase\n",
+  });
+
   const opened = await createBundledApp().open({ env, envFile: false });
   onTestFinished(opened.close);
   const signIn = (name: string, password: string) =>
@@ -120,5 +219,6 @@ test("users made and imported by the command sign in, and a bad file imports nob
   expect((await signIn("root", " a phrase of its own")).role).toBe("admin");
   expect((await signIn("a", "old")).role).toBe("user");
   expect((await signIn("b", LONG)).role).toBe("user");
+  expect(await signIn("d", "another long phrase")).toMatchObject({ id, role: "editor" });
   await expect(signIn("c", "old")).rejects.toMatchObject({ status: 401 });
 }, 120_000);

@@ -1,0 +1,59 @@
+// What Django and Supabase say in columns of their own, in the terms of ours.
+
+import { z } from "zod";
+import { isRecord } from "../../../shared/introspect.js";
+
+/** Each of their fields' column names, in lower case and with only their letters and digits. */
+export const OTHER_COLUMNS: Record<string, string[]> = {
+  encrypted_password: ["encryptedpassword"],
+  first_name: ["firstname"],
+  last_name: ["lastname"],
+  raw_user_meta_data: ["rawusermetadata"],
+  email_confirmed_at: ["emailconfirmedat"],
+  banned_until: ["banneduntil"],
+  deleted_at: ["deletedat"],
+};
+
+const time = z
+  .string()
+  .regex(/^(\d{4}-\d\d-\d\d|infinity$)/, "Must be a time such as 2026-01-31 09:30:00+00")
+  .optional();
+
+/** Columns that only Supabase has. They decide who gets in, so one that cannot be read is a fault. */
+export const supabaseTimes: z.ZodType = z.object({ email_confirmed_at: time, banned_until: time });
+
+function nameInMetadata(metadata: unknown): unknown {
+  try {
+    const data: unknown = typeof metadata === "string" ? JSON.parse(metadata) : metadata;
+    const name = isRecord(data) ? (data.full_name ?? data.name) : undefined;
+    return typeof name === "string" ? name.trim() : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A row with our own fields alone. Where it has both, ours wins, except that a ban or deletion always holds. */
+export function inOwnTerms(row: Record<string, unknown>, roles: readonly string[]): Record<string, unknown> {
+  const {
+    encrypted_password,
+    first_name,
+    last_name,
+    raw_user_meta_data,
+    email_confirmed_at,
+    banned_until,
+    deleted_at,
+    ...own
+  } = row;
+  own.password_hash ??= encrypted_password;
+  // Django marks a user who has no password with "!", and allows an email as the username.
+  if (/^!([A-Za-z\d]{40})?$/.test(String(own.password_hash))) own.password_hash = undefined;
+  if (String(own.username).toLowerCase() === String(own.email).toLowerCase()) own.username = undefined;
+  own.name ??=
+    [first_name, last_name].filter(Boolean).join(" ") || nameInMetadata(raw_user_meta_data) || undefined;
+  // Supabase's role is the database's, and the same for all.
+  if (own.role === "authenticated" && !roles.includes(own.role)) own.role = undefined;
+  own.email_verified ??= Boolean(email_confirmed_at);
+  const isBanned = banned_until && !(Date.parse(String(banned_until)) <= Date.now());
+  if (isBanned || deleted_at) own.active = false;
+  return own;
+}
