@@ -13,9 +13,10 @@ import type { TokenStore, Tokens } from "./token-store.js";
 type Envelope = OperationResultEnvelope<unknown, TRPCClientError<AnyTRPCRouter>>;
 type Next = Parameters<OperationLink<AnyTRPCRouter>>[0]["next"];
 
-const GIVES_TOKENS = new Set(["auth.token", "auth.outside.token", "auth.refresh"]);
+const WAYS_IN = ["auth", "auth.outside", "auth.emailCode", "auth.passkey"];
+const GIVES_TOKENS = new Set([...WAYS_IN.map((way) => `${way}.token`), "auth.refresh"]);
 // After auth.login the cookie is the credential, and a leftover token would win over it.
-const ENDS_TOKENS = new Set(["auth.logout", "auth.login", "auth.outside.login", "account.delete"]);
+const ENDS_TOKENS = new Set([...WAYS_IN.map((way) => `${way}.login`), "auth.logout", "account.delete"]);
 // These have an answer for someone whose session has ended, so they are repeated without its token.
 const WORK_SIGNED_OUT = new Set(["auth.status", "auth.logout"]);
 // The first repeat may only pick up a token that another tab stored, and that may have expired too.
@@ -87,7 +88,9 @@ export function sessionLink(store: TokenStore): TRPCLink<AnyTRPCRouter> {
       const accessToken = await currentToken();
       try {
         const envelope = await observableToPromise(next({ ...op, context: { ...op.context, accessToken } }));
-        if (GIVES_TOKENS.has(op.path)) await store.set(tokensIn(envelope));
+        // An app may have a procedure of its own under one of these names.
+        if (GIVES_TOKENS.has(op.path) && Object(envelope.result.data).refreshToken)
+          await store.set(tokensIn(envelope));
         if (ENDS_TOKENS.has(op.path)) await store.set(null);
         if (op.path === "auth.status" && accessToken && Object(envelope.result.data).user === null)
           await dropIfDead(accessToken, next);

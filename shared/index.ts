@@ -5,6 +5,7 @@ export { extractorSchemas } from "./api/extractors.js";
 export { fileSchemas } from "./api/files.js";
 export { outsideSchemas } from "./api/oidc.js";
 export { organizationSchemas } from "./api/organizations.js";
+export { emailCodeSchemas, passkeySchemas } from "./api/passwordless.js";
 export { postSchemas } from "./api/posts.js";
 export { recoverySchemas } from "./api/recovery.js";
 export { shopSchemas } from "./api/shop.js";

@@ -1,9 +1,11 @@
 import { docsModule } from "../api/openapi/module.js";
 import { consoleModule } from "../api/pages/console.js";
 import { adminModule } from "../auth/admin/module.js";
+import { emailCodeModule } from "../auth/email-code/module.js";
 import { firstAdminModule } from "../auth/first-admin/module.js";
 import { accountsModule } from "../auth/module.js";
 import { oidcModule } from "../auth/oidc/module.js";
+import { passkeysModule } from "../auth/passkeys/module.js";
 import { recoveryModule } from "../auth/recovery/module.js";
 import type { AccountOptions } from "../auth/store/options.js";
 import { auditModule } from "../features/audit/module.js";
@@ -38,6 +40,8 @@ export function coreModules(roles: Roles, profile: ProfileFields, options: Accou
     adminModule(roles, profile),
     recoveryModule(roles, profile),
     oidcModule(roles, profile),
+    emailCodeModule(roles, profile),
+    passkeysModule(roles, profile),
     docsModule,
     uploadsModule,
     firstAdminModule,

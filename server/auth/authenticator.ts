@@ -1,4 +1,4 @@
-// How the app's own accounts are identified: for a request, and again while a stream is open.
+// How callers are identified: for a request, and again while a stream is open.
 
 import { sql } from "kysely";
 import { AppError } from "../../shared/errors.js";
@@ -9,20 +9,24 @@ import { callerOf } from "../kernel/identity/caller.js";
 import type { Roles } from "../kernel/identity/roles.js";
 import { hashSecret } from "../platform/secrets.js";
 import { KEY_MARK, validateKey } from "./api-keys/keys.js";
+import { externalCaller } from "./external/callers.js";
 import { accountSchemes } from "./security-schemes.js";
 import { sessionCookie, sessionCookieName } from "./sessions/cookie.js";
 import { oldestLiveStart, type Session, validateSession } from "./sessions/sessions.js";
+import type { Authenticator as AppAuthenticator } from "./store/app-authenticator.js";
 import { accessTokens, invalidToken } from "./tokens/access-tokens.js";
 import { notePairUsed } from "./tokens/token-pairs.js";
 import { userById } from "./users/users.js";
 
 /** What let a caller in, and so has to stay as it was. */
 export interface Credential {
-  readonly kind: "session" | "key" | "user";
-  /** A session's or a user's id, or a key's hash. */
+  readonly kind: "session" | "key" | "user" | "identity";
+  /** The id of a session, a user or a linked identity, or a key's hash. */
   readonly id: string;
   /** When an access token ends, in milliseconds. */
   readonly expiresAt?: number | undefined;
+  /** Asks the app's authenticator that found the caller. */
+  readonly isStillAccepted?: () => Promise<boolean>;
 }
 
 type Account = Identity<Credential>;
@@ -116,6 +120,18 @@ function authenticate(scope: Scope): Promise<Account | null> | undefined {
   return secret ? byCookie(scope, secret) : undefined;
 }
 
+/** The app's authenticators come first, since the core refuses any bearer token that is not its own. */
+async function authenticateWith(own: readonly AppAuthenticator[], scope: Scope): Promise<Account | null> {
+  const found = scope.actingUserId === undefined ? await externalCaller(scope, own) : undefined;
+  if (!found) return (await authenticate(scope)) ?? null;
+  const { caller, isStillAccepted } = found;
+  const identityId = caller.external?.identityId;
+  return {
+    caller,
+    credential: { kind: identityId ? "identity" : "user", id: identityId ?? caller.user.id, isStillAccepted },
+  };
+}
+
 /** One query for all, which extends no session: an open stream is no sign that its user is there. */
 async function revalidate(runtime: AppRuntime, accounts: readonly Account[]): Promise<Account[]> {
   const now = runtime.now();
@@ -133,17 +149,29 @@ async function revalidate(runtime: AppRuntime, accounts: readonly Account[]): Pr
       select "keyHash", "userId" from auth_api_keys
       where "keyHash" = any(${idsOf("key")}::text[]) and ("expiresAt" is null or "expiresAt" > ${now})
       union all
+      select id::text, "userId" from auth_identities where id = any(${idsOf("identity")}::uuid[])
+      union all
       select id::text, id from unnest(${idsOf("user")}::uuid[]) as id
     ) as held
     join users on users.id = held."userId" and users.active`.execute(runtime.database.db);
   const roles = new Map(rows.map(({ id, role }) => [id, role]));
+  const accepted = await Promise.all(
+    accounts.map(({ credential }) => credential.isStillAccepted?.() ?? true),
+  );
   return accounts.filter(
-    ({ caller, credential: { id, expiresAt = Infinity } }) =>
-      roles.get(id) === caller.user.role && expiresAt > now.getTime(),
+    ({ caller, credential: { id, expiresAt = Infinity } }, index) =>
+      accepted[index] && roles.get(id) === caller.user.role && expiresAt > now.getTime(),
   );
 }
 
-/** Identifies callers by an API key, an access token or the session cookie. */
-export function accountsAuthenticator(roles: Roles): Authenticator<Credential> {
-  return { authenticate, revalidate, securitySchemes: accountSchemes(roles) };
+/** Identifies callers by the app's own authenticators, an API key, an access token or the session cookie. */
+export function accountsAuthenticator(
+  roles: Roles,
+  own: readonly AppAuthenticator[],
+): Authenticator<Credential> {
+  return {
+    authenticate: own.length > 0 ? (scope) => authenticateWith(own, scope) : authenticate,
+    revalidate,
+    securitySchemes: accountSchemes(roles),
+  };
 }

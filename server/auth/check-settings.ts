@@ -1,6 +1,7 @@
 import type { Roles } from "../kernel/identity/roles.js";
 import type { CoreSettings } from "../platform/config/settings.js";
 import { StartupError } from "../platform/startup-error.js";
+import { isAddress } from "./passkeys/webauthn.js";
 
 /** Stops start-up for a setting that is well formed, and would silently do nothing in this app. */
 export function checkAuthSettings({ auth, publicUrl }: CoreSettings, roles: Roles): void {
@@ -8,6 +9,10 @@ export function checkAuthSettings({ auth, publicUrl }: CoreSettings, roles: Role
   if (unknown !== undefined)
     throw new StartupError(
       `AUTH__SECOND_FACTOR_ROLES names "${unknown}". The roles are: ${roles.names.join(", ")}.`,
+    );
+  if (auth.passkeys && !auth.passkeyDomain && publicUrl && isAddress(new URL(publicUrl).hostname))
+    throw new StartupError(
+      "Passkeys cannot belong to an IP address. Use a name such as localhost in PUBLIC_URL, or set AUTH__PASSKEY_DOMAIN.",
     );
   const { cookieDomain } = auth;
   if (cookieDomain && publicUrl && !`.${new URL(publicUrl).hostname}`.endsWith(`.${cookieDomain}`))

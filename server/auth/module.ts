@@ -29,7 +29,7 @@ import { secondFactorRouter } from "./two-factor/router.js";
 export function accountsModule(
   roles: Roles,
   profile: ProfileFields,
-  { mails, claims, isBreachedPassword }: AccountOptions,
+  { mails, claims, isBreachedPassword, authenticators = [] }: AccountOptions,
 ) {
   const user = userSchema(roles, profile);
   const scopes = scopeSchemas(roles);
@@ -40,11 +40,11 @@ export function accountsModule(
       { table: "auth_second_factors", key: "userId", column: "secret", purpose: TOTP_PURPOSE },
       { table: "auth_signing_keys", key: "kid", column: "privateKey", purpose: SIGNING_KEY_PURPOSE },
     ],
-    accountOptions: { mails, claims, isBreachedPassword },
+    accountOptions: { mails, claims, isBreachedPassword, authenticators },
     constraints: { users_username_key: { field: "username", message: "This username is taken" } },
     errors: authErrors,
     jobs: [sweep],
-    authenticators: [accountsAuthenticator(roles)],
+    authenticators: [accountsAuthenticator(roles, authenticators)],
     stages: { beforeAccess: csrfCheck, aroundTransaction: secondFactorCheck },
     router: (p: AuthProcedures) => ({
       auth: { ...authRouter(p, user, profile, scopes), status: statusProcedure(p, user, scopes) },

@@ -22,6 +22,8 @@ export const sweep: ScheduledJob = scheduledJob({
       .deleteFrom("auth_known_addresses")
       .where("lastUsedAt", "<", daysAgo(KNOWN_ADDRESS_DAYS))
       .execute();
+    for (const table of ["mortise_email_codes", "mortise_passkey_challenges"] as const)
+      await db.deleteFrom(table).where("expiresAt", "<", ctx.now()).execute();
     await db.deleteFrom("auth_signing_keys").where("retiredAt", "<=", oldestPublished(ctx)).execute();
   },
 });

@@ -2,9 +2,10 @@ import { z } from "zod";
 import { text } from "../fields/text.js";
 import { pageInput, sortFields } from "../paging.js";
 import { timestamp } from "../timestamp.js";
-import { accountSchemas } from "./accounts.js";
+import { accountSchemas, email } from "./accounts.js";
 
 const byId = z.strictObject({ id: z.uuid() });
+const emailVerified = z.boolean().optional().describe("Says that you know the address to be theirs.");
 const time = z.iso.datetime({ offset: true });
 
 /** The schemas of the admin procedures. The server narrows each `role` to the app's own. */
@@ -15,10 +16,34 @@ export const adminSchemas = {
   }),
   byId,
   listUsers: pageInput().extend({
-    q: text({ max: 254 }).optional().describe("Text to find in the email, name or username."),
+    q: text({ max: 254 })
+      .optional()
+      .describe("Text to find in the email, name or username, or the start of an id."),
     role: z.string().optional(),
     active: z.boolean().optional(),
     ...sortFields(["createdAt", "email"]),
+  }),
+  createUser: accountSchemas.register.partial({ password: true }).extend({
+    role: z.string().optional(),
+    emailVerified,
+  }),
+  setEmail: byId.extend({ email, emailVerified }),
+  listSessions: pageInput().extend(byId.shape),
+  revokeSessions: byId.extend({
+    sessionId: z.uuid().optional().describe("Default: every session but the caller's own."),
+  }),
+  clearLimits: byId.extend({
+    ip: z
+      .union([z.ipv4(), z.ipv6()], "Must be an IP address")
+      .optional()
+      .describe("Also forgets the wrong tries from this address, at any account."),
+  }),
+  invitation: z.object({
+    id: z.uuid(),
+    email: z.string(),
+    role: z.string(),
+    invitedBy: z.uuid(),
+    expiresAt: timestamp().nullable().describe("Null until its mail has left."),
   }),
   setRole: byId.extend({ role: z.string() }),
   setActive: byId.extend({ active: z.boolean() }),

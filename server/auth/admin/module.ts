@@ -7,18 +7,16 @@ import type { ProfileFields } from "../../kernel/identity/profile.js";
 import type { Roles } from "../../kernel/identity/roles.js";
 import type { UserRecord } from "../../kernel/identity/user.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
-import { profileKey } from "../store/user-schema.js";
+import { adminUserSchema } from "../store/user-schema.js";
 import { deleteUser, lockUser, userById } from "../users/users.js";
 import { adminErrors, keepAnAdmin } from "./last-admin.js";
+import { supportRouter } from "./support-router.js";
 import { deactivateIdle, existing, listUsers, resetSecondFactor, setActive, setRole } from "./users.js";
 
 function usersRouter(p: AuthProcedures, roles: Roles, profile: ProfileFields) {
   const admin = p.role("admin");
   const role = z.enum(roles.names);
-  // A user whose role has been taken out of the code must still be readable, to be given another.
-  const user = schemas.user
-    .extend({ role: z.string().meta({ enum: [...roles.names] }), ...profileKey(profile, "stored") })
-    .meta({ id: "AdminUser", description: "A user, as an admin sees one." });
+  const user = adminUserSchema(roles, profile);
   return {
     list: admin
       .meta({ summary: "List users", route: { method: "GET", path: "/admin/users" } })
@@ -76,6 +74,8 @@ function usersRouter(p: AuthProcedures, roles: Roles, profile: ProfileFields) {
       .input(schemas.deactivateIdle)
       .output(z.object({ count: z.int() }))
       .mutation(({ ctx, input }) => deactivateIdle(ctx, input)),
+
+    ...supportRouter(p, roles, profile, user),
   };
 }
 

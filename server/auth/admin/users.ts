@@ -21,6 +21,8 @@ import { keepAnAdmin } from "./last-admin.js";
 type Input<Name extends keyof typeof adminSchemas> = z.output<(typeof adminSchemas)[Name]>;
 
 const DAY_MS = 86_400_000;
+/** An id or its start. Shorter text would be found in many ids by chance. */
+const ID = /^[\da-f]{8}(-[\da-f-]*)?$/i;
 
 export function existing(user: User | undefined): User {
   if (!user) throw new AppError("not_found", "There is no such user.");
@@ -30,7 +32,7 @@ export function existing(user: User | undefined): User {
 export function listUsers(db: AuthDb, input: Input<"listUsers">): Promise<Page<User>> {
   const { q, role, active, sortBy, order } = input;
   let query = db.selectFrom("users").select(USER_COLUMNS);
-  if (q) query = query.where(containsText(["email", "name", "username"], q));
+  if (q) query = query.where(containsText(["email", "name", "username", ...(ID.test(q) ? ["id"] : [])], q));
   if (role !== undefined) query = query.where("role", "=", role);
   if (active !== undefined) query = query.where("active", "=", active);
   return paginate(db, query, input, { by: sortBy, order });

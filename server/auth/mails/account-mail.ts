@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Mail } from "../../features/mail/message.js";
 import { sendMail } from "../../features/mail/send-mail.js";
 import type { CallRequest } from "../../kernel/define/request.js";
@@ -7,6 +8,17 @@ import { accountOptionsOf, type MailFacts, type MailKind, type MailSetting } fro
 import { DEFAULT_MAILS } from "./wording.js";
 
 const LANGUAGE = /^\s*([a-z]{2,3}(?:-[a-z\d]{1,8}){0,4})\s*(?:;\s*q=([\d.]+)\s*)?$/i;
+
+const NO_MAILBOX = "@no-email.invalid";
+
+/** For a user who came with no address that can be theirs here. It is random, so that nobody can register it first. */
+export function placeholderEmail(): string {
+  return randomUUID() + NO_MAILBOX;
+}
+
+export function hasMailbox(email: string): boolean {
+  return !email.endsWith(NO_MAILBOX);
+}
 
 /** The first choice in `Accept-Language`. Hand it to a job that sends the mail later. */
 export function languageOf({ headers }: CallRequest): string | undefined {
@@ -33,6 +45,7 @@ type Notice = { [Kind in MailKind]: { user: User } extends MailFacts[Kind] ? Kin
 
 /** Queues a mail that tells a user of a change to their account. */
 export async function sendNotice(ctx: AuthContext, kind: Notice, user: User): Promise<void> {
+  if (!hasMailbox(user.email)) return;
   await sendMail(
     ctx,
     await accountMail(ctx, kind, { user, to: user.email, language: languageOf(ctx.request) }),

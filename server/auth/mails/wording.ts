@@ -49,14 +49,24 @@ export const DEFAULT_MAILS: { [Kind in MailKind]: (mail: MailFacts[Kind] & MailS
       "The link works once, for a week, and only for this address. If you did not expect it, ignore this mail.",
     ],
   }),
+  emailCode: ({ appName, code }) => ({
+    subject: `${code} is your code for ${appName}`,
+    body: [
+      `Enter this code to sign in to ${appName}:`,
+      code,
+      "It works once, for ten minutes. Give it to nobody. If you did not ask for it, ignore this mail.",
+    ],
+  }),
+  passkeyAdded: notice("A passkey was added to your account", IF_NOT_YOU),
+  passkeyRemoved: notice("A passkey was removed from your account", IF_NOT_YOU),
   passwordChanged: notice("Your password was changed", `Every other session has ended. ${IF_NOT_YOU}`),
   passwordReset: notice(
     "Your password was reset",
-    "Every session and API key has ended, and any outside sign-in under another address is unlinked. If this was not you, secure your mailbox and reset the password again.",
+    "Every session and API key has ended, any passkey is removed, and any outside sign-in under another address is unlinked. If this was not you, secure your mailbox and reset the password again.",
   ),
   passwordRemoved: notice(
     "Your password was removed",
-    "You signed in a new way, and we cannot tell that it was you who chose the old password. So it, and every earlier session and API key, no longer works. To use a password again, reset it.",
+    "You signed in a new way, and we cannot tell that it was you who chose the old password. So it, and every earlier session, API key and passkey, no longer works. To use a password again, reset it.",
   ),
   emailChangeAsked: notice(
     "A change of your email was asked for",

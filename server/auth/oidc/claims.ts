@@ -1,5 +1,5 @@
 import { domainToUnicode } from "node:url";
-import { email } from "../../../shared/api/accounts.js";
+import { accountSchemas, email } from "../../../shared/api/accounts.js";
 
 /** What a provider's token or userinfo says of someone. */
 export type Claims = { sub: string } & Record<string, unknown>;
@@ -11,10 +11,16 @@ export function verdictOf(claims: Claims): boolean | undefined {
 }
 
 /** The email as it is stored, or null. Folding a letter such as the Kelvin sign would turn it into someone else's. */
-export function addressOf(claims: Claims): string | null {
+export function addressOf(claims: Claims | { email?: unknown }): string | null {
   const address = email.safeParse(claims.email).data;
   if (!address) return null;
   const [local, domain = ""] = address.split("@");
   const given = String(claims.email).replace(/[A-Z]/g, (letter) => letter.toLowerCase());
   return given === address || given === `${local}@${domainToUnicode(domain)}` ? address : null;
+}
+
+/** A name that can be stored, or null. */
+export function nameOf(given: unknown): string | null {
+  const name = accountSchemas.register.shape.name.safeParse(given).data;
+  return name && !/[\0\p{Cs}]/u.test(name) ? name : null;
 }

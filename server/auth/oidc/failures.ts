@@ -34,7 +34,7 @@ export function explainFailure(provider: string, error: unknown): string {
   const status = causes.find((cause) => typeof cause.status === "number")?.status;
   const answer = `The provider answered ${[status, code].filter(Boolean).join(" ")}.`;
   if (code ? WRONG_CLIENT.test(code) : status === 401)
-    return `${answer} Check the client secret in ${setting}CLIENT_SECRET, and ${setting}CLIENT_ID and ${setting}CLIENT_AUTH.`;
+    return `${answer} Check the client secret in ${setting}CLIENT_SECRET, and ${setting}CLIENT_ID and ${setting}CLIENT_AUTH. For Apple, check TEAM_ID, KEY_ID and PRIVATE_KEY.`;
   if (status === 404) return `${answer} Check ${setting}ISSUER.`;
   if (code || status) return answer;
   // A parser's message would quote the reply.

@@ -21,6 +21,8 @@ import { oidcDb, type Profile } from "./tables.js";
 const STATE_SECONDS = 600;
 /** Long enough to fetch a second factor's code. */
 const TICKET_SECONDS = 300;
+/** OAuth's word for it, and Apple's. */
+const CANCELLED = ["access_denied", "user_cancelled_authorize"];
 const START_AGAIN = "This sign-in has expired or has been used. Start again.";
 
 export interface Proof {
@@ -98,7 +100,7 @@ export async function receiveAnswer(
 
   // A fragment reaches no server's log and no Referer.
   const back = (fragment: string): Response => Response.redirect(`${flow.returnTo}#${fragment}`, 303);
-  if (answer.get("error") === "access_denied") return back("error=access_denied");
+  if (CANCELLED.includes(answer.get("error") ?? "")) return back("error=access_denied");
   const profile = await provider
     .profile(answer, checksOf(ctx, name, state))
     .catch((error) => logFailure(ctx, name, error));

@@ -3,6 +3,7 @@ import type { outsideSchemas } from "../../../shared/api/oidc.js";
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
 import type { UserRecord } from "../../kernel/identity/user.js";
+import { hasMailbox } from "../mails/account-mail.js";
 import { passwordHashOf } from "../passwords/passwords.js";
 import type { AuthContext } from "../store/context.js";
 import type { AuthDb } from "../store/tables.js";
@@ -43,21 +44,29 @@ export async function linkIdentity(ctx: AuthContext, userId: string, arrival: Ar
   return identity;
 }
 
+/** Refuses a removal that has left the user no way to sign in. */
+export async function keepAWayIn(ctx: AuthContext, { id, email }: UserRecord): Promise<void> {
+  const { passwords, emailCode, passkeys } = ctx.settings.auth;
+  const ownPasskeys = ctx.db.selectFrom("mortise_passkeys").select("id").where("userId", "=", id);
+  if (emailCode && hasMailbox(email)) return;
+  if (passwords && (await passwordHashOf(ctx.db, id))) return;
+  if (passkeys && (await ownPasskeys.executeTakeFirst())) return;
+  const issuers = [...(await ctx.use(providers)).values()].map(({ issuer }) => issuer);
+  if ((await listIdentities(ctx.db, id)).some(({ issuer }) => issuers.includes(issuer))) return;
+  const detail = "This is your last way to sign in. Set a password or add another way first.";
+  throw new AppError(oidcErrors.last_sign_in_method, detail);
+}
+
 /** Call it with the user's row locked, so that two unlinks cannot each leave the other's identity as the last. */
-export async function unlinkIdentity(ctx: AuthContext, userId: string, id: string): Promise<void> {
+export async function unlinkIdentity(ctx: AuthContext, user: UserRecord, id: string): Promise<void> {
   const removed = await oidcDb(ctx.db)
     .deleteFrom("auth_identities")
     .where("id", "=", id)
-    .where("userId", "=", userId)
+    .where("userId", "=", user.id)
     .returning("provider")
     .executeTakeFirst();
   if (!removed) throw new AppError("not_found", "There is no such identity.");
-  const issuers = [...(await ctx.use(providers)).values()].map(({ issuer }) => issuer);
-  const hasAnother = (await listIdentities(ctx.db, userId)).some(({ issuer }) => issuers.includes(issuer));
-  if (!hasAnother && !(ctx.settings.auth.passwords && (await passwordHashOf(ctx.db, userId)))) {
-    const detail = "This is your last way to sign in. Set a password or link another provider first.";
-    throw new AppError(oidcErrors.last_sign_in_method, detail);
-  }
+  await keepAWayIn(ctx, user);
   await audit(ctx, "identity.unlinked", { details: removed });
 }
 

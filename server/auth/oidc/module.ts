@@ -106,12 +106,12 @@ function identitiesRouter(p: AuthProcedures) {
       .output(z.void())
       .mutation(async ({ ctx, input }) => {
         await reauthenticate(ctx, { path: "password", password: input.password });
-        await unlinkIdentity(ctx, ctx.caller.user.id, input.id);
+        await unlinkIdentity(ctx, ctx.caller.user, input.id);
       }),
   };
 }
 
-/** Signing in through OpenID Connect providers and GitHub. */
+/** Signing in through OpenID Connect providers, GitHub and Apple. */
 export function oidcModule(roles: Roles, profile: ProfileFields) {
   return {
     name: "mortise:outside",
@@ -129,6 +129,17 @@ export function oidcModule(roles: Roles, profile: ProfileFields) {
         .meta({ summary: "Where a provider sends the browser back", givesSecrets: true, unlisted: true })
         .http("GET", "/auth/outside/{provider}/callback", ({ ctx, params, query }) =>
           receiveAnswer(ctx, params.provider ?? "", query),
+        ),
+      p.public
+        .meta({
+          summary: "Where a provider has the browser post its answer",
+          givesSecrets: true,
+          unlisted: true,
+          anyOrigin: true,
+          fallback: true,
+        })
+        .http("POST", "/auth/outside/{provider}/callback", ({ ctx, params, body }) =>
+          receiveAnswer(ctx, params.provider ?? "", new URLSearchParams(body.toString())),
         ),
     ],
   } satisfies AnyModule;

@@ -1,13 +1,13 @@
 import type * as OpenId from "openid-client";
 import { z } from "zod";
-import { accountSchemas } from "../../../shared/api/accounts.js";
 import { AppError } from "../../../shared/errors.js";
 import type { AppContext } from "../../kernel/define/app-model.js";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
-import { addressOf, type Claims, verdictOf } from "./claims.js";
+import { postedName, signClientSecret } from "./apple.js";
+import { addressOf, type Claims, nameOf, verdictOf } from "./claims.js";
 import { oidcErrors } from "./errors.js";
-import { type OidcSettings, PRESETS, type ProviderSettings } from "./settings.js";
+import { isApple, type OidcSettings, type Preset, type ProviderSettings, presetOf } from "./settings.js";
 import type { Profile } from "./tables.js";
 
 const TIMEOUT_SECONDS = 10;
@@ -30,14 +30,16 @@ export class Provider {
   readonly label: string;
   readonly #issuer: URL;
   readonly #settings: ProviderSettings;
+  readonly #preset: Preset | undefined;
   #known: { config: OpenId.Configuration; until: number } | undefined;
 
   constructor(name: string, settings: ProviderSettings) {
-    const preset = PRESETS.get(name);
+    const preset = presetOf(name, settings);
     this.name = name;
     this.label = settings.label ?? preset?.label ?? name;
     this.#issuer = new URL(settings.issuer ?? preset?.issuer ?? "");
     this.#settings = settings;
+    this.#preset = preset;
   }
 
   /** With a subject, it names one person for good, whatever the provider is called in the settings. */
@@ -49,11 +51,12 @@ export class Provider {
     const client = await import("openid-client");
     return client.buildAuthorizationUrl(await this.#configuration(), {
       redirect_uri: redirectUri,
-      scope: (PRESETS.get(this.name)?.scopes ?? ["openid", "email", "profile"]).join(" "),
+      scope: (this.#preset?.scopes ?? ["openid", "email", "profile"]).join(" "),
       state,
       code_challenge: await client.calculatePKCECodeChallenge(codeVerifier),
       code_challenge_method: "S256",
       ...(!this.#isGitHub && { nonce }),
+      ...(isApple(this.name, this.#settings) && { response_mode: "form_post" }),
     }).href;
   }
 
@@ -87,7 +90,7 @@ export class Provider {
       subject: claims.sub,
       email: address,
       emailVerified: this.#settings.trustEmail && vouches && verdictOf(claims) === true,
-      name: accountSchemas.register.shape.name.safeParse(claims.name).data ?? null,
+      name: nameOf(claims.name ?? postedName(answer)),
     };
   }
 
@@ -130,10 +133,22 @@ export class Provider {
 
   async #configure(): Promise<OpenId.Configuration> {
     const client = await import("openid-client");
-    const { clientId, clientSecret, clientAuth = PRESETS.has(this.name) ? "post" : "basic" } = this.#settings;
-    const auth = (clientAuth === "post" ? client.ClientSecretPost : client.ClientSecretBasic)(
-      clientSecret.reveal(),
-    );
+    const {
+      clientId,
+      clientSecret,
+      privateKey,
+      clientAuth = this.#preset ? "post" : "basic",
+    } = this.#settings;
+    // It outlasts the configuration that holds it.
+    const secret = privateKey
+      ? await signClientSecret(
+          this.#settings,
+          privateKey.reveal(),
+          this.#issuer.origin,
+          (2 * DISCOVERY_LIFE_MS) / 1000,
+        )
+      : clientSecret?.reveal();
+    const auth = (clientAuth === "post" ? client.ClientSecretPost : client.ClientSecretBasic)(secret);
     const plainHttp = this.#issuer.protocol === "http:";
     if (!this.#isGitHub) {
       const execute = [

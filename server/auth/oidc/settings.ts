@@ -1,14 +1,17 @@
 import { z } from "zod";
 import { secret } from "../../../shared/secret.js";
 import { isConsoleOn } from "../../api/pages/console-url.js";
+import { APPLE_ISSUER, readAppleKey } from "./apple.js";
 
-interface Preset {
+export interface Preset {
   label: string;
   issuer: string;
   scopes: string[];
 }
 
-export const PRESETS: ReadonlyMap<string, Preset> = new Map([
+const APPLE: Preset = { label: "Apple", issuer: APPLE_ISSUER, scopes: ["name", "email"] };
+
+const PRESETS: ReadonlyMap<string, Preset> = new Map([
   [
     "google",
     { label: "Google", issuer: "https://accounts.google.com", scopes: ["openid", "email", "profile"] },
@@ -16,17 +19,35 @@ export const PRESETS: ReadonlyMap<string, Preset> = new Map([
   ["github", { label: "GitHub", issuer: "https://github.com/login/oauth", scopes: ["user:email"] }],
 ]);
 
+/** Whether a provider speaks Apple's dialect. One that is only named `apple`, with another issuer, need not. */
+export function isApple(name: string, { issuer, privateKey }: ProviderSettings): boolean {
+  return Boolean(privateKey) || (issuer ? new URL(issuer).origin === APPLE_ISSUER : name === "apple");
+}
+
+export function presetOf(name: string, settings: ProviderSettings): Preset | undefined {
+  return isApple(name, settings) ? APPLE : PRESETS.get(name);
+}
+
+export const providerUrl: z.ZodURL = z
+  .url({ protocol: /^https?$/, error: "Expected an address such as https://id.example.com", abort: true })
+  .regex(
+    /^(https:|http:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(\/|$))/,
+    "Expected https, except on loopback",
+  );
+
 const provider = z.object({
-  issuer: z
-    .url({ protocol: /^https?$/, error: "Expected an address such as https://id.example.com", abort: true })
-    .regex(
-      /^(https:|http:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(\/|$))/,
-      "Expected https, except on loopback",
-    )
+  issuer: providerUrl
     .optional()
-    .describe("The provider's issuer. The names `google` and `github` have one preset."),
+    .describe("The provider's issuer. The names `google`, `github` and `apple` have one preset."),
   clientId: z.string().min(1).describe("The client id that the provider gave."),
-  clientSecret: secret().describe("The client secret that the provider gave."),
+  clientSecret: secret()
+    .optional()
+    .describe("The client secret that the provider gave. Required, except for Apple."),
+  teamId: z.string().min(1).optional().describe("For Apple: the developer team's id."),
+  keyId: z.string().min(1).optional().describe("For Apple: the id of the key."),
+  privateKey: secret(z.string().refine(readAppleKey, "Expected the text of the .p8 file that Apple gave"))
+    .optional()
+    .describe("For Apple: the key that signs the client secret."),
   clientAuth: z
     .enum(["basic", "post"])
     .optional()
@@ -51,9 +72,12 @@ export const oidcSettings = z
   .superRefine((settings, { addIssue }) => {
     const { oidc, outside } = settings;
     const required = (path: string[], message: string) => addIssue({ code: "custom", path, message });
-    for (const [name, { issuer }] of Object.entries(oidc)) {
-      if (!issuer && !PRESETS.has(name))
-        required(["oidc", name, "issuer"], "Required, except for google and github");
+    for (const [name, given] of Object.entries(oidc)) {
+      if (!given.issuer && !presetOf(name, given))
+        required(["oidc", name, "issuer"], "Required, except for google, github and apple");
+      const signs = isApple(name, given) && (given.privateKey || !given.clientSecret);
+      for (const key of signs ? (["teamId", "keyId", "privateKey"] as const) : (["clientSecret"] as const))
+        if (!given[key]) required(["oidc", name, key], "Required");
     }
     if (Object.keys(oidc).length > 0 && outside.returnUrls.length === 0 && !isConsoleOn(settings))
       required(

@@ -11,7 +11,7 @@ export interface Profile {
   name: string | null;
 }
 
-interface OidcTables {
+export interface OidcTables {
   auth_identities: {
     id: Generated<string>;
     userId: string;

@@ -47,11 +47,16 @@ export async function acceptInvitation(
 
 /**
  * Makes the account of someone who has just shown that `email` is theirs. It takes up an invitation to that
- * address, and otherwise needs open registration.
+ * address, and otherwise needs open registration, unless the app has `invited` them itself.
  */
-export async function signUpVerified(ctx: AuthContext, email: string, fields: OwnFields = {}): Promise<User> {
+export async function signUpVerified(
+  ctx: AuthContext,
+  email: string,
+  fields: OwnFields = {},
+  invited = false,
+): Promise<User> {
   const invitation = await findInvitation(ctx, email);
   if (invitation) return takeUp(ctx, invitation, fields);
-  if (ctx.settings.auth.registration === "closed") throw registrationClosed();
+  if (!invited && ctx.settings.auth.registration === "closed") throw registrationClosed();
   return insertUser(ctx, { ...fields, email, role: DEFAULT_ROLE, emailVerifiedAt: ctx.now() });
 }

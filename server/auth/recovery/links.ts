@@ -1,19 +1,21 @@
 import { sql } from "kysely";
 import { z } from "zod";
 import { AppError } from "../../../shared/errors.js";
+import type { Page, PageInput } from "../../../shared/paging.js";
 import { enqueue } from "../../features/jobs/enqueue.js";
 import { job, scheduledJob } from "../../features/jobs/job.js";
 import { mailer } from "../../features/mail/mailer.js";
 import { compose } from "../../features/mail/message.js";
 import { MAIL_ATTEMPTS } from "../../features/mail/send-mail.js";
-import { consume } from "../../features/rate-limit/counters.js";
 import type { Job, ScheduledJob } from "../../kernel/define/job.js";
 import type { User } from "../../kernel/identity/user.js";
 import { newId } from "../../platform/db/ids.js";
+import { paginate } from "../../platform/db/pagination.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
 import { after } from "../../platform/time.js";
-import { accountMail, languageOf } from "../mails/account-mail.js";
+import { accountMail, hasMailbox, languageOf } from "../mails/account-mail.js";
 import { passwordHashOf } from "../passwords/passwords.js";
+import { countMail } from "../passwords/throttle.js";
 import type { AuthContext } from "../store/context.js";
 import type { AuthDb } from "../store/tables.js";
 import { findByIdentifier, lockUser, userById } from "../users/users.js";
@@ -108,7 +110,8 @@ export async function issueLink(
     language = languageOf(ctx.request),
   }: Partial<Pick<Link, "email" | "role"> & { language: string }> = {},
 ): Promise<void> {
-  await consume(ctx, { name: `mail ${kind}`, ...ctx.settings.rateLimit.mailbox }, email);
+  if (!hasMailbox(email)) return;
+  await countMail(ctx, kind, email);
   const id = newId();
   const stamp = await stampOf(ctx.db, kind, user);
   await linksDb(ctx.db)
@@ -145,6 +148,26 @@ export async function findInvitation(ctx: AuthContext, email: string): Promise<L
     .executeTakeFirst();
   const works = link && (await isBackedBy(ctx.directDb, link, await userById(ctx.directDb, link.userId)));
   return works ? link : undefined;
+}
+
+type Invitation = Pick<Link, "id" | "email"> & { role: string; invitedBy: string; expiresAt: Date | null };
+
+/** The invitations that `findInvitation` would find, for addresses that have no account yet. */
+export function listInvitations(ctx: AuthContext, input: PageInput): Promise<Page<Invitation>> {
+  const stamps = Object.fromEntries(ctx.app.roles.names.map((role) => [role, hashSecret(role)]));
+  const open = linksDb(ctx.db)
+    .selectFrom("auth_links")
+    .select(["id", "email", "role", "userId as invitedBy"])
+    .select(sql<Date | null>`case when "secretHash" is not null then "expiresAt" end`.as("expiresAt"))
+    .where("kind", "=", "accept-invitation")
+    .where((eb) => eb("expiresAt", ">", ctx.now()).or("secretHash", "is", null))
+    .where(
+      sql<boolean>`stamp = (
+        select ${JSON.stringify(stamps)}::jsonb ->> users.role from users where users.id = "userId" and active)`,
+    )
+    .where(sql<boolean>`not exists (select from users where users.email = auth_links.email)`)
+    .$narrowType<{ role: string }>();
+  return paginate(ctx.db, open, input, { by: "email", order: "asc" });
 }
 
 /** Mails a verification link unasked, unless `AUTH__VERIFICATION_MAIL` is off. */

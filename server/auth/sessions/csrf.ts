@@ -1,8 +1,10 @@
 import { AppError } from "../../../shared/errors.js";
+import { bearerTokenOf } from "../../api/http/bearer.js";
 import { refuseForeignOrigin } from "../../api/http/csrf.js";
 import type { Operation } from "../../kernel/define/app-model.js";
 import type { Scope } from "../../kernel/define/scope.js";
 import type { Steps } from "../../kernel/define/stages.js";
+import { accountOptionsOf } from "../store/options.js";
 import { sessionCookieName } from "./cookie.js";
 
 const CROSS_SITE =
@@ -17,12 +19,22 @@ function refuseDroppedCookie({ request: { headers }, log }: Scope): void {
   if (headers["sec-fetch-dest"] === "empty") throw new AppError("foreign_origin", CROSS_SITE);
 }
 
+/** One of the app's authenticators may read a cookie of its own. */
+function mayUseOwnCookie({ request: { headers }, runtime }: Scope): boolean {
+  if (!headers.cookie || bearerTokenOf(headers, runtime.settings) || "x-api-key" in headers) return false;
+  return Boolean(accountOptionsOf(runtime.app).authenticators?.length);
+}
+
 /** The step of the call path that keeps other origins from using the session cookie, or setting it. */
-export function csrfCheck({ type, meta }: Operation): Steps["beforeAccess"] | undefined {
-  if (type !== "mutation") return undefined;
+export function csrfCheck({ type, meta, access }: Operation): Steps["beforeAccess"] | undefined {
+  if (type !== "mutation" || meta.anyOrigin) return undefined;
   return (scope) => {
     const { request, runtime } = scope;
-    if (meta.setsCookie || request.cookie(sessionCookieName(runtime)))
+    if (
+      meta.setsCookie ||
+      request.cookie(sessionCookieName(runtime)) ||
+      (access.kind !== "public" && mayUseOwnCookie(scope))
+    )
       refuseForeignOrigin(request.headers, runtime);
     if (meta.setsCookie) refuseDroppedCookie(scope);
   };

@@ -104,4 +104,35 @@ export const authMigrations: Migrations = {
   "0004_key_organization": {
     up: (db) => sql`alter table auth_api_keys add "organizationId" uuid`.execute(db),
   },
+  "0005_email_codes_and_passkeys": {
+    async up(db) {
+      await sql`
+        create table mortise_email_codes (
+          email text primary key,
+          "codeHash" text not null,
+          tries integer not null,
+          "expiresAt" timestamptz(3) not null
+        )`.execute(db);
+      // The counter has 32 bits and no sign, which an integer cannot hold and a double holds exactly.
+      await sql`
+        create table mortise_passkeys (
+          id uuid primary key default gen_random_uuid(),
+          "userId" uuid not null references users on delete cascade,
+          name text not null,
+          "credentialId" text not null unique,
+          "publicKey" text not null,
+          counter double precision not null,
+          "createdAt" timestamptz(3) not null,
+          "lastUsedAt" timestamptz(3)
+        )`.execute(db);
+      await sql`create index on mortise_passkeys ("userId")`.execute(db);
+      await sql`
+        create table mortise_passkey_challenges (
+          "challengeHash" text primary key,
+          "userId" uuid references users on delete cascade,
+          "expiresAt" timestamptz(3) not null
+        )`.execute(db);
+      await sql`create index on mortise_passkey_challenges ("userId")`.execute(db);
+    },
+  },
 };

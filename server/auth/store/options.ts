@@ -2,6 +2,7 @@ import type { MemberRole } from "../../../shared/api/organizations.js";
 import type { Mail } from "../../features/mail/message.js";
 import type { AnyCallContext, AppDescription } from "../../kernel/define/app-model.js";
 import type { User } from "../../kernel/identity/user.js";
+import type { Authenticator } from "./app-authenticator.js";
 
 /** What each kind of account mail is about. A new kind joins here, and gets its wording in `mails/wording.ts`. */
 export interface MailFacts<Profile = object> {
@@ -17,6 +18,10 @@ export interface MailFacts<Profile = object> {
     role: MemberRole;
     organization: { id: string; name: string };
   };
+  /** `user` is null if the code would make the account. */
+  emailCode: { user: User<Profile> | null; code: string };
+  passkeyAdded: { user: User<Profile> };
+  passkeyRemoved: { user: User<Profile> };
   passwordChanged: { user: User<Profile> };
   passwordReset: { user: User<Profile> };
   passwordRemoved: { user: User<Profile> };
@@ -61,6 +66,8 @@ export type AccountMails<Profile = object> = {
 /** The options of `createApp` that shape its accounts. */
 export interface AccountOptions<Profile = object> {
   mails?: AccountMails<Profile>;
+  /** Other ways to identify callers, such as `externalJwt`. They are asked in order, before the core's own. */
+  authenticators?: readonly Authenticator[];
   /** More claims for each access token, asked for again at each refresh. They cannot replace the standard ones. */
   claims?: (token: { ctx: AnyCallContext; user: User<Profile> }) => object | Promise<object>;
   /** Asked about each new password that passes the other rules. With `true` it is refused as `breached`. */

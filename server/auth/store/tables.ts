@@ -74,6 +74,22 @@ export interface AuthTables {
   auth_recovery_codes: { userId: string; codeHash: string };
   /** Users whose email is verified, but perhaps by someone other than who made the account. */
   mortise_unclaimed_users: { userId: string };
+  /** The code that was last mailed to an address, which need not have an account. */
+  mortise_email_codes: { email: string; codeHash: string; tries: number; expiresAt: Date };
+  mortise_passkeys: {
+    id: Generated<string>;
+    userId: string;
+    name: string;
+    credentialId: string;
+    /** A COSE key, in base64url. */
+    publicKey: string;
+    /** The authenticator's count of its signatures. One that syncs leaves it at 0. */
+    counter: number;
+    createdAt: Date;
+    lastUsedAt: Date | null;
+  };
+  /** One with a user is for adding a passkey, and one without for signing in. */
+  mortise_passkey_challenges: { challengeHash: string; userId: string | null; expiresAt: Date };
   /** Where a user has signed in from. */
   auth_known_addresses: { userId: string; address: string; lastUsedAt: Date };
   auth_signing_keys: {

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { accountSchemas, chosenPassword } from "../../../shared/api/accounts.js";
+import { adminSchemas } from "../../../shared/api/admin.js";
 import { fillsAbsence, isOptionalInput } from "../../../shared/introspect.js";
 import { patch } from "../../../shared/patch.js";
 import { shownAs } from "../../../shared/wire/shown-as.js";
@@ -37,16 +38,28 @@ export function profileKey<Use extends keyof ProfileKeys>(fields: ProfileFields,
   return key as ProfileKeys[Use];
 }
 
-/** A user as every procedure gives one. */
-export function userSchema(roles: Roles, profile: ProfileFields) {
+function appFields(roles: Roles, profile: ProfileFields) {
   // The documents list the roles, but a user whose role has been taken out of the code must still be readable.
   const role = z.string().meta({ enum: [...roles.names] });
+  return { role, ...profileKey(profile, "stored") };
+}
+
+/** A user as every procedure gives one. */
+export function userSchema(roles: Roles, profile: ProfileFields) {
   return accountSchemas.user
-    .extend({ role, ...profileKey(profile, "stored") })
+    .extend(appFields(roles, profile))
     .meta({ id: "User", description: "An account, as its owner sees it." });
 }
 
 export type UserSchema = ReturnType<typeof userSchema>;
+
+export function adminUserSchema(roles: Roles, profile: ProfileFields) {
+  return adminSchemas.user
+    .extend(appFields(roles, profile))
+    .meta({ id: "AdminUser", description: "A user, as an admin sees one." });
+}
+
+export type AdminUserSchema = ReturnType<typeof adminUserSchema>;
 
 /** What someone gives to sign up. */
 export function signUpSchema(profile: ProfileFields) {

@@ -1,5 +1,7 @@
+import { sql } from "kysely";
 import { AppError } from "../../../shared/errors.js";
 import { invalidInput } from "../../../shared/invalid-input.js";
+import type { Caller } from "../../kernel/identity/caller.js";
 import { holdPassword, passwordHashOf } from "../passwords/passwords.js";
 import { tryPassword } from "../passwords/throttle.js";
 import type { AuthContext } from "../store/context.js";
@@ -13,11 +15,18 @@ function sessionStart(db: AuthDb, id: string): Promise<{ createdAt: Date } | und
   return db.selectFrom("auth_sessions").select("createdAt").where("id", "=", id).executeTakeFirst();
 }
 
-/** Locks the caller's row and checks that their session still stands, so nothing is made by one just ended. */
+async function stillStands(db: AuthDb, { sessionId, external }: Caller): Promise<boolean> {
+  if (sessionId) return Boolean(await sessionStart(db, sessionId));
+  if (!external?.identityId) return true;
+  const { rows } = await sql`select id from auth_identities where id = ${external.identityId}`.execute(db);
+  return rows.length > 0;
+}
+
+/** Locks the caller's row and checks that their session or identity still stands, so nothing is made by one just ended. */
 export async function holdCaller(ctx: AuthContext): Promise<void> {
   const { caller, db } = ctx;
   const user = caller && (await lockUser(db, caller.user.id));
-  if (!user?.active || (caller?.sessionId && !(await sessionStart(db, caller.sessionId))))
+  if (!caller || !user?.active || !(await stillStands(db, caller)))
     throw new AppError("unauthenticated", "This session has ended. Sign in again.");
 }
 

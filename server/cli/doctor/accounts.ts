@@ -7,7 +7,7 @@ import { type Finding, those } from "./finding.js";
 const MIN_SAFE_LENGTH = 8;
 /** How many times its default rate a limit may allow before it is flagged. */
 const MAX_SLACK = 10;
-const AGAINST_GUESSING = /^(login|secondFactor)/;
+const AGAINST_GUESSING = /^(login|secondFactor|emailCode)/;
 
 function looseLimits({ rateLimit }: CoreSettings): Finding[] {
   return (Object.keys(CORE_LIMITS) as CoreLimit[]).flatMap((name) => {

@@ -72,6 +72,8 @@ export interface ProcedureMeta<Settings = never> {
    * its REST route. All that the core adds after its first release has this, since an app may own any free name.
    */
   fallback?: boolean;
+  /** @internal Another site posts to it, and it makes no use of the session cookie. */
+  anyOrigin?: boolean;
   /** @internal This plain route takes no path of the API, so that a mistaken call still gets its 404 or 405. */
   lastResort?: boolean;
 }

@@ -4,7 +4,7 @@ import type { User } from "./user.js";
 
 export interface Caller<Role extends string = string, Permission extends string = string, Profile = object> {
   readonly user: User<Profile>;
-  /** How the caller proved who they are. `process` is a call in this process. */
+  /** How the caller proved who they are. `token` covers an app's authenticators, and `process` is a call in this process. */
   readonly credential: "cookie" | "token" | "apiKey" | "process";
   readonly sessionId: string | null;
   /** The permissions that the credential is narrowed to, or null if it is not narrowed. */
@@ -13,6 +13,8 @@ export interface Caller<Role extends string = string, Permission extends string 
   readonly organizationId?: string | undefined;
   /** @internal Set if the authenticator read them with the credential. */
   readonly memberships?: KnownMemberships | undefined;
+  /** @internal Set if one of the app's authenticators found the caller, with the linked identity if by one. */
+  readonly external?: { readonly identityId: string | undefined; readonly multiFactor: boolean } | undefined;
   /** Whether the user has `role`, or a role that includes it. Never true of a narrowed credential. */
   is(role: Role): boolean;
   /** Whether both the user's role and the credential's scopes hold `permission`. */
@@ -20,7 +22,7 @@ export interface Caller<Role extends string = string, Permission extends string 
 }
 
 export function callerOf(roles: Roles, who: Omit<Caller, "is" | "can">): Caller {
-  const { user, credential, sessionId, scopes, organizationId, memberships } = who;
+  const { user, credential, sessionId, scopes, organizationId, memberships, external } = who;
   return {
     user,
     credential,
@@ -28,6 +30,7 @@ export function callerOf(roles: Roles, who: Omit<Caller, "is" | "can">): Caller 
     scopes,
     organizationId,
     memberships,
+    external,
     is: (role) => scopes === null && roles.includes(user.role, role),
     can: (permission) =>
       roles.permissionsOf(user.role).has(permission) && (scopes?.includes(permission) ?? true),

@@ -2,6 +2,7 @@ import { createTRPCClient, httpBatchLink } from "@trpc/client";
 import { sql } from "kysely";
 import { tasks } from "mortise/modules";
 import { createApp } from "mortise/server";
+import { URI } from "otpauth";
 
 export const app = createApp({ modules: [tasks] });
 
@@ -25,4 +26,17 @@ export async function auditOf(
     server.db,
   );
   return rows.map((row) => row.entry);
+}
+
+/** Turns a user's second factor on, and gives their recovery codes. */
+export async function enrol({
+  client,
+  password,
+}: {
+  client: ReturnType<typeof clientWith>;
+  password: string;
+}) {
+  const { uri } = await client.account.secondFactor.enrol.mutate({ password });
+  return (await client.account.secondFactor.confirm.mutate({ code: URI.parse(uri).generate() }))
+    .recoveryCodes;
 }

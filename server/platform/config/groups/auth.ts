@@ -35,6 +35,18 @@ export const authSettings = z.object({
     .array(z.string())
     .default([])
     .describe("Roles that can do nothing until they have a second factor, with those that include them."),
+  emailCode: z.boolean().default(false).describe("Whether a mailed code signs in."),
+  passkeys: z.boolean().default(false).describe("Whether passkeys can be added, and used to sign in."),
+  passkeyDomain: z
+    .string()
+    .toLowerCase()
+    .regex(/^([a-z\d-]+\.)*[a-z][a-z\d-]*$/, "Expected a domain such as example.com")
+    .optional()
+    .describe("The domain that passkeys belong to, for good. Default: the host of PUBLIC_URL."),
+  passkeyOrigins: z
+    .array(z.string().min(1))
+    .default([])
+    .describe("Origins that may use passkeys, beside the server's own and CORS__ORIGINS."),
   passwords: z.boolean().default(true).describe("Whether passwords can be set, and used to sign in."),
   passwordMinLength: z
     .int()

@@ -10,6 +10,8 @@ export const CORE_LIMITS = {
   loginAddress: { max: 50, seconds: MINUTES_15, counts: "wrong passwords from one address" },
   secondFactor: { max: 5, seconds: MINUTES_15, counts: "wrong TOTP codes for an account" },
   secondFactorDaily: { max: 20, seconds: 24 * HOUR, counts: "wrong TOTP codes in the longer window" },
+  emailCode: { max: 10, seconds: 24 * HOUR, counts: "wrong mailed codes for one email" },
+  passkey: { max: 300, seconds: MINUTES_15, counts: "calls of one passkey procedure from one address" },
   registration: { max: 20, seconds: HOUR, counts: "registrations from one address" },
   outsideStart: { max: 100, seconds: MINUTES_15, counts: "provider sign-ins begun from one address" },
   mailRequest: { max: 10, seconds: MINUTES_15, counts: "requests for one kind of mail from one address" },

@@ -20,7 +20,7 @@ export interface Person {
 /** Who is at the keyboard. With nobody, the provider's sign-in is cancelled. */
 export const visitor: { person?: Person } = {};
 
-async function listen(handle: RequestListener) {
+export async function listen(handle: RequestListener) {
   const server = createServer(handle).listen(0, "127.0.0.1");
   await once(server, "listening");
   afterAll(() => void server.close());

@@ -1,0 +1,118 @@
+import { createRemoteJWKSet, decodeJwt, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
+import { z } from "zod";
+import { AppError } from "../../../shared/errors.js";
+import { StartupError } from "../../platform/startup-error.js";
+import { type Claims, verdictOf } from "../oidc/claims.js";
+import { providerUrl } from "../oidc/settings.js";
+import type { Authenticator, ExternalIdentity } from "../store/app-authenticator.js";
+
+const CLOCK_SKEW_SECONDS = 5;
+
+export interface ExternalJwtOptions {
+  /** The tokens' `iss`, exactly, with any last slash. */
+  issuer: string;
+  /** The tokens' `aud`, or several. Null takes any, which is safe only if the issuer serves this app alone. */
+  audience: string | readonly string[] | null;
+  /** Where the issuer publishes its keys: https, or http on loopback. */
+  jwksUrl: string;
+  /** Overrides what is read from a verified token's standard claims. It may throw an `AppError` to refuse one. */
+  identity?(claims: Claims): Omit<Partial<ExternalIdentity>, "issuer">;
+}
+
+const filled = z.string().min(1);
+const optionsSchema = z.object({
+  issuer: filled,
+  audience: z.union([filled, z.array(filled).min(1), z.null()], "Expected the tokens' aud, or null for any"),
+  jwksUrl: providerUrl,
+});
+
+function issuerOf(token: string): unknown {
+  try {
+    return decodeJwt(token).iss;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The issuer's keys, cached. An outage is 503 and not 401, at which a client would sign its user out. */
+function keysAt(url: string): JWTVerifyGetKey {
+  const keys = createRemoteJWKSet(new URL(url));
+  const ofToken = [errors.JWKSNoMatchingKey, errors.JWKSMultipleMatchingKeys, errors.JOSENotSupported];
+  return (header, token) =>
+    keys(header, token).catch((cause: unknown) => {
+      if (ofToken.some((kind) => cause instanceof kind)) throw cause;
+      const detail = "The keys of the token's issuer cannot be fetched. Try again later.";
+      throw new AppError("unavailable", detail, { cause, retryAfter: 5 });
+    });
+}
+
+function refuse(error: unknown): never {
+  if (error instanceof errors.JWTExpired)
+    throw new AppError("token_expired", "The token has expired. Get a new one from its issuer.");
+  if (error instanceof errors.JWTClaimValidationFailed)
+    throw new AppError(
+      "invalid_token",
+      `The token's "${error.claim}" claim is missing or not accepted here.`,
+    );
+  if (error instanceof errors.JOSEError)
+    throw new AppError("invalid_token", "The token is not signed with a key that its issuer publishes.");
+  throw error;
+}
+
+/** RFC 8176's `amr`, Supabase's `aal`, or Clerk's `fva`, whose second number is -1 without a second factor. */
+function isMultiFactor({ amr, aal, fva }: Claims): boolean {
+  return (
+    (Array.isArray(amr) && amr.includes("mfa")) ||
+    aal === "aal2" ||
+    (Array.isArray(fva) && typeof fva[1] === "number" && fva[1] >= 0)
+  );
+}
+
+const textOf = (claim: unknown): string | undefined => (typeof claim === "string" ? claim : undefined);
+
+/**
+ * Accepts the bearer tokens of another issuer, such as Clerk, Auth0 or Supabase. Those of other issuers are passed on.
+ *
+ * @example
+ * const auth0 = externalJwt({
+ *   issuer: "https://acme.eu.auth0.com/",
+ *   audience: "https://api.example.com",
+ *   jwksUrl: "https://acme.eu.auth0.com/.well-known/jwks.json",
+ * });
+ * createApp({ modules: [], authenticators: [auth0] });
+ */
+export function externalJwt(options: ExternalJwtOptions): Authenticator {
+  const { data, error } = optionsSchema.safeParse(options);
+  if (error) {
+    const mistakes = error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`);
+    throw new StartupError(`The options of externalJwt are wrong. ${mistakes.join(". ")}.`);
+  }
+  const { issuer, audience, jwksUrl } = data;
+  const keys = keysAt(jwksUrl);
+  const url = URL.canParse(issuer) ? new URL(issuer) : undefined;
+  return {
+    name: url?.host || issuer,
+    async authenticate({ token, now }) {
+      if (!token || issuerOf(token) !== issuer) return undefined;
+      const { payload: claims } = await jwtVerify<Claims>(token, keys, {
+        issuer,
+        audience: audience ?? undefined,
+        requiredClaims: ["sub", "exp"],
+        clockTolerance: CLOCK_SKEW_SECONDS,
+        currentDate: now(),
+      }).catch(refuse);
+      const own = options.identity?.(claims);
+      return {
+        subject: claims.sub,
+        email: textOf(claims.email),
+        // The token's verdict is about its own `email`, and no other address.
+        emailVerified: verdictOf(claims) && (own?.email ?? claims.email) === claims.email,
+        name: textOf(claims.name),
+        multiFactor: isMultiFactor(claims),
+        ...own,
+        // Spelled as a provider's is, so that its users are the same whichever way they come.
+        issuer: url?.href ?? issuer,
+      };
+    },
+  };
+}
