@@ -39,7 +39,11 @@ export function refresh(): Promise<void> {
   return queryClient.invalidateQueries({ predicate: ({ meta }) => !meta?.lasting });
 }
 
+/** A failure in the browser, whose message is for the user. */
+export class Explained extends Error {}
+
 export function messageOf(error: unknown): string {
+  if (error instanceof Explained) return error.message;
   return problemOf(error)?.detail ?? "The server cannot be reached. Check your connection, and try again.";
 }
 

@@ -15,7 +15,10 @@ export function useSession(): Session {
 }
 
 /** What the server asks of accounts. The app has fetched it before it shows any page. */
-export function accountRules(): Pick<Status, "passwords" | "passwordMinLength" | "requireUsername"> {
+export function accountRules(): Pick<
+  Status,
+  "passwords" | "emailCode" | "passkeys" | "passwordMinLength" | "requireUsername"
+> {
   return queryClient.getQueryData(api.auth.status.queryKey()) as Status;
 }
 

@@ -8,10 +8,11 @@ import { Card } from "../ui/page.js";
 import { toast } from "../ui/toasts.js";
 import { CurrentPassword } from "./current-password.js";
 import { Identities } from "./identities.js";
+import { Passkeys } from "./passkeys.js";
 import { SecondFactor } from "./second-factor.js";
 
 export function Security(): ReactNode {
-  const { hasPassword, passwords, user } = useSession();
+  const { hasPassword, passwords, passkeys, user } = useSession();
   return (
     <>
       {passwords && (
@@ -35,6 +36,7 @@ export function Security(): ReactNode {
           </Form>
         </Card>
       )}
+      {passkeys && <Passkeys />}
       <SecondFactor />
       <Identities />
     </>

@@ -1,11 +1,7 @@
 import { keepPreviousData, useInfiniteQuery } from "@tanstack/react-query";
-import { adminSchemas, recoverySchemas } from "mortise/shared";
 import { type ReactNode, useState } from "react";
-import { api, client, type Outputs, PAGED } from "../api.js";
+import { api, PAGED } from "../api.js";
 import { useFilter } from "../location.js";
-import { useSession } from "../session.js";
-import { Confirm, FormDialog } from "../ui/dialog.js";
-import { Field, SelectField } from "../ui/field.js";
 import { Icon } from "../ui/icon.js";
 import { Badge, Page } from "../ui/page.js";
 import { Paged } from "../ui/paged.js";
@@ -13,111 +9,9 @@ import { Search, useSettled } from "../ui/search.js";
 import { Empty } from "../ui/states.js";
 import { Table } from "../ui/table.js";
 import { Time } from "../ui/time.js";
-import { useAction } from "../ui/toasts.js";
-
-type User = Outputs["admin"]["users"]["get"];
-type Role = User["role"];
-
-/** An admin includes every role, so theirs are all that the app has. */
-function RoleOptions(): ReactNode {
-  return useSession().roles.map((role) => <option key={role}>{role}</option>);
-}
-
-function Invite({ onClose }: { onClose(): void }): ReactNode {
-  return (
-    <FormDialog
-      title="Invite someone"
-      schema={recoverySchemas.address.extend({ role: adminSchemas.setRole.shape.role })}
-      submit="Send invitation"
-      onSubmit={({ email, role }) => client.admin.users.invite.mutate({ email, role: role as Role })}
-      done="Invitation sent"
-      onClose={onClose}
-    >
-      <Field
-        name="email"
-        label="Email"
-        type="email"
-        autoComplete="off"
-        hint="They get a link that works for a week."
-      />
-      <SelectField name="role" label="Role" defaultValue="user">
-        <RoleOptions />
-      </SelectField>
-    </FormDialog>
-  );
-}
-
-function Manage({ user, onClose }: { user: User; onClose(): void }): ReactNode {
-  const { id, email, active } = user;
-  const { users } = client.admin;
-  const [asking, setAsking] = useState<"deactivate" | "delete">();
-  const act = useAction();
-  if (asking === "delete") {
-    return (
-      <Confirm
-        title="Delete this user?"
-        submit="Delete for good"
-        onSubmit={() => users.delete.mutate({ id })}
-        done="User deleted"
-        onClose={onClose}
-      >
-        This removes {email} and all that they own. It cannot be undone.
-      </Confirm>
-    );
-  }
-  if (asking === "deactivate") {
-    return (
-      <Confirm
-        title="Deactivate this user?"
-        submit="Deactivate"
-        onSubmit={() => users.setActive.mutate({ id, active: false })}
-        done="User deactivated"
-        onClose={onClose}
-      >
-        Every session and API key of {email} ends, and they cannot sign in until you activate them.
-      </Confirm>
-    );
-  }
-  function activate(): void {
-    onClose();
-    act(() => users.setActive.mutate({ id, active: true }), "User activated");
-  }
-  return (
-    <FormDialog
-      title={email}
-      schema={adminSchemas.setRole}
-      toInput={(values) => ({ ...values, id })}
-      submit="Save"
-      onSubmit={({ role }) => users.setRole.mutate({ id, role: role as Role })}
-      done="Role saved"
-      onClose={onClose}
-    >
-      <SelectField
-        name="role"
-        label="Role"
-        defaultValue={user.role}
-        hint="A change holds on their next request."
-      >
-        <RoleOptions />
-      </SelectField>
-      <div className="row">
-        <a className="button small" href={`#/admin/audit?userId=${id}`}>
-          Audit entries
-        </a>
-        <button
-          type="button"
-          className="button small"
-          onClick={active ? () => setAsking("deactivate") : activate}
-        >
-          {active ? "Deactivate" : "Activate"}
-        </button>
-        <button type="button" className="button small risky" onClick={() => setAsking("delete")}>
-          Delete
-        </button>
-      </div>
-    </FormDialog>
-  );
-}
+import { ManageUser } from "./manage-user.js";
+import { CreateUser, Invite, OpenInvitations } from "./new-user.js";
+import { type Role, RoleOptions, type User } from "./role-field.js";
 
 function Standing({ user }: { user: User }): ReactNode {
   if (!user.active) return <Badge tone="bad">Deactivated</Badge>;
@@ -138,18 +32,24 @@ export function Users(): ReactNode {
     placeholderData: keepPreviousData,
   });
   const total = users.data?.pages[0]?.total;
-  const [inviting, setInviting] = useState(false);
+  const [adding, setAdding] = useState<"create" | "invite">();
   const [managed, setManaged] = useState<User>();
   return (
     <Page
       title="Users"
       about="Who has an account, and what they may do."
       actions={
-        <button type="button" className="button primary" onClick={() => setInviting(true)}>
-          <Icon name="plus" /> Invite
-        </button>
+        <>
+          <button type="button" className="button" onClick={() => setAdding("create")}>
+            Create a user
+          </button>
+          <button type="button" className="button primary" onClick={() => setAdding("invite")}>
+            <Icon name="plus" /> Invite
+          </button>
+        </>
       }
     >
+      <OpenInvitations />
       <div className="filters">
         <Search label="Search users" value={q} onChange={setQ} />
         <select aria-label="Role" value={role} onChange={({ target }) => setRole(target.value)}>
@@ -181,6 +81,14 @@ export function Users(): ReactNode {
                     </>
                   ),
                 },
+                {
+                  title: "Id",
+                  cell: ({ id }) => (
+                    <code className="whole" title={id}>
+                      {id.slice(0, 8)}
+                    </code>
+                  ),
+                },
                 { title: "Role", cell: (user) => <span className="whole">{user.role}</span> },
                 { title: "Status", cell: (user) => <Standing user={user} /> },
                 { title: "Last seen", cell: ({ lastSeenAt }) => <Time value={lastSeenAt} /> },
@@ -204,8 +112,9 @@ export function Users(): ReactNode {
           )}
         </Paged>
       </div>
-      {inviting && <Invite onClose={() => setInviting(false)} />}
-      {managed && <Manage user={managed} onClose={() => setManaged(undefined)} />}
+      {adding === "create" && <CreateUser onClose={() => setAdding(undefined)} />}
+      {adding === "invite" && <Invite onClose={() => setAdding(undefined)} />}
+      {managed && <ManageUser user={managed} onClose={() => setManaged(undefined)} />}
     </Page>
   );
 }

@@ -8,8 +8,10 @@ import { CodeField, Field } from "../ui/field.js";
 import { Form } from "../ui/form.js";
 import { Loading, Notice } from "../ui/states.js";
 import { useAction } from "../ui/toasts.js";
+import { EmailCode } from "./email-code.js";
 import { Entrance } from "./entrance.js";
 import { forgetOutsideAnswer, leaveFor, outsideAnswer } from "./oidc.js";
+import { choosePasskey } from "./passkey.js";
 
 /** A way to sign in that can be tried again with a second factor's code. */
 type Attempt = (code?: string) => Promise<unknown>;
@@ -17,13 +19,20 @@ type Attempt = (code?: string) => Promise<unknown>;
 const codeSchema = accountSchemas.signIn.pick({ code: true }).required();
 
 /** `comeBackTo` must be an address at which a stranger gets the sign-in page, which takes the provider's answer. */
-export function Providers({ comeBackTo }: { comeBackTo?: string }): ReactNode {
+export function Providers({
+  comeBackTo,
+  children,
+}: {
+  comeBackTo?: string;
+  children?: ReactNode;
+}): ReactNode {
   const { data: providers = [] } = useQuery(api.auth.outside.providers.queryOptions());
   const act = useAction();
-  if (providers.length === 0) return null;
+  if (providers.length === 0 && !children) return null;
   return (
     <div className="providers">
       {accountRules().passwords && <p className="note">or</p>}
+      {children}
       {providers.map(({ name, label }) => (
         <button
           key={name}
@@ -41,6 +50,8 @@ export function Providers({ comeBackTo }: { comeBackTo?: string }): ReactNode {
 export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
   const [needsCode, setNeedsCode] = useState<{ attempt: Attempt }>();
   const [unverified, setUnverified] = useState(false);
+  const [byMail, setByMail] = useState(false);
+  const { passwords, emailCode, passkeys } = accountRules();
   const [answer] = useState(outsideAnswer);
 
   async function signIn(attempt: Attempt, code?: string): Promise<void> {
@@ -64,18 +75,37 @@ export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
       finishOutside((code) => client.auth.outside.login.mutate({ ...waiting.proof, code }));
   }, [finishOutside]);
 
+  const passkey = useMutation({
+    async mutationFn() {
+      const credential = await choosePasskey(await client.auth.passkey.start.mutate());
+      await signIn((code) => client.auth.passkey.login.mutate({ credential, code }));
+    },
+  });
+
+  function goBack(): void {
+    setNeedsCode(undefined);
+    setByMail(false);
+  }
+  const back = (
+    <button type="button" className="link" onClick={goBack}>
+      Back to sign in
+    </button>
+  );
   if (needsCode) {
-    const back = (
-      <button type="button" className="link" onClick={() => setNeedsCode(undefined)}>
-        Back to sign in
-      </button>
-    );
     return (
       <Entrance key="code" title="Enter your code" below={back}>
         <Form schema={codeSchema} submit="Verify" onSubmit={({ code }) => signIn(needsCode.attempt, code)}>
           <CodeField autoFocus />
         </Form>
       </Entrance>
+    );
+  }
+  if (byMail) {
+    return (
+      <EmailCode
+        back={back}
+        onCode={(input) => signIn((code) => client.auth.emailCode.login.mutate({ ...input, code }))}
+      />
     );
   }
   if (outside.isPending) {
@@ -97,7 +127,8 @@ export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
         <Notice tone="bad">Your session ended, so nothing was linked. Sign in, and link it again.</Notice>
       )}
       {outside.error && <Notice tone="bad">{messageOf(outside.error)}</Notice>}
-      {accountRules().passwords && (
+      {passkey.error && <Notice tone="bad">{messageOf(passkey.error)}</Notice>}
+      {passwords && (
         <Form
           schema={accountSchemas.signIn}
           submit="Sign in"
@@ -120,7 +151,22 @@ export function SignIn({ mayRegister }: { mayRegister: boolean }): ReactNode {
           </p>
         </Form>
       )}
-      <Providers />
+      <Providers>
+        {(passkeys || emailCode) && (
+          <>
+            {passkeys && (
+              <button type="button" className="button" onClick={() => passkey.mutate()}>
+                Sign in with a passkey
+              </button>
+            )}
+            {emailCode && (
+              <button type="button" className="button" onClick={() => setByMail(true)}>
+                Email me a code
+              </button>
+            )}
+          </>
+        )}
+      </Providers>
     </Entrance>
   );
 }
