@@ -1,5 +1,6 @@
 export { accountSchemas } from "./api/accounts.js";
 export { adminSchemas } from "./api/admin.js";
+export { dataSchemas } from "./api/console.js";
 export { apiKeySchemas, secondFactorSchemas, sessionSchemas } from "./api/credentials.js";
 export { extractorSchemas } from "./api/extractors.js";
 export { fileSchemas } from "./api/files.js";

@@ -1,6 +1,8 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
+import { AdminsOnly } from "./admins-only.js";
 import { api, client } from "./api.js";
+import { configQuery } from "./config.js";
 import { contractQuery } from "./contract.js";
 import { useLocation } from "./location.js";
 import { SessionContext } from "./session.js";
@@ -52,12 +54,16 @@ function SignedIn(): ReactNode {
 
 function Content(): ReactNode {
   const { data: status, error, refetch } = useQuery(api.auth.status.queryOptions());
+  const config = useQuery(configQuery);
   if (!status) return <Starting error={error} refetch={refetch} />;
+  if (!config.data) return <Starting error={config.error} refetch={config.refetch} />;
+  const { forAdmins } = config.data;
   const { user } = status;
-  if (!user) return <Stranger mayRegister={status.registration === "open" && status.passwords} />;
+  if (!user)
+    return <Stranger mayRegister={!forAdmins && status.registration === "open" && status.passwords} />;
   return (
     <SessionContext value={{ ...status, user }}>
-      <SignedIn key={user.id} />
+      {forAdmins && !status.roles.includes("admin") ? <AdminsOnly /> : <SignedIn key={user.id} />}
     </SessionContext>
   );
 }

@@ -1,6 +1,10 @@
 import type { ReactNode } from "react";
 import { Account } from "./account/account.js";
 import { Audit } from "./admin/audit.js";
+import { Data } from "./admin/data/data.js";
+import { Jobs } from "./admin/jobs.js";
+import { Mail } from "./admin/mail.js";
+import { Requests } from "./admin/requests.js";
 import { Traffic } from "./admin/traffic.js";
 import { Users } from "./admin/users.js";
 import { type Contract, mayCall, resolve } from "./contract.js";
@@ -71,6 +75,38 @@ const SECTIONS: readonly Section[] = [
     group: "Admin",
     Content: Traffic,
     needs: { "admin.stats": [] },
+  },
+  {
+    path: "/admin/requests",
+    title: "Requests",
+    icon: "waterfall",
+    group: "Admin",
+    Content: Requests,
+    needs: { "admin.requests.list": ["failed", "q"] },
+  },
+  {
+    path: "/admin/data",
+    title: "Data",
+    icon: "database",
+    group: "Admin",
+    Content: Data,
+    needs: { "admin.data.tables": [], "admin.data.rows": ["table", "filters"] },
+  },
+  {
+    path: "/admin/jobs",
+    title: "Jobs",
+    icon: "clock",
+    group: "Admin",
+    Content: Jobs,
+    needs: { "admin.jobs.list": ["state", "scheduled"] },
+  },
+  {
+    path: "/admin/mail",
+    title: "Mail",
+    icon: "mail",
+    group: "Admin",
+    Content: Mail,
+    needs: { "admin.mail.list": [], "admin.jobs.list": ["state", "scheduled"] },
   },
 ];
 

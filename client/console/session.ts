@@ -2,6 +2,7 @@ import { hashKey } from "@tanstack/react-query";
 import { createContext, use } from "react";
 import { z } from "zod";
 import { api, type Outputs, queryClient } from "./api.js";
+import { configQuery } from "./config.js";
 
 type Status = Outputs["auth"]["status"];
 
@@ -53,7 +54,7 @@ export function forgetUsersWhoLeave(): void {
     windows.postMessage("changed");
     if (before)
       queryClient.removeQueries({
-        predicate: ({ queryHash }) => queryHash !== status,
+        predicate: ({ queryHash }) => queryHash !== status && queryHash !== hashKey(configQuery.queryKey),
       });
   });
 }

@@ -9,6 +9,7 @@ import { passkeysModule } from "../auth/passkeys/module.js";
 import { recoveryModule } from "../auth/recovery/module.js";
 import type { AccountOptions } from "../auth/store/options.js";
 import { auditModule } from "../features/audit/module.js";
+import { dataBrowserModule } from "../features/data-browser/module.js";
 import { eventsModule } from "../features/events/module.js";
 import { system } from "../features/health/module.js";
 import { idempotencyModule } from "../features/idempotency/module.js";
@@ -17,6 +18,7 @@ import { jobsAdminModule } from "../features/jobs-admin/module.js";
 import { mailModule } from "../features/mail/module.js";
 import { metricsModule } from "../features/metrics/module.js";
 import { limitsModule } from "../features/rate-limit/module.js";
+import { requestLogModule } from "../features/request-log/module.js";
 import { tracingModule } from "../features/tracing/module.js";
 import { uploadsModule } from "../features/uploads/module.js";
 import type { AnyModule } from "../kernel/define/app-model.js";
@@ -46,6 +48,8 @@ export function coreModules(roles: Roles, profile: ProfileFields, options: Accou
     uploadsModule,
     firstAdminModule,
     consoleModule,
+    requestLogModule,
+    dataBrowserModule,
   ] as const satisfies readonly AnyModule[];
 }
 

@@ -25,7 +25,7 @@ import { unsendableWarning } from "./schema/json-values.js";
 import { assertSerializable } from "./schema/serializable.js";
 import { lenientInput, strictInput } from "./schema/strict-input.js";
 
-function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, Definition]> {
+export function* flatten(tree: ProcedureTree, prefix = ""): Generator<[path: string, Definition]> {
   for (const [name, node] of Object.entries(tree)) {
     const path = prefix + name;
     if (!/^[A-Za-z_][\w-]*$/.test(name)) {

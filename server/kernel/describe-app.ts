@@ -10,7 +10,7 @@ import type { Served } from "./call/call-path.js";
 import { bindPlugins } from "./call/module-plugins.js";
 import { onErrorStages } from "./call/on-error.js";
 import type { Ports } from "./call/request-scope.js";
-import { collectProcedures, collectRoutes, settleRoutes } from "./collect.js";
+import { collectProcedures, collectRoutes, flatten, settleRoutes } from "./collect.js";
 import type { AppHooks } from "./define/app-hooks.js";
 import type {
   AnyCallContext,
@@ -159,6 +159,8 @@ export function describeApp(
   });
   omissions.assertAllMatched();
   const { procedures, routes } = settleRoutes(collectProcedures(routers, rules), collectRoutes(plain, rules));
+  const ownRouters = routers.filter((_, index) => !/^mortise[:.]/.test(modules[index]?.name ?? ""));
+  const ownPaths = new Set(ownRouters.flatMap((router) => [...flatten(router)].map(([path]) => path)));
   const memberRoles = modules.find((module) => module.memberRoles)?.memberRoles;
   const forMembers = [...procedures, ...routes].find(({ access }) => memberRuleOf(access));
   if (forMembers && !memberRoles)
@@ -178,6 +180,7 @@ export function describeApp(
     onResponse,
     errors: errorsOf(core, own),
     procedures,
+    coreProcedures: procedures.map(({ path }) => path).filter((path) => !ownPaths.has(path)),
     routes,
     authenticators,
     securitySchemes: authenticators.flatMap((authenticator) => authenticator.securitySchemes),

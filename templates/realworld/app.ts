@@ -35,6 +35,7 @@ const app = createApp({
       passwordMinLength: 1,
       refuseCommonPasswords: false,
     },
+    console: { audience: "admins" },
     cors: { anyOrigin: true },
     // A frontend's test suite signs up many users from one address.
     rateLimit: { registration: { max: 200 } },

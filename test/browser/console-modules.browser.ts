@@ -208,6 +208,11 @@ test("the explorer builds a form for an app's own procedures, takes files and fo
   const { page, fill, field, press, follow, see, inspect, mistakeAt, openAs } = await visitor(browser, [400]);
   const member = await served.signIn();
   await openAs(member, `${served.url}/#/explorer`);
+  await see("Choose a procedure");
+  const groups = await page.locator("summary").allTextContents();
+  expect(groups.indexOf("workshop")).toBeLessThan(groups.indexOf("account"));
+  expect(groups).toContain("workshop");
+  expect(groups).not.toContain("admin");
   await fill({ "Search procedures": "quote a" });
   await follow("workshop.quote");
   await fill({ "title text, required": "Bench", "count number, required": "two" });

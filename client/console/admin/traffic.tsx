@@ -3,7 +3,7 @@ import type { ReactNode } from "react";
 import { api, type Outputs } from "../api.js";
 import { Page } from "../ui/page.js";
 import { Loaded } from "../ui/states.js";
-import { Time } from "../ui/time.js";
+import { duration, Time } from "../ui/time.js";
 import { Chart } from "./chart.js";
 
 type Stats = Outputs["admin"]["stats"];
@@ -12,8 +12,6 @@ const POLL_MS = 10_000;
 
 const clock = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
 const count = (value: number): string => value.toLocaleString();
-const duration = (ms: number): string =>
-  `${ms.toLocaleString(undefined, { maximumSignificantDigits: 3 })} ms`;
 
 function Figures({ minutes }: Pick<Stats, "minutes">): ReactNode {
   const total = (key: "calls" | "clientErrors" | "serverErrors") =>

@@ -1,13 +1,27 @@
 import { useQuery } from "@tanstack/react-query";
 import { type ReactNode, useState } from "react";
-import { type Contract, contractQuery } from "../contract.js";
+import { configQuery } from "../config.js";
+import { type Contract, contractQuery, mayCall } from "../contract.js";
 import { useLocation } from "../location.js";
+import { useSession } from "../session.js";
 import { Page } from "../ui/page.js";
 import { Search } from "../ui/search.js";
 import { Empty, Loaded } from "../ui/states.js";
 import { Call } from "./call.js";
 
 const groupOf = (path: string): string => path.split(".")[0] ?? "";
+
+/** The procedures that the user may call, with the app's own before the core's. */
+function useCallable(): (all: Contract["procedures"]) => Contract["procedures"] {
+  const session = useSession();
+  const core = new Set(useQuery(configQuery).data?.coreProcedures);
+  return (all) =>
+    Object.fromEntries(
+      Object.entries(all)
+        .filter(([, procedure]) => mayCall(session, procedure))
+        .sort(([a], [b]) => Number(core.has(a)) - Number(core.has(b))),
+    );
+}
 
 function Index({ procedures, current }: Pick<Contract, "procedures"> & { current: string }): ReactNode {
   const [q, setQ] = useState("");
@@ -46,10 +60,12 @@ function Index({ procedures, current }: Pick<Contract, "procedures"> & { current
 
 export function Explorer(): ReactNode {
   const path = useLocation().path.split("/")[2] ?? "";
+  const callable = useCallable();
   return (
-    <Page title="Explorer" about="Call any procedure as yourself. A mutation changes real data.">
+    <Page title="Explorer" about="Call procedures as yourself. A mutation changes real data.">
       <Loaded query={useQuery(contractQuery)}>
-        {({ procedures, definitions }) => {
+        {({ procedures: all, definitions }) => {
+          const procedures = callable(all);
           const procedure = Object.hasOwn(procedures, path) ? procedures[path] : undefined;
           return (
             <div className="explorer">
@@ -58,9 +74,12 @@ export function Explorer(): ReactNode {
                 <Call key={path} path={path} procedure={procedure} definitions={definitions} />
               ) : (
                 <div className="card">
-                  <Empty icon="explorer" title={path ? "There is no such procedure" : "Choose a procedure"}>
+                  <Empty
+                    icon="explorer"
+                    title={path ? "You can call no such procedure" : "Choose a procedure"}
+                  >
                     <p>
-                      This app has {Object.keys(procedures).length}. Each gets a form that is built from its
+                      You can call {Object.keys(procedures).length}. Each gets a form that is built from its
                       schema.
                     </p>
                   </Empty>

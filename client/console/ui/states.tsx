@@ -3,10 +3,16 @@ import type { ReactNode } from "react";
 import { messageOf } from "../api.js";
 import { Icon, type IconName } from "./icon.js";
 
-export function Notice({ tone, children }: { tone: "good" | "bad"; children: ReactNode }): ReactNode {
+export function Notice({
+  tone,
+  children,
+}: {
+  tone: "good" | "bad" | "warn";
+  children: ReactNode;
+}): ReactNode {
   return (
     <div className={`notice ${tone}`} role={tone === "bad" ? "alert" : "status"}>
-      <Icon name={tone === "bad" ? "alert" : "check"} />
+      <Icon name={tone === "good" ? "check" : "alert"} />
       <div>{children}</div>
     </div>
   );

@@ -17,6 +17,9 @@ function fromNow(date: Date): string {
   return unit ? relative.format(Math.round(seconds / unit[1]), unit[0]) : "just now";
 }
 
+export const duration = (ms: number): string =>
+  `${ms.toLocaleString(undefined, { maximumSignificantDigits: 3 })} ms`;
+
 /** A time as "3 days ago" or, with `exact`, by the calendar. Null is "Never". */
 export function Time({ value, exact }: { value: string | null; exact?: boolean }): ReactNode {
   if (value === null) return <span className="soft">Never</span>;

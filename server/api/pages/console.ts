@@ -1,9 +1,10 @@
 import type { AnyModule } from "../../kernel/define/app-model.js";
 import type { Procedures } from "../../kernel/define/module.js";
+import { consoleSettings } from "../../platform/config/groups/console.js";
 import { pathPrefixOf } from "../../platform/config/settings.js";
 import { notServed } from "../http/errors.js";
 import { packagedStaticFiles } from "../http/static-files.js";
-import { consoleSettings, isConsoleOn, OWN_PATH } from "./console-url.js";
+import { isConsoleForAdmins, isConsoleOn, OWN_PATH } from "./console-url.js";
 
 const PAGE_HEADERS = {
   "cache-control": "no-cache",
@@ -21,6 +22,9 @@ const PAGE_HEADERS = {
 /** A file's name holds a hash of its content. */
 const ASSET_HEADERS = { "cache-control": "public, max-age=31536000, immutable" };
 
+/** What the page must know of this server before anyone signs in. */
+const CONFIG_FILE = "config.json";
+
 const pages = packagedStaticFiles("console");
 const assets = packagedStaticFiles(`console${OWN_PATH}`);
 
@@ -33,7 +37,12 @@ export const consoleModule = {
       p.public
         .meta({ summary: "The console", unlisted: true, fallback: path === "/" })
         .http("GET", path, async ({ ctx, url, params: { file } }) => {
-          if (!isConsoleOn(ctx.settings)) throw notServed();
+          const forAdmins = isConsoleForAdmins(ctx.settings);
+          if (!isConsoleOn(ctx.settings) || (forAdmins && path === "/")) throw notServed();
+          if (file === CONFIG_FILE) {
+            const config = { forAdmins, coreProcedures: ctx.app.coreProcedures };
+            return Response.json(config, { headers: { "cache-control": "no-cache" } });
+          }
           // The page names its files by relative addresses, which a slash more or less would change.
           if (file === undefined && url.split("?", 1)[0] !== ctx.publicUrl + path) {
             const location = pathPrefixOf(ctx.publicUrl) + OWN_PATH;

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { z } from "zod";
 import { Html, html } from "../../platform/html.js";
-import { consoleUrl, type Site } from "./console-url.js";
+import { publicConsoleUrl, type Site } from "./console-url.js";
 
 const STYLE = `
 :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif; --soft: light-dark(#625d56, #aaa59d) }
@@ -83,13 +83,13 @@ ${logoUrl ? html`<link rel="icon" href="${logoUrl}">` : ""}
   return new Response(document.toString(), { status, headers: headersOf(logoUrl) });
 }
 
-/** A page that says how something ended, and leads on to the app, or else to the console if there is one. */
+/** A page that says how something ended, and leads on to the app, or else to a console that is for everyone. */
 export function endPage(
   site: Site,
   title: string,
   message: string,
   status = 200,
-  url: string | undefined = brandOf(site).continueUrl ?? consoleUrl(site),
+  url: string | undefined = brandOf(site).continueUrl ?? publicConsoleUrl(site),
 ): Response {
   const onward = url ? html`<a href="${url}">Continue</a>` : "";
   const content = html`<p role="${status < 400 ? "status" : "alert"}">${message}</p>${onward}`;

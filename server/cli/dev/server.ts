@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { App, Server } from "../../app/create-app.js";
 import { serve } from "../../app/serve.js";
 import { currentRuntime } from "../../kernel/define/scope.js";
+import type { ConsoleSettings } from "../../platform/config/groups/console.js";
 import { loadSettings } from "../../platform/config/load-settings.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { FolderInUse } from "../../platform/db/folder-lock.js";
@@ -13,11 +14,12 @@ const FOLDER_TIMEOUT_MS = 10_000;
 const RETRY_MS = 200;
 
 /** A command that ran between two starts may still hold the embedded database. */
-async function serveWhenFree(app: App): Promise<Server<never>> {
+async function serveWhenFree(app: App, settings: ConsoleSettings): Promise<Server<never>> {
+  const { requests = true, data = true, mail = true } = settings.console;
   const deadline = performance.now() + FOLDER_TIMEOUT_MS;
   for (;;) {
     try {
-      return await serve(app);
+      return await serve(app, { settings: { console: { requests, data, mail } } });
     } catch (error) {
       if (!(error instanceof FolderInUse) || performance.now() > deadline) throw error;
     }
@@ -27,8 +29,9 @@ async function serveWhenFree(app: App): Promise<Server<never>> {
 
 /** Serves as the child of `mortise dev`. A command that arrives while it starts waits for it. */
 export async function serveForDev(app: App): Promise<void> {
-  const starting = serveWhenFree(app);
-  const channel = openDevChannel(loadSettings(app.settingsSchema) as CoreSettings, {
+  const settings = loadSettings(app.settingsSchema) as CoreSettings & ConsoleSettings;
+  const starting = serveWhenFree(app, settings);
+  const channel = openDevChannel(settings, {
     sql: async (statement: string) =>
       execute((await (await starting).use(currentRuntime)).database.engine, statement),
     seed: async (names: string[]) => seed(await starting, names),

@@ -3,10 +3,12 @@ import { dirname, resolve } from "node:path";
 import { redirectBase } from "../../api/http/security-headers.js";
 import { checkAuthSettings } from "../../auth/check-settings.js";
 import type { MailSettings } from "../../features/mail/settings.js";
+import type { ConsoleSettings } from "../../platform/config/groups/console.js";
 import { loadSettings } from "../../platform/config/load-settings.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { loadApp } from "../load-app.js";
 import { diagnoseAccounts } from "./accounts.js";
+import { diagnoseConsole } from "./console.js";
 import { checkDatabase } from "./database.js";
 import { type Finding, type Level, those } from "./finding.js";
 import { diagnoseSettings } from "./settings.js";
@@ -29,7 +31,9 @@ export async function examine(options: { app?: string; strict?: boolean }): Prom
   const app = await loadApp(options.app);
   const misnamed: Finding[] = [];
   const onWarning = (warning: string): number => misnamed.push(["unsafe", warning]);
-  const settings = loadSettings(app.settingsSchema, { onWarning }) as CoreSettings & MailSettings;
+  const settings = loadSettings(app.settingsSchema, { onWarning }) as CoreSettings &
+    MailSettings &
+    ConsoleSettings;
   redirectBase(settings);
   checkAuthSettings(settings, app.roles);
   const dataDir = resolve(settings.dataDir);
@@ -48,6 +52,7 @@ export async function examine(options: { app?: string; strict?: boolean }): Prom
     ...misnamed,
     ...diagnoseSettings(settings),
     ...diagnoseAccounts(settings),
+    ...diagnoseConsole(settings),
     ...(await checkDatabase(app, settings)),
   ];
   const at = (wanted: Level): Finding[] => findings.filter(([level]) => level === wanted);

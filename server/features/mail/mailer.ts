@@ -1,12 +1,13 @@
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { isIP } from "node:net";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import type { SendMailOptions } from "nodemailer";
 import type { AppContext } from "../../kernel/define/app-model.js";
 import { service } from "../../kernel/define/dependencies.js";
 import type { Dependency } from "../../kernel/define/dependency.js";
 import type { CoreSettings } from "../../platform/config/settings.js";
 import { PermanentFailure } from "../jobs/job.js";
+import { mailFolder } from "./folder.js";
 import type { Message } from "./message.js";
 import type { MailSettings } from "./settings.js";
 
@@ -87,7 +88,7 @@ export const mailer: Dependency<Deliver> = service(async function* (ctx: MailerC
   }
   const composer = createTransport({ streamTransport: true, buffer: true, newline: "windows" });
   yield async (message: Message, id: string) => {
-    const folder = resolve(dataDir, "mail");
+    const folder = mailFolder(dataDir);
     const [draft, file] = [join(folder, `.${id}`), join(folder, `${id}.eml`)];
     const composed = await composer.sendMail(optionsOf(ctx, message, id));
     await mkdir(folder, { recursive: true, mode: 0o700 });

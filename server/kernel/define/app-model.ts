@@ -40,6 +40,8 @@ export interface AppDescription {
   readonly profile: ProfileFields;
   readonly errors: ReadonlyMap<string, ErrorKind>;
   readonly uploadStorage: Dependency<UploadStorage> | undefined;
+  /** @internal The paths of the procedures that Mortise itself declares. */
+  readonly coreProcedures: readonly string[];
   /** @internal The ways in which a caller can be identified, for the documents. */
   readonly securitySchemes: readonly SecurityScheme[];
   /** @internal */

@@ -5,6 +5,7 @@ import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
+import { createClient } from "mortise/client";
 import { afterAll, describe, expect, test } from "vitest";
 import { allowedValues } from "../../../server/cli/types/allowed-values.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
@@ -176,12 +177,24 @@ describe("while dev runs", () => {
 
   test("a new migration reaches the types, and writing them restarts nothing", async () => {
     write("app.ts", appWith('"3": { up: (db) => sql`alter table pets add tame boolean`.execute(db) },'));
-    dev = startCommand(["dev", "--app", "app.ts"], { cwd, env });
+    dev = startCommand(["dev", "--app", "app.ts"], { cwd, env: { ...env, CONSOLE__REQUESTS: "false" } });
     await until(generated).toContain("tame: boolean | null;");
     await until(() => dev?.output.stdout).toContain("is serving");
     expect(await rowsOf("select tame from pets")).toEqual([{ tame: null }]);
     expect(dev.output.stderr).toBe("");
   }, 240_000);
+
+  test("the console's data browser and mails are on, and a setting still turns one off", async () => {
+    const client = createClient({ url: /is serving at (http[^\s"]+)/.exec(dev!.output.stdout)![1]! });
+    const [email, password] = ["root@example.com", "plum harbour anvil 42"];
+    await client.auth.register.mutate({ email, password });
+    await rowsOf(`update users set role = 'admin' where email = '${email}'`);
+    await client.auth.token.mutate({ identifier: email, password });
+    expect((await client.admin.data.rows.query({ table: "pets" })).total).toBe(1);
+    expect((await client.admin.mail.list.query()).enabled).toBe(true);
+    expect((await client.admin.requests.list.query({})).enabled).toBe(false);
+    await rowsOf(`delete from users where email = '${email}'`);
+  });
 
   test("sql gives every value as JSON, and both columns of one name", async () => {
     const values = `2::int8 as a, 'NaN'::float8 as a, '\\x00ff'::bytea as b, '2024-02-29 10:00'::timestamp as c,

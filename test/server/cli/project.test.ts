@@ -17,6 +17,7 @@ import { tasks } from "mortise/modules";
 import { createApp, defineModule, enqueue, job, loadSettings } from "mortise/server";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
+import { diagnoseConsole } from "../../../server/cli/doctor/console.js";
 import { diagnoseSettings } from "../../../server/cli/doctor/settings.js";
 import { createTestDatabase } from "../../../server/testing/test-database.js";
 import { runCommand, startCommand } from "../../support/command.js";
@@ -122,6 +123,8 @@ test("dev outlives a broken file, restarts for code and nothing else, and takes 
   await until(urls).toHaveLength(1);
   for (const file of ["README.md", "notes/notes.test.ts", "node_modules/other.js"]) edit(file, "");
   expect((await fetch(`${urls()[0]}/api/v1/notes`)).status).toBe(401);
+  const statusOf = async (path: string) => (await fetch(urls()[0] + path)).status;
+  expect([await statusOf("/"), await statusOf("/_console")]).toEqual([404, 200]);
   edit("notes/module.ts", source.replaceAll('"/notes', '"/memos'));
   await until(urls).toHaveLength(2);
   expect((await fetch(`${urls()[1]}/api/v1/memos`)).status).toBe(401);
@@ -189,5 +192,19 @@ describe("doctor", () => {
       names,
     );
     expect(JSON.stringify(findings)).not.toMatch(/hush|changeme/);
+  });
+
+  test.each([
+    [/^note .*CONSOLE__AUDIENCE=admins/, {}],
+    [/^$/, { CONSOLE__AUDIENCE: "admins" }],
+    [/^$/, { CONSOLE__ENABLED: "false" }],
+    [/^unsafe CONSOLE__MAIL/, { CONSOLE__AUDIENCE: "admins", CONSOLE__MAIL: "true" }],
+  ])("says %s of a console with %j", (said, changed) => {
+    const settings = loadSettings(settingsSchema, { env: { ...SAFE, ...changed }, envFile: false });
+    expect(
+      diagnoseConsole(settings as never)
+        .flat()
+        .join(" "),
+    ).toMatch(said);
   });
 });

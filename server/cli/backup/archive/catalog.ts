@@ -1,4 +1,5 @@
 import { type RawBuilder, sql } from "kysely";
+import { APP_ROLE, isCandidate } from "../../../platform/db/app-objects.js";
 import type { AnyDb } from "../../../platform/db/database.js";
 import { guardedTables, seeAllOrganizations } from "../../../platform/db/every-row.js";
 import { StartupError } from "../../../platform/startup-error.js";
@@ -17,22 +18,6 @@ export const rowsOf = (table: Table): RawBuilder<unknown> =>
 
 export const isCoreTable = ({ schema, name }: Relation, ...names: string[]): boolean =>
   !schema && names.includes(name);
-
-const APP_ROLE = sql`coalesce(
-  (select relowner from pg_class where oid = to_regclass('mortise_migrations')),
-  (select oid from pg_roles where rolname = current_user))`;
-
-/** Whether an object in the schema `n` is not PostgreSQL's own, an extension's or another Mortise's. */
-const isCandidate = (catalog: string, oid: string): RawBuilder<unknown> => sql`(
-  n.nspname !~ '^(pg_|information_schema$)'
-  and not exists (select from pg_depend where classid = ${sql.lit(catalog)}::regclass and objid = ${sql.raw(oid)}
-    and (deptype = 'e' or (deptype = 'i' and classid <> 'pg_class'::regclass)))
-  and (n.nspname = current_schema()
-    or not exists (select from pg_class where relnamespace = n.oid and relname = 'mortise_migrations')))`;
-
-/** Whether an object in the schema `n` is the app's: all in the connection's schema are, and its role's in others. */
-export const isOwn = (catalog: string, oid: string, owner: string): RawBuilder<unknown> =>
-  sql`(${isCandidate(catalog, oid)} and (n.nspname = current_schema() or ${sql.raw(owner)} = ${APP_ROLE}))`;
 
 /** `nameOf` a row of `RELATIONS`. */
 export const LABEL: RawBuilder<string> = sql`concat_ws('.', schema, name)`;

@@ -1,6 +1,7 @@
 import { type RawBuilder, sql } from "kysely";
+import { isOwn } from "../../../platform/db/app-objects.js";
 import type { AnyDb } from "../../../platform/db/database.js";
-import { isOwn, OWN_RELATIONS } from "./catalog.js";
+import { OWN_RELATIONS } from "./catalog.js";
 import { KINDS, type Kind } from "./definition-kinds.js";
 import type { Definition } from "./format.js";
 

@@ -1,8 +1,9 @@
 // What a backup leaves out, and what it says about that.
 import { sql } from "kysely";
+import { isOwn } from "../../../platform/db/app-objects.js";
 import type { AnyDb } from "../../../platform/db/database.js";
 import { StartupError } from "../../../platform/startup-error.js";
-import { isOwn, LABEL, RELATIONS } from "./catalog.js";
+import { LABEL, RELATIONS } from "./catalog.js";
 
 /** A table, view or sequence anywhere in the database. */
 interface Found {

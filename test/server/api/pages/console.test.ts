@@ -1,7 +1,8 @@
-import { createApp, defineModule } from "mortise/server";
+import { createApp, defineModule, loadSettings, sendMail } from "mortise/server";
 import { createTestApp } from "mortise/testing";
 import { expect, onTestFinished, test } from "vitest";
-import { serveForFile } from "../../../support/apps.js";
+import { currentRuntime } from "../../../../server/kernel/define/scope.js";
+import { failure, serveForFile } from "../../../support/apps.js";
 
 const site = (path: `/${string}`) =>
   defineModule({ name: "site", routes: (p) => [p.public.http("GET", path, () => new Response("Our own"))] });
@@ -82,17 +83,43 @@ test("with the console off its paths are 404, and a link's page does not lead to
   expect(await (await get(dead)).text()).toContain(`<a href="${served.url}/">`);
 });
 
+test("a console for admins is only at /_console, and a link's page does not lead to it", async () => {
+  const app = createApp({ modules: [], defaultSettings: { console: { audience: "admins" } } });
+  const kept = await createTestApp(app);
+  onTestFinished(() => kept.close());
+  expect([(await fetch(kept.url)).status, (await fetch(`${kept.url}/_console`)).status]).toEqual([404, 200]);
+  expect(await (await fetch(`${kept.url}/_console/config.json`)).json()).toMatchObject({ forAdmins: true });
+  expect(await (await fetch(`${kept.url}/account/verify-email?token=x`)).text()).not.toContain("<a ");
+
+  const env = { CONSOLE__AUDIENCE: "everyone" };
+  expect(loadSettings(app.settingsSchema, { env, envFile: false }).console).toMatchObject({
+    audience: "everyone",
+  });
+});
+
+test("requests, data and mails are not shown unless a setting asks, and nothing observes calls", async () => {
+  const { admin } = (await served.signIn({ role: "admin" })).client;
+  await served.run((ctx) => sendMail(ctx, { to: "ada@example.com", subject: "Hello", body: [] }));
+  await served.runJobs();
+  const off = { enabled: false, items: [] };
+  expect(await admin.requests.list.query({})).toEqual(off);
+  expect(await admin.data.tables.query()).toEqual(off);
+  expect(await admin.mail.list.query()).toEqual({ ...off, hasServer: false });
+  expect((await failure(admin.data.rows.query({ table: "users" }))).detail).toContain("CONSOLE__DATA=true");
+  expect((await served.use(currentRuntime)).callObservers).toEqual([]);
+});
+
 test("auth.status tells a stranger and a user what they may do", async () => {
   const stranger = {
     user: null,
     roles: [],
     permissions: [],
     hasPassword: false,
+    registration: "open",
     mustEnrolSecondFactor: false,
     passwords: true,
     passwordMinLength: 12,
     requireUsername: false,
-    registration: "open",
     title: "Mortise",
   };
   expect(await served.client.auth.status.query()).toEqual(stranger);
