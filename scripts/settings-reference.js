@@ -10,17 +10,16 @@ const rows = [bundledSettings, createBundledApp().settingsSchema]
     return `| \`${name}\` | ${shown} | ${description} |`;
   });
 
-console.log(`# Settings
+console.log(`# Environment variables
 
-Settings come from the environment, and then from \`.env\` in the working folder. An empty value counts as unset, \`__\` nests,
-and a list is comma-separated or JSON. Start-up lists every mistake at once, a mistyped name in a known group among them. A
-\`.env\` may have a byte-order mark, UTF-16, CRLF, quotes, \`export\`, comments and names in any letter case. It expands
-\`\${NAME}\`, \`\${NAME:-default}\` and \`$NAME\`, except in single quotes; an unset \`\${NAME}\` is a mistake. A name that is nearly a
-setting's, such as \`AUTH_REGISTRATION\`, gets a warning.
+Configure Mortise with environment variables, or a \`.env\` file in the working folder. The environment wins. An empty value
+counts as unset, \`__\` nests, and a list is comma-separated or JSON. Start-up reports every invalid or mistyped setting at once.
 
-A module adds its own with \`settings\`, and \`loadSettings(schema, { prefix })\` reads any zod object the same way. A \`secret()\`
-is masked wherever it is printed; \`.reveal()\` gives its value.
+\`.env\` expands \`$NAME\`, \`\${NAME}\` and \`\${NAME:-default}\`, except in single quotes. An unset \`\${NAME}\` is an error.
+The file may have quotes, \`export\`, comments, CRLF, a byte-order mark, UTF-16, and names in any letter case.
 
-| Name | Default | |
+Add your own with [a module's \`settings\`](../concepts/modules.md), or with \`loadSettings\`.
+
+| Name | Default | Meaning |
 |---|---|---|
 ${rows.join("\n")}`);

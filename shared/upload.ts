@@ -49,6 +49,9 @@ export function isFile(value: unknown): value is Upload {
  * A file, as a key of a mutation's input: alone, optional, or in a list with `.max()`. The server checks the
  * limits as the bytes arrive, and answers 413 or 415.
  *
+ * A file's name is kept in any script, without its folders, control characters and direction overrides, and is
+ * never part of a path. SVG is `text/plain` or `application/xml`, and unknown content `application/octet-stream`.
+ *
  * @example
  * const input = z.object({ photo: upload({ maxSize: 2_000_000, types: ["image/png", "image/jpeg"] }) });
  */

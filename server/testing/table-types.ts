@@ -80,6 +80,9 @@ function* differences(declared: DeclaredColumn, stored: StoredColumn | undefined
  *
  * @throws With every difference, one on each line.
  *
+ * It does not look inside JSON, or at the values of a union of strings. It uses the project's TypeScript 5 or 6;
+ * beside version 7, install `@typescript/typescript6`.
+ *
  * @example
  * await checkTableTypes(server.db, "app.ts");
  */

@@ -98,6 +98,8 @@ function planOf(source: Source, last: Check): Plan {
 /**
  * A field read by a jq expression. A mistake in the expression throws `JqSyntaxError` at once.
  *
+ * A `z.coerce` schema never coerces a missing value: the field fails, unless the schema is optional or nullable.
+ *
  * @example
  * model({ skus: jq(".items[].sku", z.array(z.string())).many(), note: jq(".note", z.string()).optional() });
  */

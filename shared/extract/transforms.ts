@@ -91,7 +91,15 @@ export const ITEM_TRANSFORMS = {
   date,
 };
 
-/** The transforms that a spec can name, as functions for `.transform()`. */
+/**
+ * The transforms that a spec can name, as functions for `.transform()`.
+ *
+ * `date` reads a Unix time past 2e10 as milliseconds. `boolean` takes true, false, 1 and 0, also in a string.
+ * `min`, `max`, `first` and `last` give null for an empty list. `sort` and `unique` use jq's order.
+ *
+ * @example
+ * model({ total: jq(".items[].price", z.number()).many().transform(transforms.sum) });
+ */
 export const transforms = Object.freeze({
   ...ITEM_TRANSFORMS,
   length,

@@ -8,6 +8,27 @@ import { withLiterals, withoutLiterals } from "./values/literals.js";
 /**
  * A compiled jq program. Its methods take any JSON value, never change it, and throw `JqError` when the
  * program fails. Outputs may share parts with the input.
+ *
+ * A `Date`, or anything else with `toJSON`, is read as its JSON; a Buffer, Promise, Map or Set is an error. Strings
+ * count, slice and sort by code point, and `__proto__` is a key like any other.
+ *
+ * `reduce` and `foreach` take linear time when the update is made of assignments, `setpath`, `del`, `. + x` and
+ * `. * x`, joined by `|`, `if`, `as`, a nested `reduce` or your own functions. An update copies the state on each turn
+ * if it is wrapped in `try`, can give several outputs, calls a recursive function or keeps the state (`. as $old`).
+ *
+ * Rarer differences from jq 1.8 than those in the manual:
+ * - An output `1.10` is the number `1.1`. As text, `1e3` stays `1e3` (jq writes `1E+3`), and `-0` is `0`.
+ *   `have_literal_numbers` and `have_decnum` are false.
+ * - `sqrt`, `pow` and other maths turn a `bigint` into a double, and can differ from C in the last digits.
+ * - `halt` ends the outputs. `halt_error` throws `JqError`, and its status is ignored.
+ * - `try` catches neither `break`, nor too deep a recursion, nor too large a value. A call that follows a
+ *   generator is not a tail call.
+ * - An array holds at most 2^26 items, and `fromjson` reads 1000 levels. `jn` and `yn` give NaN past order 100,000.
+ * - A computed scalar that equals the current value keeps its path: `"a" | path("a")` is `[]`, not an error.
+ * - `reverse` also reverses a string, and `true | contains(false)` is false. `@base32` and `@base32d` are extras.
+ * - In a regular expression, a group inside a repeat keeps only its last turn, and a backreference to an unset
+ *   group matches the empty string. The `n` flag skips an empty match without trying for a longer one there, and
+ *   `l` compares the first match at each place. Ignoring case never matches `ß` with `ss`.
  */
 export interface JqProgram {
   readonly source: string;

@@ -27,7 +27,32 @@ it.each(["README.md", ...manual.map((page) => `docs/${page}`)])("has no dead lin
   expect(dead.map(([link]) => link)).toEqual([]);
 });
 
-it("lists every page of the manual in the README", () => {
-  const readme = prose(join(ROOT, "README.md"));
-  expect(manual.filter((page) => !readme.includes(`(docs/${page})`))).toEqual([]);
+it("lists every page of the manual in its index", () => {
+  const index = prose(join(ROOT, "docs/README.md"));
+  expect(manual.filter((page) => !index.includes(`(${page})`))).toEqual(["README.md"]);
+});
+
+it("sends users to no source file, since the package ships none", () => {
+  // These two are about the repository itself.
+  const forUsers = manual.filter((page) => !/(architecture|benchmarks)\.md$/.test(page));
+  const source = /`(?:server|shared|client|test|scripts)\/[^`]*`|\]\((?:\.\.\/){2}[^)]*\)/g;
+  expect(forUsers.flatMap((page) => prose(join(ROOT, "docs", page)).match(source) ?? [])).toEqual([]);
+});
+
+it("lists every error code of the bundled app", () => {
+  const { errors } = JSON.parse(readFileSync(join(ROOT, "contract.json"), "utf8"));
+  const page = prose(join(ROOT, "docs/reference/error-codes.md"));
+  expect(Object.keys(errors).filter((code) => !page.includes(`\`${code}\``))).toEqual([]);
+});
+
+// Headings, tables, the README and the generated page count. Code blocks and the targets of links do not.
+it("has at most 26,000 words of prose", () => {
+  const words = ["README.md", ...manual.map((page) => `docs/${page}`)]
+    .flatMap((page) =>
+      prose(join(ROOT, page))
+        .replace(/\]\([^)]*\)/g, "]")
+        .split(/\s+/),
+    )
+    .filter((word) => /[\p{L}\p{N}]/u.test(word));
+  expect(words.length).toBeLessThanOrEqual(26_000);
 });

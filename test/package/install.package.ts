@@ -2,6 +2,7 @@
 
 import { spawn } from "node:child_process";
 import {
+  appendFileSync,
   copyFileSync,
   existsSync,
   mkdirSync,
@@ -121,7 +122,7 @@ it("writes a project whose own commands install it, test it and serve it", { tim
 
 it("takes the manual's first change in that project", { timeout: 300_000 }, async () => {
   const project = join(scratch, "my app");
-  const page = "docs/start/quick-start.md";
+  const page = "docs/start/tutorial.md";
   const mortise = join(project, "node_modules/.bin/mortise");
   const said = await run(project, mortise, "migrate", "new", "add pinned", "--dir", "notes/migrations");
   writeFileSync(join(project, /Wrote (\S+\.ts)/.exec(said)![1]!), blockOf(page, "ts"));
@@ -131,7 +132,9 @@ it("takes the manual's first change in that project", { timeout: 300_000 }, asyn
     .replace("create: p", `${blockOf(page, "ts fragment")}$&`);
   writeFileSync(module, changed);
   await run(project, mortise, "types");
+  appendFileSync(join(project, "notes/notes.test.ts"), blockOf(page, "ts fragment", 1));
   await run(project, "npm", "run", "typecheck");
+  await run(project, "npm", "test", "--", "-t", "pins a note");
 
   const server = await startServer(
     { cwd: project, main: mortise, env: { DATA_DIR: join(scratch, "pinned") } },

@@ -20,10 +20,10 @@ export function writeExamples(page: string, folder: string): string[] {
   });
 }
 
-/** The text of a page's first block whose fence says `kind`. */
-export function blockOf(page: string, kind: "ts" | "ts fragment"): string {
+/** The text of a page's block whose fence says `kind`: the first, or the one at `index`. */
+export function blockOf(page: string, kind: "ts" | "ts fragment", index = 0): string {
   const text = readFileSync(join(ROOT, page), "utf8");
-  return new RegExp(`^\`\`\`${kind}\\n(.*?)^\`\`\`$`, "ms").exec(text)![1]!;
+  return [...text.matchAll(new RegExp(`^\`\`\`${kind}\\n(.*?)^\`\`\`$`, "gms"))][index]![1]!;
 }
 
 /** Runs a program to its end, and gives all that it printed. Rejects with that if the program fails. */

@@ -42,6 +42,19 @@ function entryOf(
 /**
  * Records an event, such as `invoice.voided`, in the call's transaction, so it stands only if the change does.
  *
+ * The core records these actions, with these `details`:
+ * - `user.created` (role), `.role_changed` (from, to), `.activated`, `.deactivated` (idleDays), `.deleted` (email, role)
+ * - `auth.signed_in` (method), `.sign_in_failed` (method, reason), `.refresh_reused` (sessionId), `.signed_out`
+ * - `session.revoked` (sessionId), `.others_revoked`, `.all_revoked`; `first_admin.created`
+ * - `passkey.added`, `.removed` (passkeyId); `user.limits_cleared` (ip)
+ * - `password.changed`, `.reset`, `.reset_sent`; `email.verified`, `.change_asked`, `.changed`
+ * - `invitation.sent` (email, role), `.revoked` (email), `.accepted` (role, invitedBy)
+ * - `identity.linked`, `.unlinked` (provider); `api_key.created` (keyId, scopes), `.revoked` (keyId)
+ * - `second_factor.enabled`, `.disabled`, `.reset`, `.recovery_code_used`, `.recovery_codes_replaced`
+ * - `data.read` (table, rows, offset, filtered columns); `signing_key.rotated` (kid); `jobs.retried` (count, id, name)
+ * - `call.refused` (path, code), for a 403 or 429. So that these cannot fill the table, an hour records at most 100
+ *   for a user, 10 for an anonymous address and 200 for all of those. A 401 is only in the request log.
+ *
  * @example
  * await audit(ctx, "invoice.voided", { details: { invoiceId: id } });
  */

@@ -43,6 +43,9 @@ class Inbox implements Listener {
  * It gives what the client missed since `ctx.lastEventId` (or `reset`, if that is no longer kept), then `ready`,
  * then each new event.
  *
+ * A stream holds at most 100 events in memory, and a reader that is further behind is served from the database.
+ * One query checks the credentials of all of an instance's streams, and three failures of it in a row end them.
+ *
  * @example
  * p.signedIn.output(live(message)).subscription(({ ctx }) => listen(ctx, said, ctx.caller.user.id));
  */

@@ -76,6 +76,18 @@ function checkPreset(signature: PresetSignature, request: SignedRequest, now: Da
  * Checks a webhook's signature and timestamp. Throws a 401 `AppError` for a request that fails, and `TypeError`
  * for a secret that no request could match.
  *
+ * | Provider | Seconds that a timestamp may be off (`tolerance`) | `deliveryId` |
+ * | --- | --- | --- |
+ * | github | | `X-GitHub-Delivery` |
+ * | gitlab | 300, if signed | `webhook-id` or `Idempotency-Key` |
+ * | meta, sendgrid | | The same for the same body |
+ * | paddle | 5 | `event_id` |
+ * | shopify | | `X-Shopify-Webhook-Id` |
+ * | slack | 300 | `event_id` |
+ * | standardWebhooks | 300 | `webhook-id` or `svix-id` |
+ * | stripe | 300 | `id` |
+ * | twilio | | `I-Twilio-Idempotency-Token` |
+ *
  * @example
  * const signature = { provider: "stripe", secret: "whsec_..." } as const;
  * const { deliveryId } = verifyWebhook(signature, { headers: ctx.request.headers, body });

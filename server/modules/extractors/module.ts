@@ -18,7 +18,17 @@ import { deleteRecord, expireRecords, followRecords, getRecord, listRecords } fr
 import { rerunRecords } from "./rerun.js";
 import { answerHandshake, receiveDelivery } from "./webhook.js";
 
-/** JSON extraction as a service: one-off runs, and named specs that take webhook deliveries. */
+/**
+ * JSON extraction as a service: one-off runs, and named specs that take webhook deliveries.
+ *
+ * A form is read as an object of strings, or as the JSON in its only field, `payload`. Specs, `skip` and `split` read
+ * the headers as `$headers`, in lower case; those that look like credentials or signatures are not stored. A jq
+ * `deliveryId` is tried on the document, then on each item; SendGrid's items, with `split: ".[]"`, go by `sg_event_id`.
+ * Once a record is deleted or has expired, a repeat of its delivery counts as new. A delivery whose worker is killed
+ * or stalls is tried six times. A webhook that must reply with TwiML needs a route of its own.
+ *
+ * A spec is returned in its long form, and a `transform` list with `date` in it as `steps`, which a spec takes too.
+ */
 export const extractors = defineModule({
   ...declaration,
   jobs: [extractDelivery, expireRecords],

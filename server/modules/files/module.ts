@@ -4,7 +4,11 @@ import { defineModule, deleteUpload, downloadUpload, tables } from "../../index.
 import { addFiles, getFile, listFiles, notFound } from "./queries.js";
 import { type FileTables, migrations } from "./table.js";
 
-/** Each user's own files. */
+/**
+ * Each user's own files.
+ *
+ * An upload stores all of its 1 to 10 files, or none. Deleting a user deletes their files.
+ */
 export const files = defineModule({
   name: "files",
   tables: tables<FileTables>(),

@@ -15,7 +15,17 @@ import {
   updatePost,
 } from "./writing.js";
 
-/** A blog that anyone reads and every user writes in, with tags, likes, comments and search. */
+/**
+ * A blog that anyone reads and every user writes in, with tags, likes, comments and search.
+ *
+ * Anyone reads a published post. A draft or archived one, with its comments, is 404 to all but its author and
+ * editors. A slug is made from the title, and stays when the title changes. `delete` hides a post and keeps its
+ * slug, comments and likes for `restore`; `purge` removes it. Deleting an account removes its posts, comments and likes.
+ *
+ * `q` finds whole words in any letter case: `rivers "before dawn" -rain`, or `cats or dogs`. English words match by
+ * their stems, and Chinese, Japanese and Thai are split into words. Accents count, results are not ranked, and only
+ * the first 120,000 UTF-16 units of a post are searched.
+ */
 export const posts = defineModule({
   ...declaration,
   router(p) {

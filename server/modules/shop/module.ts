@@ -12,7 +12,23 @@ import { credit, getWallet, listEntries, transfer } from "./wallets.js";
 
 const { products, categories, promotions, orders, wallet } = schemas;
 
-/** Products, orders, and wallets on a ledger. */
+/**
+ * Products, orders, and wallets on a ledger.
+ *
+ * An order is in one currency, and keeps its items' names and prices as they were. The discount, and then the tax
+ * on what is left, are each rounded half up. It goes `pending`, `confirmed`, `shipped`, `delivered`, and can be
+ * cancelled until it ships. Stock is taken when it is placed, so an unpaid order holds it until it is cancelled.
+ * Cancelling refunds a wallet at once. A paid bank transfer is `refundDue` until staff call `confirmRefund`.
+ *
+ * Money enters a wallet only through `wallet.credit`. Each movement is one row of `shop_ledger` that never changes,
+ * and constraints refuse a negative balance, a mix of currencies and a second refund. Calls lock rows in one order
+ * (users, orders, products, wallets), so they do not deadlock.
+ *
+ * Send a product's `version` with a new `stock`, so that a sale in between is not undone. A price range compares
+ * bare numbers unless `currency` is given. A promotion can be used any number of times. Categories nest 10 deep.
+ * Deleting an account cancels its unshipped orders and removes its addresses; its orders, wallets, balances and
+ * ledger rows stay without an owner.
+ */
 export const shop = defineModule({
   ...declaration,
   hooks: { userDeleting: (ctx, user) => cancelUnshipped(ctx.db, user.id) },

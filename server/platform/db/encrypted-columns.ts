@@ -33,6 +33,8 @@ function refuseLoss(this: Record<string, unknown>, key: string, written: unknown
 /**
  * Describes a text column of personal data. List it in the module's `encrypted`. `key` defaults to `id`.
  *
+ * A value must be plain JSON: a `Date` or a `Secret` in it throws.
+ *
  * @example
  * const phone = encryptedColumn({ table: "contacts", column: "phone", purpose: "contacts.phone" });
  * const stored = phone.encrypt(ctx, "+442079460958");

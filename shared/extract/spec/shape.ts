@@ -101,7 +101,13 @@ const fieldSchema: z.ZodType<FieldSpec, Exclude<FieldInput, string>> = z
   .refine((field) => field.jq !== undefined || field.fields !== undefined, NEEDS_SOURCE)
   .meta({ id: "ExtractionFieldInput", anyOf: [{ required: ["jq"] }, { required: ["fields"] }] });
 
-/** The shape of a spec. It runs none of the spec's expressions or patterns: `compileSpec` judges those. */
+/**
+ * The shape of a spec. It runs none of the spec's expressions or patterns: `compileSpec` judges those.
+ *
+ * It refuses a field named `__proto__`, which zod would drop. In a field's JSON Schema, the formats `date`,
+ * `date-time`, `time`, `duration`, `email`, `hostname`, `ipv4`, `ipv6`, `uri` and `uuid` are checked, and the other
+ * formats of JSON Schema and OpenAPI are accepted unchecked. A `default` other than null must fit the schema.
+ */
 export const specSchema: z.ZodType<Spec, SpecInput> = z.strictObject({ ...SPEC_KEYS, fields });
 
 /**

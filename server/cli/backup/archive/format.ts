@@ -1,4 +1,10 @@
-// The format is described in docs/production/backups.md. Every later version of Mortise must read what this one writes.
+// Every later version of Mortise must read what this one writes. A backup is a gzipped tar of, in this order:
+// - `manifest.json`.
+// - `rows/<table>/<n>.jsonl`: a run of rows of the table at that index in the manifest's `tables`. Each line is a list
+//   with null or PostgreSQL's own text for each column that is not generated, with ISO dates, UTC, `postgres`
+//   intervals, hexadecimal `bytea` and floats in full.
+// - `uploads/<id>`: the bytes of the file with that id in `mortise_uploads`.
+// - `checksum`: SHA-256 in hexadecimal and a line feed, of each earlier entry's `entryHeading` and content.
 import { z } from "zod";
 
 export const FORMAT = "mortise-backup";
