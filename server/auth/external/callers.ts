@@ -15,7 +15,7 @@ import type { AuthContext } from "../store/context.js";
 import { authErrors } from "../store/errors.js";
 import { isStale, noteSeen } from "../store/last-use.js";
 import { type AuthDb, JOINED_USER_COLUMNS } from "../store/tables.js";
-import { admitNewcomer, noteVerified } from "./first-sight.js";
+import { admitNewcomer, admitVerified } from "./first-sight.js";
 
 const subjectSchema = z.string().regex(/^[^\0\p{Cs}]{1,255}$/u);
 
@@ -54,7 +54,7 @@ async function byIdentity(scope: Scope, provider: string, identity: ExternalIden
   const mayClaim = found?.active && !found.isProven && !found.hasFactor && found.email === arrival.email;
   if (!found) await transact(scope, (ctx) => admitNewcomer(ctx, arrival, identity.invited === true));
   else if (mayClaim && arrival.emailVerified)
-    await transact(scope, (ctx) => noteVerified(ctx, found.id, arrival));
+    await transact(scope, (ctx) => admitVerified(ctx, found.id, arrival));
   else return found;
   return linked.executeTakeFirst();
 }

@@ -2,13 +2,12 @@ import { sql } from "kysely";
 import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
 import { placeholderEmail } from "../mails/account-mail.js";
 import type { Arrival } from "../oidc/flows.js";
-import { linkIdentity, ownerOf } from "../oidc/identities.js";
-import { oidcDb } from "../oidc/tables.js";
+import { linkIdentity, noteVerified, ownerOf } from "../oidc/identities.js";
 import { signUpVerified } from "../recovery/invitations.js";
 import { authorizeSignIn } from "../sign-in/sign-in.js";
 import type { AuthContext } from "../store/context.js";
 import { invalidToken } from "../tokens/access-tokens.js";
-import { claimAccount } from "../users/ownership.js";
+import { hasSecondFactor } from "../two-factor/factors.js";
 import { registrationClosed } from "../users/sign-up.js";
 import { findByIdentifier, insertUser, lockUser } from "../users/users.js";
 
@@ -36,16 +35,8 @@ export async function admitNewcomer(ctx: AuthContext, arrival: Arrival, invited:
   await linkIdentity(ctx, id, arrival);
 }
 
-/** Follows an issuer that has verified the account's address since the identity was linked. */
-export async function noteVerified(ctx: AuthContext, userId: string, arrival: Arrival): Promise<void> {
+/** For a linked identity whose issuer now vouches for the address. A token is not asked for a second factor's code. */
+export async function admitVerified(ctx: AuthContext, userId: string, arrival: Arrival): Promise<void> {
   const user = await lockUser(ctx.db, userId);
-  if (user?.email !== arrival.email || (await ownerOf(ctx.db, arrival)) !== userId) return;
-  await oidcDb(ctx.db)
-    .updateTable("auth_identities")
-    .set({ email: user.email, emailVerified: true })
-    .where("issuer", "=", arrival.issuer)
-    .where("subject", "=", arrival.subject)
-    .execute();
-  // The mailbox's owner may have taken the identity back at the issuer, from someone who left an API key here.
-  await claimAccount(ctx, user);
+  if (user && !(await hasSecondFactor(ctx.db, userId))) await noteVerified(ctx, user, arrival);
 }

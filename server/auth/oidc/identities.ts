@@ -2,11 +2,13 @@ import type { z } from "zod";
 import type { outsideSchemas } from "../../../shared/api/oidc.js";
 import { AppError } from "../../../shared/errors.js";
 import { audit } from "../../features/audit/audit.js";
-import type { UserRecord } from "../../kernel/identity/user.js";
+import type { User, UserRecord } from "../../kernel/identity/user.js";
 import { hasMailbox } from "../mails/account-mail.js";
 import { passwordHashOf } from "../passwords/passwords.js";
 import type { AuthContext } from "../store/context.js";
 import type { AuthDb } from "../store/tables.js";
+import { hasSecondFactor } from "../two-factor/factors.js";
+import { claimAccount, markVerified } from "../users/ownership.js";
 import { oidcErrors } from "./errors.js";
 import type { Arrival } from "./flows.js";
 import { providers } from "./providers.js";
@@ -42,6 +44,25 @@ export async function linkIdentity(ctx: AuthContext, userId: string, arrival: Ar
   if (!identity) throw new AppError("conflict", "This identity is linked to an account already.");
   await audit(ctx, "identity.linked", { actorId: userId, details: { provider } });
   return identity;
+}
+
+/**
+ * Follows an issuer that has verified the account's address since the identity was linked. Call it with the user's
+ * row locked, and once any second factor has been given.
+ */
+export async function noteVerified(ctx: AuthContext, user: User, arrival: Arrival): Promise<User> {
+  if (!arrival.emailVerified || arrival.email !== user.email) return user;
+  const { numUpdatedRows } = await oidcDb(ctx.db)
+    .updateTable("auth_identities")
+    .set({ email: user.email, emailVerified: true })
+    .where("issuer", "=", arrival.issuer)
+    .where("subject", "=", arrival.subject)
+    .where("userId", "=", user.id)
+    .where("emailVerified", "=", false)
+    .executeTakeFirst();
+  if (numUpdatedRows === 0n) return user;
+  // The mailbox's owner may have taken the identity back at the issuer, from someone who left a way in here.
+  return (await hasSecondFactor(ctx.db, user.id)) ? markVerified(ctx, user, true) : claimAccount(ctx, user);
 }
 
 /** Refuses a removal that has left the user no way to sign in. */

@@ -8,7 +8,7 @@ import { registrationClosed } from "../users/sign-up.js";
 import { findByIdentifier, insertUser } from "../users/users.js";
 import { oidcErrors } from "./errors.js";
 import { type Arrival, invalidTicket, type Proof, readTicket, spendTicket } from "./flows.js";
-import { linkIdentity, ownerOf } from "./identities.js";
+import { linkIdentity, noteVerified, ownerOf } from "./identities.js";
 
 function linkRequired(reason: string): AppError {
   return new AppError(
@@ -48,6 +48,7 @@ export async function authorizeTicket(
   // The account was chosen before its row was locked, so what chose it is checked again.
   const stillTheirs = ownerId ? (await ownerOf(ctx.db, arrival)) === ownerId : user.email === arrival.email;
   if (!stillTheirs) throw invalidTicket();
-  if (!ownerId) await linkIdentity(ctx, user.id, arrival);
+  if (ownerId) return noteVerified(ctx, user, arrival);
+  await linkIdentity(ctx, user.id, arrival);
   return user;
 }

@@ -235,6 +235,28 @@ describe("once the mailbox's owner is in", () => {
     expect((await first.client.account.me.query()).id).toBe(user.id);
   });
 
+  test("nothing gets in of someone who made the identity before the provider verified it", async () => {
+    const owner = someone();
+    const squatter = await signInAs({ ...owner, email_verified: false });
+    const { key } = await squatter.client.apiKeys.create.mutate({ name: "left behind", scopes: [] });
+    const first = await signInAs(owner);
+    expect(first.me).toMatchObject({ id: squatter.me.id, emailVerifiedAt: expect.any(String) });
+    for (const client of [squatter.client, createClient({ url: served.url, apiKey: key })])
+      expect(await codeOf(client.account.me.query())).toBe("invalid_token");
+    expect((await signInAs(owner)).me.id).toBe((await first.client.account.me.query()).id);
+  });
+
+  test("a user who gives their second factor keeps their session when the provider verifies later", async () => {
+    const owner = someone();
+    const { client } = await signInAs({ ...owner, email_verified: false });
+    const { uri } = await client.account.secondFactor.enrol.mutate({});
+    const { recoveryCodes } = await client.account.secondFactor.confirm.mutate({
+      code: URI.parse(uri).generate(),
+    });
+    await stranger().auth.outside.token.mutate({ ...(await proofFor(owner)), code: recoveryCodes[0] });
+    expect((await client.account.me.query()).emailVerifiedAt).toEqual(expect.any(String));
+  });
+
   test("a user who verified while signed in keeps their password and session", async () => {
     const owner = someone();
     const { client, password, user } = await registered(owner.email);
