@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { chosenPassword } from "../../../shared/api/accounts.js";
+import { effectsOf } from "../../kernel/call/call-effects.js";
 import { withoutPlugins } from "../../kernel/call/module-plugins.js";
 import type { AnyCallContext, ProfileIn } from "../../kernel/define/app-model.js";
 import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
@@ -42,7 +43,9 @@ export async function createUser<Ctx extends AnyCallContext>(
     emailVerified: z.boolean().optional(),
   });
   const { emailVerified, ...fields } = await checkArgument(ctx, schema, user);
-  const isTrusted = invited || ctx.request.ip === null || ctx.caller?.is("admin");
+  // A procedure that is called in this process has no address either, and may well serve a visitor.
+  const isScript = ctx.request.ip === null && effectsOf(ctx).statuses === undefined;
+  const isTrusted = invited || isScript || ctx.caller?.is("admin");
   const created = await signUp(
     ctx,
     { ...fields, emailVerifiedAt: emailVerified ? ctx.now() : null },

@@ -15,7 +15,7 @@ import {
   updateUser,
 } from "mortise/server";
 import { URI } from "otpauth";
-import { beforeEach, describe, expect, it } from "vitest";
+import { beforeEach, describe, expect, it, onTestFinished } from "vitest";
 import { z } from "zod";
 import { keepUsernameKeys, usernameKey } from "../../../server/auth/store/username-key.js";
 import { failure, serveForFile } from "../../support/apps.js";
@@ -173,6 +173,13 @@ describe("createUser", () => {
       });
     await expect(create({})).rejects.toMatchObject({ code: "registration_closed" });
     expect((await create({ invited: true })).role).toBe("user");
+  });
+
+  it("keeps to closed registration in a procedure that is called in process, and not in a script", async () => {
+    server.settings.auth.registration = "closed";
+    onTestFinished(() => void Object.assign(server.settings.auth, { registration: "open" }));
+    await expect(server.caller().signUp(newcomer())).rejects.toMatchObject({ code: "registration_closed" });
+    expect((await server.run((ctx) => createUser(ctx, newcomer()))).role).toBe("user");
   });
 });
 
