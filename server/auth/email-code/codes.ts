@@ -13,8 +13,7 @@ import { newId } from "../../platform/db/ids.js";
 import { after } from "../../platform/time.js";
 import { accountMail, hasMailbox, languageOf } from "../mails/account-mail.js";
 import { countEmailCodeTry, countMail } from "../passwords/throttle.js";
-import { signUpVerified } from "../recovery/invitations.js";
-import { findInvitation } from "../recovery/links.js";
+import { maySignUp, signUpVerified } from "../recovery/invitations.js";
 import { authorizeSignIn, refuseSignIn } from "../sign-in/sign-in.js";
 import type { AuthContext, Clocked } from "../store/context.js";
 import { countRegistration } from "../users/sign-up.js";
@@ -38,10 +37,6 @@ function wrongCode(): AppError {
   const message = "The code is wrong, expired or used";
   const errors = [{ path: "emailCode", code: "wrong_code", message }];
   return new AppError("invalid_credentials", `${message}. Check it, or ask for a new one.`, { errors });
-}
-
-async function maySignUp(ctx: AuthContext, email: string): Promise<boolean> {
-  return ctx.settings.auth.registration === "open" || Boolean(await findInvitation(ctx, email));
 }
 
 const request = z.object({ email: z.string(), language: z.string().optional() });

@@ -11,7 +11,6 @@ import { consume } from "../../features/rate-limit/counters.js";
 import { inOrganization } from "../../kernel/call/tenant.js";
 import type { Job, ScheduledJob } from "../../kernel/define/job.js";
 import type { Caller } from "../../kernel/identity/caller.js";
-import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
 import { inputParser } from "../../kernel/schema/validation.js";
 import { newId } from "../../platform/db/ids.js";
 import { hashSecret, newSecret } from "../../platform/secrets.js";
@@ -19,10 +18,11 @@ import { after } from "../../platform/time.js";
 import { accountMail, languageOf } from "../mails/account-mail.js";
 import { hashNewPassword } from "../passwords/passwords.js";
 import type { RecoveryContext } from "../recovery/context.js";
+import { type NewcomerFields, signUpVerified } from "../recovery/invitations.js";
 import { invalidLink, linkUrl } from "../recovery/links.js";
 import type { AuthContext } from "../store/context.js";
 import { profileKey } from "../store/user-schema.js";
-import { findByIdentifier, insertUser, type NewUser, requireUsername, userById } from "../users/users.js";
+import { findByIdentifier, requireUsername, userById } from "../users/users.js";
 import { asAuthContext, type OrganizationContext } from "./context.js";
 import {
   addMember,
@@ -180,9 +180,8 @@ type Acceptance = z.output<typeof organizationSchemas.accept>;
 /** Checks a newcomer's fields and hashes their password, before any transaction opens. */
 async function newcomerOf(
   ctx: AuthContext,
-  email: string,
   { password, name, username, profile }: Acceptance,
-): Promise<NewUser> {
+): Promise<NewcomerFields> {
   if (password === undefined && ctx.settings.auth.passwords)
     throw new AppError(
       "unauthenticated",
@@ -193,15 +192,7 @@ async function newcomerOf(
   const checked =
     profile && (await inputParser(z.strictObject(profileKey(ctx.app.profile, "new")))({ profile }));
   const passwordHash = password === undefined ? undefined : await hashNewPassword(ctx, password);
-  return {
-    ...(checked as object),
-    email,
-    name,
-    username,
-    role: DEFAULT_ROLE,
-    passwordHash,
-    emailVerifiedAt: ctx.now(),
-  };
+  return { ...(checked as object), name, username, passwordHash };
 }
 
 export async function acceptInvitation(
@@ -211,9 +202,7 @@ export async function acceptInvitation(
   const invitation = await findInvitation(outside, input.token);
   const { organizationId, email, role, invitedBy } = invitation;
   const auth = asAuthContext(outside);
-  const joining = (await isForNewcomer(outside, invitation))
-    ? await newcomerOf(auth, email, input)
-    : undefined;
+  const joining = (await isForNewcomer(outside, invitation)) ? await newcomerOf(auth, input) : undefined;
 
   await lockOrganization(outside, organizationId);
   await outside.db
@@ -221,7 +210,7 @@ export async function acceptInvitation(
     .where("id", "=", invitation.id)
     .returning("id")
     .executeTakeFirstOrThrow(invalidLink);
-  const user = joining ? await insertUser(auth, joining) : (outside.caller as Caller).user;
+  const user = joining ? await signUpVerified(auth, email, joining, true) : (outside.caller as Caller).user;
   await refuseMember(outside, organizationId, email);
   const ctx = inOrganization(outside, organizationId);
   await addMember(ctx, { organizationId, userId: user.id, role });

@@ -3,6 +3,7 @@ import { adminSchemas } from "../../../shared/api/admin.js";
 import { organizationSchemas as schemas } from "../../../shared/api/organizations.js";
 import { page } from "../../../shared/paging.js";
 import { listEntries } from "../../features/audit/module.js";
+import { settableLimit } from "../../features/rate-limit/call-limit.js";
 import type { AnyDb } from "../../platform/db/database.js";
 import { paginate } from "../../platform/db/pagination.js";
 import { recoveryErrors } from "../recovery/context.js";
@@ -115,7 +116,7 @@ export function organizationsRouter(p: OrganizationProcedures) {
       .meta({
         summary: "Create an organization, with the caller as its owner",
         route: { method: "POST", path: "/organizations", status: 201 },
-        rateLimit: { max: 20, seconds: 3600, by: "user" },
+        rateLimit: settableLimit("organization", "user"),
       })
       .input(schemas.create)
       .output(schemas.organization)

@@ -4,6 +4,7 @@ import { DEFAULT_ROLE } from "../../kernel/identity/roles.js";
 import type { User } from "../../kernel/identity/user.js";
 import { hashNewPassword } from "../passwords/passwords.js";
 import type { AuthContext } from "../store/context.js";
+import { isInvitedToOrganization } from "../store/memberships.js";
 import { registrationClosed } from "../users/sign-up.js";
 import { insertUser, type OwnFields, refuseTaken, requireUsername } from "../users/users.js";
 import { cancelInvitations, findInvitation, findLink, issueLink, spendLink } from "./links.js";
@@ -20,11 +21,9 @@ export async function invite(
   await audit(ctx, "invitation.sent", { details: invited });
 }
 
-async function takeUp(
-  ctx: AuthContext,
-  link: Link,
-  fields: OwnFields & { passwordHash?: string },
-): Promise<User> {
+export type NewcomerFields = OwnFields & { passwordHash?: string };
+
+async function takeUp(ctx: AuthContext, link: Link, fields: NewcomerFields): Promise<User> {
   const admin = await spendLink(ctx, link);
   const role = link.role as string;
   const user = await insertUser(ctx, { ...fields, email: link.email, role, emailVerifiedAt: ctx.now() });
@@ -45,18 +44,27 @@ export async function acceptInvitation(
   return takeUp(ctx, link, { ...fields, passwordHash });
 }
 
+async function isOpenTo(ctx: AuthContext, email: string): Promise<boolean> {
+  return ctx.settings.auth.registration === "open" || isInvitedToOrganization(ctx, email);
+}
+
+/** Whether `signUpVerified` would make an account for `email`. */
+export async function maySignUp(ctx: AuthContext, email: string): Promise<boolean> {
+  return (await isOpenTo(ctx, email)) || Boolean(await findInvitation(ctx, email));
+}
+
 /**
  * Makes the account of someone who has just shown that `email` is theirs. It takes up an invitation to that
- * address, and otherwise needs open registration, unless the app has `invited` them itself.
+ * address, and otherwise needs open registration or an organization's invitation, unless they are `invited`.
  */
 export async function signUpVerified(
   ctx: AuthContext,
   email: string,
-  fields: OwnFields = {},
+  fields: NewcomerFields = {},
   invited = false,
 ): Promise<User> {
   const invitation = await findInvitation(ctx, email);
   if (invitation) return takeUp(ctx, invitation, fields);
-  if (!invited && ctx.settings.auth.registration === "closed") throw registrationClosed();
+  if (!invited && !(await isOpenTo(ctx, email))) throw registrationClosed();
   return insertUser(ctx, { ...fields, email, role: DEFAULT_ROLE, emailVerifiedAt: ctx.now() });
 }

@@ -17,6 +17,7 @@ import { accountMail, hasMailbox, languageOf } from "../mails/account-mail.js";
 import { passwordHashOf } from "../passwords/passwords.js";
 import { countMail } from "../passwords/throttle.js";
 import type { AuthContext } from "../store/context.js";
+import { cancelOrganizationInvitations } from "../store/memberships.js";
 import type { AuthDb } from "../store/tables.js";
 import { findByIdentifier, lockUser, userById } from "../users/users.js";
 import { linksDb, type RecoveryContext, recoveryErrors } from "./context.js";
@@ -213,6 +214,7 @@ export async function cancelAllLinks(ctx: AuthContext, userIds: readonly string[
     .deleteFrom("auth_links")
     .where("userId", "=", sql<string>`any(${userIds}::uuid[])`)
     .execute();
+  await cancelOrganizationInvitations(ctx, userIds);
 }
 
 /** Says whether there was any. */

@@ -1,16 +1,35 @@
-// What authentication and API keys need to know of organizations, whose module an app may not have.
+// What accounts need to know of organizations, whose module an app may not have.
 
 import { type AliasedRawBuilder, sql } from "kysely";
 import type { MemberRole } from "../../../shared/api/organizations.js";
 import type { AppDescription } from "../../kernel/define/app-model.js";
 import type { KnownMemberships, MemberKey } from "../../kernel/identity/membership.js";
 import type { AnyDb } from "../../platform/db/database.js";
+import type { AuthContext } from "./context.js";
 
 /** Without the colon of a core module's name, since an app may leave it out again. */
 export const ORGANIZATIONS_MODULE = "mortise.organizations";
 
 export function hasOrganizations({ modules }: AppDescription): boolean {
   return modules.some(({ name }) => name === ORGANIZATIONS_MODULE);
+}
+
+/** Whether an invitation to an organization is open for `email`. No transaction is opened. */
+export async function isInvitedToOrganization(ctx: AuthContext, email: string): Promise<boolean> {
+  if (!hasOrganizations(ctx.app)) return false;
+  const { rows } = await sql`
+    select from mortise_invitations as invitation join users on users.id = invitation."invitedBy"
+    where invitation.email = ${email} and invitation."expiresAt" > ${ctx.now()} and users.active
+    limit 1`.execute(ctx.directDb);
+  return rows.length > 0;
+}
+
+export async function cancelOrganizationInvitations(
+  ctx: AuthContext,
+  senderIds: readonly string[],
+): Promise<void> {
+  if (hasOrganizations(ctx.app))
+    await sql`delete from mortise_invitations where "invitedBy" = any(${senderIds}::uuid[])`.execute(ctx.db);
 }
 
 /** A user in more organizations than this may need a second query. */

@@ -18,6 +18,7 @@ export const CORE_LIMITS = {
   mailbox: { max: 5, seconds: HOUR, counts: "mails of one kind to one mailbox" },
   emailChange: { max: 10, seconds: HOUR, counts: "changes of email that a user asks for" },
   invitation: { max: 200, seconds: HOUR, counts: "invitations that one user sends" },
+  organization: { max: 20, seconds: HOUR, counts: "organizations that one user creates" },
   organizationInvitation: {
     max: 50,
     seconds: HOUR,

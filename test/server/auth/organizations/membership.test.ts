@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { simpleParser } from "mailparser";
+import { createClient } from "mortise/client";
 import { AppError, createApp, defineModule, organizationIdOf, organizations } from "mortise/server";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
@@ -9,6 +10,7 @@ import { accessLost } from "../../../../server/api/codegen/compare/access.js";
 import { contractOf } from "../../../../server/api/codegen/contract.js";
 import { creatorRole } from "../../../../server/auth/organizations/organizations.js";
 import { failure, movableClock, serveForFile } from "../../../support/apps.js";
+import { takeMails } from "../../../support/mailbox.js";
 import { newMember, newTenant, projects } from "../../../support/projects.js";
 
 const PASSWORD = "plum harbour anvil 42";
@@ -32,6 +34,8 @@ const served = await serveForFile(createApp({ modules: [organizations, projects,
   clock: clock.now,
   env: {
     AUTH__REGISTRATION: "closed",
+    AUTH__EMAIL_CODE: "true",
+    RATE_LIMIT__ORGANIZATION__MAX: "3",
     ORGANIZATIONS__CREATOR_ROLE: "user",
     AUTH__ACCESS_TOKEN_TTL: "9999999",
     RATE_LIMIT__ENABLED: "true",
@@ -176,6 +180,13 @@ describe("an organization", () => {
     expect([unset("open"), unset("closed")]).toEqual(["user", "admin"]);
   });
 
+  test("is created only as often as the setting allows", async () => {
+    const { create } = (await served.signIn()).client.organizations;
+    const codes = [];
+    for (const name of "abcd") codes.push(await codeOf(create.mutate({ name })));
+    expect(codes).toEqual(["ok", "ok", "ok", "rate_limited"]);
+  });
+
   const ways = {
     leave: (user, own) => user.client.organizations.members.remove.mutate(who(user, own)),
     "step down": (user, own) =>
@@ -282,6 +293,27 @@ describe("an invitation", () => {
     });
   });
 
+  test("lets a newcomer make their account by another way in, while registration is closed", async () => {
+    const { email, token } = await invite();
+    const client = createClient({ url: served.url });
+    for (const to of [email, `other-${email}`]) await client.auth.emailCode.send.mutate({ email: to });
+    const mails = await takeMails(served);
+    expect(mails.map(({ to }) => to)).toEqual([email]);
+    await client.auth.emailCode.token.mutate({ email, emailCode: mails[0].subject.slice(0, 6) });
+    expect(await accept({ client }, { token })).toMatchObject({ id: acme.id });
+  });
+
+  test("gives a newcomer the role that the app has invited them with", async () => {
+    const { email, token } = await invite();
+    await (await served.signIn({ role: "admin" })).client.admin.users.invite.mutate({
+      email,
+      role: "editor",
+    });
+    await accept(served, { token, password: PASSWORD });
+    const user = await served.client.auth.login.mutate({ identifier: email, password: PASSWORD });
+    expect(user.role).toBe("editor");
+  });
+
   test.each([
     ["is revoked", (_by, { id }) => acme.client.organizations.invitations.revoke.mutate({ ...acme.at, id })],
     ["is sent again", (by, { email }) => invite(by, email)],
@@ -293,6 +325,21 @@ describe("an invitation", () => {
     [
       "its sender is deactivated",
       (by) => served.db.updateTable("users").set({ active: false }).where("id", "=", by.user.id).execute(),
+    ],
+    [
+      "its sender is deactivated and activated again",
+      async ({ user: { id } }) => {
+        const { setActive } = (await served.signIn({ role: "admin" })).client.admin.users;
+        for (const active of [false, true]) await setActive.mutate({ id, active });
+      },
+    ],
+    [
+      "its sender's password is reset",
+      async ({ user: { email } }) => {
+        await served.client.auth.forgotPassword.mutate({ email });
+        const { token } = (await takeMails(served)).findLast(({ url }) => url.includes("reset-password"));
+        await served.client.auth.resetPassword.mutate({ token, newPassword: PASSWORD });
+      },
     ],
     ["a week has passed", () => clock.advance(7 * 24 * 3600 + 1)],
   ])("ends when it %s", async (_name, end) => {
