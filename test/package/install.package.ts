@@ -101,23 +101,74 @@ it.each(["tarball", "git"] as const)(
   },
 );
 
+const installedCommand = join(scratch, "tarball/node_modules/.bin/mortise");
+
+/** Runs the project's `npm start` until the test ends, and gives its address. */
+async function npmStart(project: string): Promise<string> {
+  const port = await freePort();
+  writeFileSync(join(project, ".env"), `PORT=${port}\n`);
+  // In a group of its own, since npm passes no signal on through its shell.
+  const server = spawn("npm", ["start", "--prefer-offline"], {
+    cwd: project,
+    detached: true,
+    stdio: "ignore",
+  });
+  onTestFinished(() => void process.kill(-server.pid!, "SIGKILL"));
+  const url = `http://127.0.0.1:${port}`;
+  await expect.poll(async () => (await fetch(`${url}/readyz`)).status, { timeout: 300_000 }).toBe(200);
+  return url;
+}
+
+/** The project's own type check, which also emits its declarations, as a package in a workspace must. */
+async function declarationsOf(project: string): Promise<string> {
+  const emit = [
+    "--noEmit",
+    "false",
+    "--declaration",
+    "--emitDeclarationOnly",
+    "--outDir",
+    `${project} types`,
+  ];
+  await run(project, "npm", "run", "typecheck", "--", ...emit);
+  return readFileSync(`${project} types/app.d.ts`, "utf8");
+}
+
 it("writes a project whose own commands install it, test it and serve it", { timeout: 600_000 }, async () => {
   // The copy installed from the tarball writes the project, and packs itself into it.
   const project = join(scratch, "my app");
-  await run(scratch, join(scratch, "tarball/node_modules/.bin/mortise"), "init", project);
+  await run(scratch, installedCommand, "init", project);
   const tested = await run(project, "npm", "test", "--prefer-offline");
   expect(tested).toMatch(/Tests\D.*3 passed/);
   expect(tested).not.toContain("EBADENGINE");
 
-  const port = await freePort();
-  writeFileSync(join(project, ".env"), `PORT=${port}\n`);
-  // In a group of its own, since npm passes no signal on through its shell.
-  const server = spawn("npm", ["start"], { cwd: project, detached: true, stdio: "ignore" });
-  onTestFinished(() => void process.kill(-server.pid!, "SIGKILL"));
-  await run(project, "npm", "run", "typecheck");
-  const url = `http://127.0.0.1:${port}`;
-  await expect.poll(async () => (await fetch(`${url}/readyz`)).status, { timeout: 120_000 }).toBe(200);
+  const [url, declarations] = await Promise.all([npmStart(project), declarationsOf(project)]);
+  expect(declarations).toContain('"notes:write"');
   expect(await run(project, "npm", "run", "client", "--", url)).toContain("Typed from end to end");
+});
+
+it("writes a RealWorld project that `npm start` alone installs and serves", {
+  timeout: 600_000,
+}, async () => {
+  const project = join(scratch, "conduit");
+  const packed = join(scratch, `mortise-${manifest.version}.tgz`);
+  await run(scratch, installedCommand, "init", project, "--template", "realworld", "--from", packed);
+  const api = `${await npmStart(project)}/api`;
+  const registered = await fetch(`${api}/users`, {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify({ user: { email: "pia@example.com", username: "pia", password: "password" } }),
+  });
+  const { user } = await registered.json();
+  const me = await fetch(`${api}/user`, { headers: { authorization: `Token ${user.token}` } });
+  expect([registered.status, await me.json()]).toEqual([201, { user }]);
+
+  expect(await run(project, "npm", "test")).toMatch(/Tests\D.*\d+ passed/);
+  expect(await declarationsOf(project)).toContain("favoritesCount: number");
+  const mortise = (...args: string[]) => run(project, "npx", "--no", "--", "mortise", ...args);
+  expect(await mortise("types", "--check")).toContain("is up to date");
+  expect(await mortise("contract", "check", "--app", "app.ts")).toContain(
+    "The API is as contract.json says.",
+  );
 });
 
 it("takes the manual's first change in that project", { timeout: 300_000 }, async () => {
