@@ -1,4 +1,4 @@
-import { type ChildProcess, fork } from "node:child_process";
+import { type ChildProcess, fork, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
@@ -22,8 +22,27 @@ function rootsFor(file: string | undefined): Watched[] {
     : [here];
 }
 
-/** Runs `mortise serve` as a child, anew after each change, until this process is told to stop. */
-export function develop(app: string | undefined): void {
+/** Starts the program that runs beside the server, and tells `onEnd` its exit status. */
+function startCompanion([program, ...args]: readonly string[], onEnd: (status: number) => void): void {
+  if (!program) return;
+  // On Windows, npm installs commands as scripts that only a shell runs.
+  const child = spawn(program, args, { stdio: "inherit", shell: process.platform === "win32" });
+  child.on("exit", (status) => onEnd(status ?? 1));
+  child.on("error", ({ code }: NodeJS.ErrnoException) => {
+    console.error(`Cannot run ${program} (${code}).`);
+    onEnd(1);
+  });
+  process.on("exit", () => child.kill());
+}
+
+export interface DevOptions {
+  app?: string;
+  ignore?: readonly string[];
+  publicUrl?: string;
+}
+
+/** Runs `mortise serve` as a child, anew after each change, until this process is told to stop or `companion` ends. */
+export function develop({ app, ignore = [], publicUrl }: DevOptions, companion: readonly string[]): void {
   const file = app === undefined ? undefined : resolve(app);
   if (file && !existsSync(file)) throw new StartupError(`There is no file ${file}. Check --app.`);
   let server: ChildProcess | undefined;
@@ -38,6 +57,7 @@ export function develop(app: string | undefined): void {
       ["serve", "--dev", ...(file ? ["--app", file] : [])],
       {
         execArgv: [...process.execArgv, "--import", FOLLOWS_PARENT],
+        env: { ...process.env, ...(publicUrl && { PUBLIC_URL: publicUrl }) },
       },
     );
     server = child.on("exit", () => {
@@ -63,17 +83,19 @@ export function develop(app: string | undefined): void {
     });
   }
 
-  const sources = watchSources(rootsFor(file), (all) => {
+  function exit(status: number): void {
+    if (next === start) next = () => process.exit(status);
+    stopThenGoOn();
+  }
+
+  const ignored = new Set(ignore.map((path) => resolve(path)));
+  const sources = watchSources(rootsFor(file), ignored, (all) => {
     const changed = all.find((source) => !isTypesFile(source, file));
     if (!changed) return;
     if (!stopping) console.error(`${relative(".", changed)} has changed. Restarting.`);
     stopThenGoOn();
   });
-  for (const signal of ["SIGINT", "SIGTERM"]) {
-    process.on(signal, () => {
-      next = () => process.exit(0);
-      stopThenGoOn();
-    });
-  }
+  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => exit(0));
+  startCompanion(companion, exit);
   start();
 }

@@ -15,7 +15,11 @@ export interface Watched {
 }
 
 /** Calls `onChange` with the sources that were changed, added or removed. Returns a function that lists them all. */
-export function watchSources(roots: readonly Watched[], onChange: (files: string[]) => void): () => string[] {
+export function watchSources(
+  roots: readonly Watched[],
+  ignored: ReadonlySet<string>,
+  onChange: (files: string[]) => void,
+): () => string[] {
   let watchers: FSWatcher[] = [];
   let settling = false;
   const warned = new Set<string>();
@@ -25,6 +29,7 @@ export function watchSources(roots: readonly Watched[], onChange: (files: string
       watchers.push(watch(folder, noticed).on("error", noticed));
       for (const entry of readdirSync(folder, { withFileTypes: true })) {
         const path = join(folder, entry.name);
+        if (ignored.has(path)) continue;
         if (entry.isDirectory()) {
           if (deep && !/^(\.|node_modules$)/.test(entry.name)) visit({ folder: path, deep }, stamps);
         } else if (deep ? isSource(entry.name) : entry.name === ".env") {

@@ -136,6 +136,35 @@ test("dev outlives a broken file, restarts for code and nothing else, and takes 
   await expect(fetch(`${urls()[1]}/healthz`)).rejects.toThrow();
 }, 240_000);
 
+test("dev runs a frontend's server beside its own, leaves its files alone, and ends with it", async () => {
+  mkdirSync(join(cwd, "web"));
+  const frontend = "setInterval(() => fs.existsSync('web/stop') && process.exit(7), 50)";
+  const options = ["--app", "app.ts", "--ignore", "web", "--public-url", "http://localhost:5173"];
+  const { child, output, exited } = startCommand(
+    ["dev", ...options, "--", process.execPath, "-e", frontend],
+    {
+      cwd,
+      env: { ...env, PORT: "0" },
+    },
+  );
+  onTestFinished(() => void child.kill());
+  const until = (read: () => unknown) => expect.poll(read, { timeout: 100_000 });
+  await until(() => output.stdout).toContain("is serving");
+  expect(output.stdout).toContain("http://localhost:5173/account/");
+
+  for (const file of ["web/page.tsx", "zoo.ts"]) writeFileSync(join(cwd, file), "");
+  await until(() => output.stderr).toContain("has changed");
+  expect(output.stderr).toBe("zoo.ts has changed. Restarting.\n");
+  writeFileSync(join(cwd, "web/stop"), "");
+  expect((await exited).status).toBe(7);
+
+  const missing = await runCommand(["dev", "--app", "app.ts", "--", "./vitte"], {
+    cwd,
+    env: { ...env, PORT: "0" },
+  });
+  expect(missing).toMatchObject({ status: 1, stderr: "Cannot run ./vitte (ENOENT).\n" });
+}, 240_000);
+
 describe("doctor", () => {
   const doctor = (more: object, ...args: string[]) =>
     runCommand(["doctor", "--app", "app.ts", ...args], { cwd, env: { ...more } });
