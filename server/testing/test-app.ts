@@ -7,6 +7,9 @@ import { hashPassword } from "../auth/passwords/passwords.js";
 import type { AuthContext } from "../auth/store/context.js";
 import { startTokenSession } from "../auth/tokens/token-pairs.js";
 import { insertUser } from "../auth/users/users.js";
+import type { Message } from "../features/mail/message.js";
+import { mailPreview } from "../features/mail/preview.js";
+import { override } from "../kernel/define/dependencies.js";
 import type { RoleOf } from "../kernel/define/module.js";
 import { type BundledRole, DEFAULT_ROLE } from "../kernel/identity/roles.js";
 import type { UserRecord } from "../kernel/identity/user.js";
@@ -27,6 +30,8 @@ export interface TestApp<M> extends Server<M> {
   readonly client: TRPCClient<App<M>["router"]>;
   /** Every line logged so far. */
   readonly logs: Record<string, unknown>[];
+  /** Every mail sent so far, unless `SMTP__URL` is set. Jobs send them, so `await runJobs()` first. */
+  readonly mails: Message[];
   /**
    * Makes a new user and signs them in.
    *
@@ -58,6 +63,7 @@ export type TestAppOptions<M> = Omit<OpenOptions<SettingsInputOf<M>>, "envFile" 
 export async function createTestApp<M>(app: App<M>, options: TestAppOptions<M> = {}): Promise<TestApp<M>> {
   const { dataDir, databaseUrl, remove } = await createTestDatabase(process.env.TEST_DATABASE_URL);
   const logs: Record<string, unknown>[] = [];
+  const mails: Message[] = [];
   const server = await app
     .start({
       ...options,
@@ -68,6 +74,7 @@ export async function createTestApp<M>(app: App<M>, options: TestAppOptions<M> =
         RATE_LIMIT__ENABLED: "false",
         ...options.env,
       },
+      overrides: [override(mailPreview, () => (mail) => void mails.push(mail)), ...(options.overrides ?? [])],
       envFile: false,
       logTo: { write: (line) => logs.push(JSON.parse(line)) },
     })
@@ -82,6 +89,7 @@ export async function createTestApp<M>(app: App<M>, options: TestAppOptions<M> =
   return {
     ...server,
     logs,
+    mails,
     client: createClient({ url: server.url }),
     async signIn({ role = DEFAULT_ROLE, email = `${randomUUID()}@example.com`, ...profile } = {}) {
       passwordHash ??= hashPassword(password);

@@ -9,6 +9,7 @@ import type { CoreSettings } from "../../platform/config/settings.js";
 import { PermanentFailure } from "../jobs/job.js";
 import { mailFolder } from "./folder.js";
 import type { Message } from "./message.js";
+import { mailPreview } from "./preview.js";
 import type { MailSettings } from "./settings.js";
 
 type MailerContext = AppContext<object, CoreSettings & MailSettings>;
@@ -87,6 +88,7 @@ export const mailer: Dependency<Deliver> = service(async function* (ctx: MailerC
     return;
   }
   const composer = createTransport({ streamTransport: true, buffer: true, newline: "windows" });
+  const preview = await ctx.use(mailPreview);
   yield async (message: Message, id: string) => {
     const folder = mailFolder(dataDir);
     const [draft, file] = [join(folder, `.${id}`), join(folder, `${id}.eml`)];
@@ -95,5 +97,6 @@ export const mailer: Dependency<Deliver> = service(async function* (ctx: MailerC
     await writeFile(draft, composed.message, { mode: 0o600 });
     await rename(draft, file);
     ctx.log.info({ file }, "SMTP__URL is not set, so a mail was written to a file");
+    preview(message);
   };
 });
