@@ -43,7 +43,7 @@ export const pageSettings = z.object({
       "Expected an address, a path or an app's own link",
     )
     .optional()
-    .describe("Where those pages lead on to. Default: the console."),
+    .describe("Where those pages lead on to. Default: the frontend of `staticFiles`, or else the console."),
 });
 
 const brandOf = ({ settings }: Site): z.output<typeof pageSettings> => Reflect.get(settings, "recovery");
@@ -83,13 +83,17 @@ ${logoUrl ? html`<link rel="icon" href="${logoUrl}">` : ""}
   return new Response(document.toString(), { status, headers: headersOf(logoUrl) });
 }
 
+function frontendUrl({ app, publicUrl }: Site): string | undefined {
+  return app.routes.some(({ meta }) => meta.lastResort) ? `${publicUrl}/` : undefined;
+}
+
 /** A page that says how something ended, and leads on to the app, or else to a console that is for everyone. */
 export function endPage(
   site: Site,
   title: string,
   message: string,
   status = 200,
-  url: string | undefined = brandOf(site).continueUrl ?? publicConsoleUrl(site),
+  url: string | undefined = brandOf(site).continueUrl ?? frontendUrl(site) ?? publicConsoleUrl(site),
 ): Response {
   const onward = url ? html`<a href="${url}">Continue</a>` : "";
   const content = html`<p role="${status < 400 ? "status" : "alert"}">${message}</p>${onward}`;

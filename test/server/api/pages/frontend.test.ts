@@ -108,3 +108,8 @@ it("leaves the console and the docs in place", async () => {
   expect(await (await get("/_console")).text()).toContain("<title>Console");
   expect(await (await get("/docs")).text()).toContain("swagger");
 });
+
+it("leads on from a mailed link's page to the frontend", async () => {
+  const page = await (await get("/account/verify-email?token=spent")).text();
+  expect(page).toContain(`<a href="${server.url}/">Continue</a>`);
+});
