@@ -1,5 +1,5 @@
 import { isTRPCClientError } from "@trpc/client";
-import type { Problem } from "../shared/problem.js";
+import type { FieldError, Problem } from "../shared/problem.js";
 
 /**
  * The problem that a call failed with, or undefined if it failed some other way, as on a network error.
@@ -19,12 +19,15 @@ export function problemOf(error: unknown): Problem | undefined {
 }
 
 /**
- * A problem's messages by the dotted path of their field, for a form. Those on the whole input are under "".
+ * The messages of a problem or an `AppError` by the dotted path of their field, for a form. Those on
+ * the whole input are under "".
  *
  * @example
  * const messages = messagesByField(problemOf(error)); // { email: ["This email is taken"] }
  */
-export function messagesByField(problem: Problem | undefined): Partial<Record<string, string[]>> {
+export function messagesByField(
+  problem: { errors?: readonly FieldError[] } | undefined,
+): Partial<Record<string, string[]>> {
   const messages = new Map<string, string[]>();
   for (const { path, message } of problem?.errors ?? [])
     messages.set(path, [...(messages.get(path) ?? []), message]);

@@ -5,7 +5,7 @@ export { type App, createApp, type MountedApp, type OpenApp, type Server } from 
 export { serve } from "./app/serve.js";
 export { updateUser } from "./auth/admin/update-user.js";
 export { type ExternalJwtOptions, externalJwt } from "./auth/external/jwt.js";
-export { organizations } from "./auth/organizations/module.js";
+export { type OrganizationsModule, organizations } from "./auth/organizations/module.js";
 export { checkPassword, issueTokens, startSession } from "./auth/sign-in/app-sign-in.js";
 export type { Authenticator } from "./auth/store/app-authenticator.js";
 export type { AccountMails } from "./auth/store/options.js";

@@ -35,10 +35,13 @@ const definition = {
 } satisfies InternalModule &
   Pick<Module<OrganizationTables, never, never, object, never, never, never>, "tables">;
 
+/** The type of `organizations`. It has a name so that an app's declarations can refer to it. */
+export interface OrganizationsModule extends Omit<typeof definition, "memberRoles"> {}
+
 /**
  * Teams or tenants, with members, roles and invitations. It serves `organizations.*`, and makes `p.member` work.
  *
  * @example
  * export default createApp({ modules: [organizations, projects] });
  */
-export const organizations: Omit<typeof definition, "memberRoles"> = definition;
+export const organizations: OrganizationsModule = definition;

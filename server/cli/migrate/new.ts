@@ -33,8 +33,12 @@ function nextNumber(names: readonly string[]): number {
   return names.reduce((next, name) => Math.max(next, Number(/^\d{14}/.exec(name)?.[0] ?? 0) + 1), now);
 }
 
-function indexOf(names: readonly string[]): string {
-  const imports = names.map((name, n) => `import * as m${n + 1} from ${JSON.stringify(`./${name}.js`)};`);
+/** Imports as the `previous` index does: Next.js finds no `.ts` file by the `.js` that Node wants. */
+function indexOf(names: readonly string[], previous: string): string {
+  const extension = /from ["']\.\/[^.]+["']/.test(previous) ? "" : ".js";
+  const imports = names.map(
+    (name, n) => `import * as m${n + 1} from ${JSON.stringify(`./${name}${extension}`)};`,
+  );
   const entries = names.map((name, n) => `  ${JSON.stringify(name)}: m${n + 1},`);
   return [INDEX_MARK, ...imports, "", "export const migrations = {", ...entries, "};", ""].join("\n");
 }
@@ -45,13 +49,14 @@ async function write(words: string, dir: string, preferred: Language): Promise<v
   const language = (["ts", "js"] as const).find((each) => files.includes(`index.${each}`)) ?? preferred;
   const index = join(dir, `index.${language}`);
   const hasIndex = files.includes(`index.${language}`);
-  const isOurs = !hasIndex || (await readFile(index, "utf8")).includes(INDEX_MARK);
+  const previous = hasIndex ? await readFile(index, "utf8") : "";
+  const isOurs = !hasIndex || previous.includes(INDEX_MARK);
 
   const earlier = files.flatMap((file) => MIGRATION_FILE.exec(file)?.[1] ?? []);
   const name = `${nextNumber(earlier)}_${words}`;
   const file = join(dir, `${name}.${language}`);
   await writeFile(file, TEMPLATES[language], { flag: "wx" });
-  if (isOurs) await writeFile(index, indexOf([...new Set(earlier), name].sort()));
+  if (isOurs) await writeFile(index, indexOf([...new Set(earlier), name].sort(), previous));
 
   console.log(`Wrote ${file}. Fill in its up() and down().`);
   if (!isOurs) console.log(`${index} is your own, so add the migration to it as "${name}".`);
