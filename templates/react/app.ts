@@ -1,0 +1,12 @@
+import { createApp, organizations, staticFiles } from "mortise/server";
+import { todos } from "./todos/module.js";
+
+const app = createApp({
+  title: "Teamwork",
+  modules: [organizations, todos, staticFiles({ dir: "web/dist", fallback: "index.html" })],
+});
+
+/** Types the client in web/api.ts. It is imported with `import type`, so no server code reaches the browser. */
+export type AppRouter = typeof app.router;
+
+export default app;

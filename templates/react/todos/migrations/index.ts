@@ -1,0 +1,6 @@
+// `mortise migrate new` writes this file anew each time.
+import * as m1 from "./0001-todos.js";
+
+export const migrations = {
+  "0001-todos": m1,
+};
