@@ -117,16 +117,7 @@ it.each([
       JOBS__CONCURRENCY: "0",
     });
     const { client, at } = await newTenant(served);
-    // The least of several, since the first use of a session also notes the time.
-    const waits = async (call: () => Promise<unknown>) => {
-      const counts: number[] = [];
-      while (counts.length < 3) {
-        const before = relay.roundTrips();
-        await call();
-        counts.push(relay.roundTrips() - before);
-      }
-      return Math.min(...counts);
-    };
+    const waits = relay.roundTripsOf;
     expect([
       await waits(() => client.read.query()),
       await waits(() => client.projects.list.query(at)),

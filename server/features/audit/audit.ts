@@ -3,6 +3,7 @@ import { organizationIdOf } from "../../kernel/call/tenant.js";
 import type { AnyCallContext } from "../../kernel/define/app-model.js";
 import { bulkWrite } from "../../platform/db/bulk-write.js";
 import { newId } from "../../platform/db/ids.js";
+import { deferWrite } from "../../platform/db/transaction.js";
 import { bareAddress } from "../../platform/ip.js";
 import type { AuditDb, AuditDetails, AuditTables } from "./table.js";
 
@@ -60,7 +61,8 @@ function entryOf(
  */
 export async function audit(ctx: AuditContext, action: string, event: AuditEvent = {}): Promise<void> {
   const entry = entryOf(ctx, action, event);
-  const write = (db: AuditDb): Promise<unknown> => db.insertInto("mortise_audit").values(entry).execute();
+  const write = (db: AuditDb): Promise<unknown> =>
+    deferWrite(db, db.insertInto("mortise_audit").values(entry).compile());
   if (event.evenOnFailure) ctx.evenOnFailure(write);
   else await write(ctx.db);
 }

@@ -1,13 +1,15 @@
-import { sql } from "kysely";
+import { CompiledQuery } from "kysely";
 import type { z } from "zod";
 import { fromIssues, invalidInput } from "../../../shared/invalid-input.js";
 import { organizationIdOf } from "../../kernel/call/tenant.js";
 import type { Context } from "../../kernel/define/module.js";
+import { deferWrite } from "../../platform/db/transaction.js";
 import { StartupError } from "../../platform/startup-error.js";
 import { eventHub } from "./hub.js";
 
 const LARGEST_PAYLOAD = 65_536;
 const MAX_CHANNEL_LENGTH = 200;
+const INSERT = "insert into mortise_event_outbox (topic, payload) select unnest($1::text[]), $2";
 
 /** An event is an object with a `type`, by which a client tells it from the stream's own signals. */
 export type EventPayload = z.ZodType<{ type: string }, { type: string }>;
@@ -78,7 +80,8 @@ function store(event: AppEvent, payload: unknown): string {
 
 /**
  * Tells those who listen on `channel`, or on any of several, once the caller's transaction has committed.
- * It costs one insert. Call it after the write that it tells of, so that events come in the order of the writes.
+ * Call it after the write that it tells of, so that events come in the order of the writes. Its insert is sent with the
+ * transaction's next statement or its commit.
  *
  * @example
  * await publish(ctx, said, user.id, { type: "said", text: "Hello" });
@@ -93,8 +96,6 @@ export async function publish<Payload extends EventPayload>(
   const topics = [...new Set([channel].flat())].map((one) => topicOf(ctx, event, one));
   if (topics.length === 0) return;
   const hub = await ctx.use(eventHub);
-  await sql`insert into mortise_event_outbox (topic, payload) select unnest(${topics}::text[]), ${json}`.execute(
-    ctx.db,
-  );
+  await deferWrite(ctx.db, CompiledQuery.raw(INSERT, [topics, json]));
   ctx.afterCommit(hub.published);
 }

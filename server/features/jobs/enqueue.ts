@@ -3,6 +3,7 @@ import { organizationIdOf } from "../../kernel/call/tenant.js";
 import type { Job } from "../../kernel/define/job.js";
 import type { Context } from "../../kernel/define/module.js";
 import { newId } from "../../platform/db/ids.js";
+import { deferWrite } from "../../platform/db/transaction.js";
 import { type JobsDb, PAYLOAD_PURPOSE } from "./table.js";
 import { jobWorker } from "./worker.js";
 
@@ -33,10 +34,10 @@ export async function enqueue<Payload extends z.ZodType>(
     throw new Error(`As JSON, the payload does not fit the job "${job.name}": ${faults.join(", ")}.`);
   }
   const id = newId();
-  await (ctx.db as JobsDb)
+  const insert = (ctx.db as JobsDb)
     .insertInto("mortise_jobs")
-    .values({ id, name: job.name, payload: ctx.vault.encrypt(PAYLOAD_PURPOSE, json), runAt })
-    .execute();
+    .values({ id, name: job.name, payload: ctx.vault.encrypt(PAYLOAD_PURPOSE, json), runAt });
+  await deferWrite(ctx.db, insert.compile());
   // A turn later, so that the reply leaves first: the embedded database blocks the process while it works.
   ctx.afterCommit(() => setImmediate(() => worker.wake()));
   return id;

@@ -38,6 +38,9 @@ export interface ConnectionSource {
   baseSettings: BaseSettings;
 }
 
+/** A query whose result nobody reads, if it is marked so. */
+export type DeferrableQuery = CompiledQuery & { readonly deferrable?: true };
+
 /** A held connection, as a handle uses it. */
 export interface HeldConnection extends DatabaseConnection {
   readonly connection: Connection;
@@ -89,13 +92,15 @@ export class Connection implements HeldConnection {
     };
   }
 
-  async #execute<Row>(query: CompiledQuery, settings: LocalSettings): Promise<QueryResult<Row>> {
+  async #execute<Row>(query: DeferrableQuery, settings: LocalSettings): Promise<QueryResult<Row>> {
     const { sql } = query;
     this.#refuseLeftover();
     refuseUnsendable(query);
     this.source.statements.onQuery?.(sql);
     const beside = this.#savepoints?.beside();
-    const result = await this.#open().send(query, settings);
+    // Not in or beside a savepoint, which must know of its own writes and their failures before it ends.
+    const defers = query.deferrable && this.#depth === 1 && !beside?.length;
+    const result = await (defers ? this.#open().defer(query, settings) : this.#open().send(query, settings));
     if (beside?.length && mayHaveWritten(sql, result))
       for (const savepoint of beside) savepoint.holdsOthersWrite = true;
     const numAffectedRows = WRITES.has(result.command ?? "") ? BigInt(result.rowCount ?? 0) : undefined;

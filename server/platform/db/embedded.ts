@@ -8,6 +8,7 @@ import { ArrayTypes, hasUserTypes } from "./array-types.js";
 import { parsedTypes, parserFor } from "./column-types.js";
 import { mentionsExtensions, unpackExtensions } from "./embedded-extensions.js";
 import { beginsTransaction, type Engine, type EngineConnection, type Rows, type Sql } from "./engine.js";
+import { isDatabaseError } from "./errors.js";
 import { lockFolder } from "./folder-lock.js";
 import { locateInstallation, type SchemaChoice } from "./installation.js";
 import { parameterSerializer } from "./pg-internals.js";
@@ -146,12 +147,17 @@ class Backend {
     const isOpen = (): boolean => !this.crash && this.#database.isInTransaction();
     const needsOwn = !isOpen() && !ahead.some(beginsTransaction);
     if (needsOwn) await this.query("begin", []);
+    let skipped = ahead.length;
     try {
-      for (const each of ahead) await this.query(each.sql, each.parameters);
+      for (const each of ahead) {
+        await this.query(each.sql, each.parameters);
+        skipped -= 1;
+      }
       const result = await this.query(sql, parameters);
       if (needsOwn) await this.query("commit", []);
       return result;
     } catch (error) {
+      if (isDatabaseError(error)) error.skipped = skipped;
       if (needsOwn && isOpen()) await this.query("rollback", []);
       throw error;
     }

@@ -16,6 +16,8 @@ export interface DatabaseError extends Error {
   position?: string;
   /** The statement's text without its values, which Mortise adds. */
   sql?: string;
+  /** How many later statements of the same round trip it kept from running, which the engine adds. */
+  skipped?: number;
 }
 
 export function isDatabaseError(error: unknown): error is DatabaseError {

@@ -4,6 +4,7 @@ import {
   type Expression,
   ExpressionWrapper,
   IdentifierNode,
+  type RawBuilder,
   ReferenceNode,
   type SelectQueryBuilder,
   sql,
@@ -29,6 +30,9 @@ export interface Sort<Row, Table extends string = string> {
   /** The table that has `by` and `id`, when a query with a join takes them from `selectAll`. */
   table?: Table;
 }
+
+/** One word, so that no plugin renames it. */
+const TOTAL = "mortisetotal";
 
 // A cursor holds the order that it was made for, then the last row's place in that order.
 const cursorContent = z.tuple([
@@ -75,7 +79,8 @@ function columnOf(query: AnyQuery, key: string, table?: string): Expression<unkn
   return table ? sql.id(...table.split("."), key) : sql.id(key);
 }
 
-type AnyQuery = SelectQueryBuilder<Record<string, Record<string, unknown>>, string, unknown>;
+type AnyRow = Record<string, unknown>;
+type AnyQuery = SelectQueryBuilder<Record<string, AnyRow>, string, unknown>;
 
 /** The query to order and filter, with its sort column and id. `where` sees computed values and unions only from outside. */
 function sortable(
@@ -133,27 +138,36 @@ export async function paginate<
     rowsQuery = rowsQuery.offset(offset);
   }
 
-  const rows = await rowsQuery.execute().catch((error: unknown) => {
+  const counting = withTotal ? countOf(query.clearOrderBy()) : undefined;
+  const rows = await readRows(rowsQuery, counting).catch((error: unknown) => {
     // Class 22 is a value that does not fit its type, which is what an edited cursor holds.
     throw hasCursor && isDatabaseError(error) && error.code.startsWith("22") ? badCursor() : error;
   });
+  let total = rows.length === 0 && !hasCursor && offset === 0 ? 0 : rows[0]?.[TOTAL];
+  if (counting) {
+    for (const row of rows) delete row[TOTAL];
+    // A page past the end has no row to carry it.
+    total ??= (await counting.execute(db)).rows[0]?.count;
+  }
   const items = rows.slice(0, limit) as Row[];
   const last = rows.length > limit ? items.at(-1) : undefined;
   const nextCursor = last
     ? Buffer.from(JSON.stringify([ordering, asStored(last[by]), last.id])).toString("base64url")
     : null;
-  return {
-    items,
-    total: withTotal ? await count(db, query.clearOrderBy()) : null,
-    limit,
-    offset,
-    nextCursor,
-  };
+  return { items, total: counting ? Number(total) : null, limit, offset, nextCursor };
 }
 
-async function count(db: AnyDb, query: Expression<unknown>): Promise<number> {
-  const { rows } = await sql<{ total: string }>`select count(*) as total from ${query} as counted`.execute(
-    db,
-  );
-  return Number(rows[0]?.total);
+function countOf(query: Expression<unknown>): RawBuilder<{ count: string }> {
+  return sql`select count(*) from ${query} as counted`;
+}
+
+/** The total comes as one more column, which saves a round trip and has it agree with the rows. */
+async function readRows(query: AnyQuery, counting: RawBuilder<unknown> | undefined): Promise<AnyRow[]> {
+  try {
+    if (counting) return (await query.select(sql`(${counting})`.as(TOTAL)).execute()) as AnyRow[];
+  } catch (error) {
+    // With the query in it twice, the statement has too many parameters.
+    if (!(error instanceof RangeError)) throw error;
+  }
+  return (await query.execute()) as AnyRow[];
 }

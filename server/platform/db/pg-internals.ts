@@ -50,7 +50,12 @@ class PipelinedQuery extends Query {
   #ahead: number;
 
   constructor(statements: readonly WireStatement[], done: Done) {
-    super({ text: "", queryMode: "extended" }, done);
+    super({ text: "", queryMode: "extended" }, (error, result) =>
+      done(
+        error instanceof pg.DatabaseError ? Object.assign(error, { skipped: this.#ahead }) : error,
+        result,
+      ),
+    );
     this.#statements = statements;
     this.#ahead = statements.length - 1;
   }

@@ -36,6 +36,7 @@ export interface SessionOwner extends SchemaGeneration {
 }
 
 const TRANSACTION_COMMAND = /^(begin|commit|rollback)[a-z ]*$/;
+const BEGINS_OR_COMMITS = /^\s*(begin|start\s+transaction|commit|end)\b/i;
 /** A prepared statement whose result or parameters no longer fit the tables, or that was deallocated. */
 const OUTDATED = new Set(["0A000", "42804", "42883", "26000"]);
 /** A value that a parameter's type cannot hold, which may be the type of a column before it was changed. */
@@ -237,7 +238,9 @@ export class PostgresSession {
     for (;;) {
       if (this.#lost) throw unreachable(this.#lost);
       this.#elapsed = 0;
-      const sent = statements.map(({ sql }, index) => this.#toWire(sql, values[index] ?? []));
+      // One time for all, or a text that comes twice could expire, and be closed, between its two uses.
+      const now = performance.now();
+      const sent = statements.map(({ sql }, index) => this.#toWire(sql, values[index] ?? [], now));
       try {
         if (statements.some(({ sql }) => /read[ _]only/i.test(sql))) this.#askedReadOnly = true;
         // The extended protocol takes one statement in each text, as the embedded database does.
@@ -263,8 +266,8 @@ export class PostgresSession {
     }
   }
 
-  #toWire(text: string, values: WireStatement["values"]): WireStatement {
-    const name = this.#prepared?.find(text);
+  #toWire(text: string, values: WireStatement["values"], now: number): WireStatement {
+    const name = this.#prepared?.find(text, now);
     return name ? { name, text: undefined, values } : { name: this.#prepared?.add(text), text, values };
   }
 
@@ -279,8 +282,11 @@ export class PostgresSession {
       this.#owner.generation += 1;
       error.code = SERIALIZATION_FAILURE;
     }
-    // The failure has spoiled an open transaction, which only its owner can run again.
-    return this.#client.getTransactionStatus() === "I" && !statements.some(beginsTransaction);
+    // The failure has spoiled an open transaction, or ended one at its commit. Only its owner can run that again.
+    return (
+      this.#client.getTransactionStatus() === "I" &&
+      !statements.some(({ sql }) => BEGINS_OR_COMMITS.test(sql))
+    );
   }
 
   /** After `set local statement_timeout`, as in a migration, a long silence is no stall. */

@@ -37,10 +37,9 @@ export class PreparedStatements {
   }
 
   /** The name of `sql`, if it was prepared before and may still be used. */
-  find(sql: string): string | undefined {
+  find(sql: string, now: number): string | undefined {
     const prepared = this.#bySql.get(sql);
-    if (prepared?.generation !== this.#schema.generation || performance.now() > prepared.expiresAt)
-      return undefined;
+    if (prepared?.generation !== this.#schema.generation || now > prepared.expiresAt) return undefined;
     prepared.lastUse = ++this.#uses;
     return prepared.name;
   }

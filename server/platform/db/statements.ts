@@ -47,6 +47,8 @@ interface CallSite {
   stack?: string;
 }
 
+type SitedSql = Sql & { site?: CallSite };
+
 function callSite(below: (...parameters: never[]) => unknown): CallSite {
   const site = {};
   const { stackTraceLimit } = Error;
@@ -96,33 +98,29 @@ export class Statements {
     return () => this.#observers.delete(observer);
   }
 
-  async run(
-    connection: EngineConnection,
-    { sql, parameters, site }: Sql & { site?: CallSite },
-    ahead: readonly Sql[] = [],
-  ): Promise<Rows> {
+  async run(connection: EngineConnection, query: SitedSql, ahead: readonly SitedSql[] = []): Promise<Rows> {
     const startedAt = this.#observers.size > 0 ? performance.now() : undefined;
-    let failure: string | undefined;
     try {
-      return await connection.query(sql, parameters, ahead);
+      const result = await connection.query(query.sql, query.parameters, ahead);
+      if (startedAt !== undefined) this.#report([...ahead, query], startedAt, undefined);
+      return result;
     } catch (error) {
-      failure = String(Object(error).code ?? "error");
+      const skipped = (isDatabaseError(error) && error.skipped) || 0;
+      const ran = [...ahead, query].slice(0, Math.max(ahead.length + 1 - skipped, 1));
+      const { sql, site } = ran.at(-1) as SitedSql;
       annotate(error, sql, site);
+      if (startedAt !== undefined) this.#report(ran, startedAt, String(Object(error).code ?? "error"));
       throw error;
-    } finally {
-      if (startedAt !== undefined) {
-        const duration = performance.now() - startedAt;
-        const ended = [
-          ...ahead.map((each) => ({
-            sql: withoutLiterals(each.sql),
-            startedAt,
-            duration: 0,
-            failure: undefined,
-          })),
-          { sql: withoutLiterals(sql), startedAt, duration, failure },
-        ];
-        for (const statement of ended) for (const observer of this.#observers) observer(statement);
-      }
+    }
+  }
+
+  /** The time and the failure of a round trip are those of its last statement. */
+  #report(ran: readonly Sql[], startedAt: number, failure: string | undefined): void {
+    const last = { duration: performance.now() - startedAt, failure };
+    for (const [index, { sql }] of ran.entries()) {
+      const outcome = index === ran.length - 1 ? last : { duration: 0, failure: undefined };
+      const statement = { sql: withoutLiterals(sql), startedAt, ...outcome };
+      for (const observer of this.#observers) observer(statement);
     }
   }
 }

@@ -1,6 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ConnectionProvider, DatabaseConnection, IsolationLevel, Kysely, KyselyPlugin } from "kysely";
-import type { BaseSettings, Connection } from "./connection.js";
+import type {
+  CompiledQuery,
+  ConnectionProvider,
+  DatabaseConnection,
+  IsolationLevel,
+  Kysely,
+  KyselyPlugin,
+} from "kysely";
+import type { BaseSettings, Connection, DeferrableQuery } from "./connection.js";
 import { type AnyDb, asConnection, handleOn } from "./database.js";
 import { isRetryable } from "./errors.js";
 import type { LocalSettings } from "./pipeline.js";
@@ -51,6 +58,15 @@ export async function transaction<Tables, T>(
       await pauseAfter(attempt);
     }
   }
+}
+
+/**
+ * Runs a write whose result nobody reads. In a transaction it goes with the next statement or with the commit, which
+ * then fails in its place, and so costs no round trip of its own.
+ */
+export async function deferWrite<Tables>(db: Kysely<Tables>, write: CompiledQuery): Promise<void> {
+  const query: DeferrableQuery = { deferrable: true, ...write };
+  await db.executeQuery(query);
 }
 
 /** Whether a statement on `db` would run in a transaction that is open now. */

@@ -42,8 +42,16 @@ export async function startRelay(targetPort: number) {
   };
   return {
     port: (server.address() as AddressInfo).port,
-    /** How often an answer has followed something that was sent. */
-    roundTrips: () => roundTrips,
+    /** How often an answer followed something sent during `call`. The least of several, since background work counts too. */
+    async roundTripsOf(call: () => Promise<unknown>) {
+      const counts: number[] = [];
+      while (counts.length < 8) {
+        const before = roundTrips;
+        await call();
+        counts.push(roundTrips - before);
+      }
+      return Math.min(...counts);
+    },
     /** Closes every connection. New ones work. */
     cut,
     /** Every connection goes silent for ever, and neither end hears of the other's closing. So do new ones, until `heal`. */

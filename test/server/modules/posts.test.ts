@@ -259,7 +259,7 @@ describe("the list", () => {
       return { items, nextCursor, queries: statements.filter((text) => /post|users/.test(text)).length };
     };
     const [one, hundred] = [await counted(1), await counted(100)];
-    expect([one.queries, hundred.queries]).toEqual([4, 4]);
+    expect([one.queries, hundred.queries]).toEqual([3, 3]);
     const all = [...hundred.items, ...(await ann.list.query({ cursor: hundred.nextCursor })).items];
     expect(all).toMatchObject(many.toReversed());
   });

@@ -125,6 +125,24 @@ it.each([
   expect(await walk(query, { by: "at", order })).toEqual(order === "asc" ? ids : ids.toReversed());
 });
 
+it("counts in the page's own statement, and in another only past the end", async () => {
+  const numbers = server.db.selectFrom(sql`(select generate_series(1, 5) as id)`.as("numbers")).selectAll();
+  const read = async (query, place = {}) => {
+    statements.length = 0;
+    const page = await paginate(server.db, query, { limit: 2, withTotal: true, ...place }, { by: "id" });
+    return [page.items, page.total, statements.filter((text) => text.includes("numbers")).length];
+  };
+  const { nextCursor } = await paginate(server.db, numbers, { limit: 4, withTotal: false }, { by: "id" });
+  expect(await read(numbers)).toEqual([[{ id: 5 }, { id: 4 }], 5, 1]);
+  expect(await read(numbers, { cursor: nextCursor })).toEqual([[{ id: 1 }], 5, 1]);
+  expect(await read(numbers.where("id", ">", 5))).toEqual([[], 0, 1]);
+  expect(await read(numbers, { offset: 5 })).toEqual([[], 5, 2]);
+  expect(await read(numbers.unionAll(numbers).distinct())).toEqual([[{ id: 5 }, { id: 5 }], 10, 1]);
+  // Twice these and the limit are more parameters than a statement takes.
+  const many = Array.from({ length: 32_767 }, (_, n) => n + 4);
+  expect(await read(numbers.where("id", "in", many), { offset: 1 })).toEqual([[{ id: 4 }], 2, 2]);
+});
+
 it("pages by an alias, an aggregate, a window and a joined table's column, and over a union", async () => {
   const pets = sql`(values (1, 'Ace'), (2, 'bo'), (3, 'Cy'), (4, 'di'), (5, 'Ed'))`.as(sql`pets(id, name)`);
   const toys = sql`(select n as id, n % 5 + 1 as "petId", 'toy' as name from generate_series(1, 7) n)`.as(
