@@ -1,8 +1,11 @@
-// Requests a second beside peers that do the same work on the same PostgreSQL. Name calls to run only those.
+// Requests a second beside peers that do the same work on the same PostgreSQL. Name runs, such as tasks.list+2ms,
+// to make only those.
 import assert from "node:assert/strict";
-import { spawnSync } from "node:child_process";
+import { fork, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { startPostgres } from "../support/postgres.js";
+import { freePort, startPostgres } from "../support/postgres.js";
 import { cleanUp, MORTISE, start } from "./harness.js";
 import { installPeers } from "./install-peers.js";
 import { CONNECTIONS, interleaved, trpcQuery } from "./load.js";
@@ -12,12 +15,23 @@ const USERS = 100;
 const TASKS_EACH = 100;
 const PEERS = join(import.meta.dirname, "peers");
 const NEW_TASK = { title: "Water the plants", description: "Something to do" };
+const DELAY_MS = 2;
+const DELAYED = `+${DELAY_MS}ms`;
+const ROUNDS = { rounds: 5, seconds: 2 };
+const RUNS = [
+  "system.ping",
+  "tasks.list",
+  `tasks.list${DELAYED}`,
+  "account.me",
+  "tasks.create",
+  `tasks.create${DELAYED}`,
+];
 
 /** How many times a peer's rate Mortise's RPC should reach. REST should be within a tenth of RPC. */
 const TARGETS = {
-  "system.ping": { "stock tRPC": 2, oRPC: 1, FastAPI: 1 },
-  "tasks.list": { "stock tRPC": 1.6, oRPC: 1.4, FastAPI: 2 },
-  "tasks.create": { "stock tRPC": 1.4 },
+  "system.ping": { "stock tRPC": 2, oRPC: 1, FastAPI: 1, Hono: 1.2, Elysia: 0.9 },
+  "tasks.list": { "stock tRPC": 1.6, oRPC: 1.4, FastAPI: 2, "by hand": 0.9 },
+  "tasks.create": { "stock tRPC": 1.4, "by hand": 0.8 },
   "account.me": { "Better Auth": 5 },
 };
 
@@ -25,20 +39,52 @@ const TARGETS = {
 const withFastapi = (python) =>
   spawnSync(python, ["-c", "import fastapi, uvicorn, uvloop, httptools, asyncpg, jwt"]).status === 0;
 
-async function startPeers(databaseUrl, ours) {
-  const JWKS = await (await fetch(`${ours.url}/.well-known/jwks.json`)).text();
-  const env = { DATABASE_URL: databaseUrl, JWKS, NODE_ENV: "production" };
-  const command = ["python3", "/usr/bin/python3"].find(withFastapi);
-  if (!command)
-    console.log("FastAPI is left out: Python lacks fastapi, uvicorn, uvloop, httptools, asyncpg or jwt.");
-  return {
-    "stock tRPC": await start([join(PEERS, "stock-trpc.js")], env),
-    oRPC: await start([join(PEERS, "orpc.js")], env),
-    FastAPI:
-      command &&
-      (await start([join(PEERS, "fastapi_app.py")], { ...env, PATH: process.env.PATH }, { command })),
-    "Better Auth": await start([join(PEERS, "better-auth.js")], env),
+function printVersions(python) {
+  const versionOf = (name) => {
+    const folder = [PEERS, join(PEERS, "../../..")].find((root) =>
+      existsSync(join(root, "node_modules", name)),
+    );
+    return `${name} ${JSON.parse(readFileSync(join(folder, "node_modules", name, "package.json"))).version}`;
   };
+  const names =
+    "@trpc/server fastify @orpc/server hono @hono/node-server elysia @elysiajs/node better-auth pg zod";
+  console.log([`Node ${process.version}`, ...names.split(" ").map(versionOf)].join(", "));
+  const code =
+    "import fastapi, pydantic; print('FastAPI', fastapi.__version__, 'on Pydantic', pydantic.VERSION)";
+  if (python) spawnSync(python, ["-c", code], { stdio: "inherit" });
+  else console.log("FastAPI is left out: Python lacks fastapi, uvicorn, uvloop, httptools, asyncpg or jwt.");
+}
+
+const NODE_PEERS = {
+  "by hand": "by-hand.js",
+  "stock tRPC": "stock-trpc.js",
+  oRPC: "orpc.js",
+  "Better Auth": "better-auth.js",
+  Hono: "hono.js",
+  Elysia: "elysia.js",
+  "bare node:http": "bare.js",
+};
+
+/** Mortise and the named peers, on one database. */
+async function startServers(databaseUrl, names, python) {
+  const servers = { Mortise: await start(MORTISE, settingsFor(databaseUrl)) };
+  const JWKS = await (await fetch(`${servers.Mortise.url}/.well-known/jwks.json`)).text();
+  const env = { DATABASE_URL: databaseUrl, JWKS, NODE_ENV: "production" };
+  for (const name of names) servers[name] = await start([join(PEERS, NODE_PEERS[name])], env);
+  if (python) {
+    const withPath = { ...env, PATH: process.env.PATH };
+    servers.FastAPI = await start([join(PEERS, "fastapi_app.py")], withPath, { command: python });
+  }
+  return servers;
+}
+
+/** The same database, with each of its answers held back. */
+async function startDelayingRelay(cluster) {
+  const port = await freePort();
+  const env = { PORT: port, TARGET_PORT: cluster.port, DELAY_MS };
+  const relay = fork(join(import.meta.dirname, "delaying-relay.js"), { env });
+  await once(relay, "message");
+  return { url: Object.assign(new URL(cluster.url), { port }).href, stop: () => relay.kill() };
 }
 
 async function betterAuthCallers({ url }) {
@@ -58,57 +104,62 @@ async function betterAuthCallers({ url }) {
   return Promise.all(Array.from({ length: USERS }, signUp));
 }
 
-function callsOf(servers, readers, writers) {
-  const { Mortise: ours, "stock tRPC": stock, oRPC: orpc, FastAPI: fastapi, "Better Auth": better } = servers;
-  const inTrpc = ({ result }) => result.data;
-  const inOrpc = ({ json }) => json;
-  const query = (path, input, restPath) => {
-    const rest = (server) => ({ url: `${server.url}/api/v1${restPath}?${new URLSearchParams(input)}` });
-    const data = encodeURIComponent(JSON.stringify({ json: input }));
-    return {
-      Mortise: { url: trpcQuery(ours, path, input), open: inTrpc },
-      "Mortise, REST": rest(ours),
-      "stock tRPC": { url: trpcQuery(stock, path, input), open: inTrpc },
-      oRPC: { url: `${orpc.url}/rpc/${path.replace(".", "/")}?data=${data}`, open: inOrpc },
-      ...(fastapi && { FastAPI: rest(fastapi) }),
-    };
+const inTrpc = ({ result }) => result.data;
+const inOrpc = ({ json }) => json;
+const written = ({ id, createdAt, updatedAt, ...task }) => task;
+const hasUser = ({ id, email }) => Boolean(id && email);
+
+function query(path, input, restPath, restPeers) {
+  const trpc = (server) => ({ url: trpcQuery(server, path, input), open: inTrpc });
+  const rest = (server) => ({ url: `${server.url}/api/v1${restPath}?${new URLSearchParams(input)}` });
+  const data = encodeURIComponent(JSON.stringify({ json: input }));
+  return {
+    Mortise: trpc,
+    "Mortise, REST": rest,
+    ...Object.fromEntries(restPeers.map((name) => [name, rest])),
+    oRPC: ({ url }) => ({ url: `${url}/rpc/${path.replace(".", "/")}?data=${data}`, open: inOrpc }),
+    "stock tRPC": trpc,
   };
-  const create = { body: JSON.stringify(NEW_TASK), callers: writers };
-  const written = ({ id, createdAt, updatedAt, ...task }) => task;
-  const hasUser = ({ id, email }) => Boolean(id && email);
-  const calls = {
-    "system.ping": () => query("system.ping", { echo: "hello" }, "/system/ping"),
-    "tasks.list": () => query("tasks.list", { limit: 20 }, "/tasks"),
-    "account.me": async () => ({
-      Mortise: { url: trpcQuery(ours, "account.me"), open: (reply) => hasUser(inTrpc(reply)) },
-      "Mortise, REST": { url: `${ours.url}/api/v1/account`, open: hasUser },
-      "Better Auth": {
-        url: `${better.url}/api/auth/get-session`,
-        callers: await betterAuthCallers(better),
-        open: ({ user }) => hasUser(user),
-      },
-    }),
-    "tasks.create": () => ({
-      Mortise: { ...create, url: trpcQuery(ours, "tasks.create"), open: (reply) => written(inTrpc(reply)) },
-      "Mortise, REST": { ...create, url: `${ours.url}/api/v1/tasks`, open: written },
-      "stock tRPC": {
-        ...create,
-        url: trpcQuery(stock, "tasks.create"),
-        open: (reply) => written(inTrpc(reply)),
-      },
-      oRPC: {
-        ...create,
-        url: `${orpc.url}/rpc/tasks/create`,
-        body: JSON.stringify({ json: NEW_TASK }),
-        open: (reply) => written(inOrpc(reply)),
-      },
-    }),
-  };
-  return async (name) =>
-    Object.fromEntries(
-      Object.entries(await calls[name]()).map(([by, call]) => [by, { callers: readers, ...call }]),
-    );
 }
+
+const body = JSON.stringify(NEW_TASK);
+const createByRest = ({ url }) => ({ url: `${url}/api/v1/tasks`, body, open: written });
+const createByTrpc = (server) => ({
+  url: trpcQuery(server, "tasks.create"),
+  body,
+  open: (reply) => written(inTrpc(reply)),
+});
+
+/** For each call, how each server is asked for it. */
+const CALLS = {
+  "system.ping": query("system.ping", { echo: "hello" }, "/system/ping", [
+    "bare node:http",
+    "Elysia",
+    "Hono",
+    "FastAPI",
+  ]),
+  "tasks.list": query("tasks.list", { limit: 20 }, "/tasks", ["by hand", "FastAPI"]),
+  "account.me": {
+    Mortise: (server) => ({ url: trpcQuery(server, "account.me"), open: (reply) => hasUser(inTrpc(reply)) }),
+    "Mortise, REST": ({ url }) => ({ url: `${url}/api/v1/account`, open: hasUser }),
+    "Better Auth": async (server) => ({
+      url: `${server.url}/api/auth/get-session`,
+      callers: await betterAuthCallers(server),
+      open: ({ user }) => hasUser(user),
+    }),
+  },
+  "tasks.create": {
+    Mortise: createByTrpc,
+    "Mortise, REST": createByRest,
+    "by hand": createByRest,
+    oRPC: ({ url }) => ({
+      url: `${url}/rpc/tasks/create`,
+      body: JSON.stringify({ json: NEW_TASK }),
+      open: (reply) => written(inOrpc(reply)),
+    }),
+    "stock tRPC": createByTrpc,
+  },
+};
 
 async function checkRepliesEqual(calls) {
   const replies = [];
@@ -122,33 +173,50 @@ async function checkRepliesEqual(calls) {
   assert(replies[0]);
 }
 
+/** Measures the call on those of `servers` that serve it. */
+async function measure(name, servers, callers, targets = {}) {
+  const calls = {};
+  for (const [by, callOn] of Object.entries(CALLS[name]))
+    if (servers[by]) calls[by] = { callers, ...(await callOn(servers[by])) };
+  await checkRepliesEqual(calls);
+  const table = await interleaved(calls, ROUNDS);
+  for (const [by, row] of Object.entries(table)) {
+    const ratio = table.Mortise["a second"] / row["a second"];
+    row.MB = await servers[by].megabytes();
+    row["Mortise / this"] = Number(ratio.toFixed(2));
+    if (targets[by]) row.target = `at least ${targets[by]}: ${ratio >= targets[by] ? "met" : "missed"}`;
+    if (by === "Mortise, REST") row.target = `at most 1.1: ${ratio <= 1.1 ? "met" : "missed"}`;
+  }
+  return table;
+}
+
+const runs = process.argv.length > 2 ? process.argv.slice(2) : RUNS;
+for (const run of runs)
+  assert(RUNS.includes(run), `There is no run "${run}". Choose from: ${RUNS.join(", ")}.`);
 installPeers(PEERS);
+const python = ["python3", "/usr/bin/python3"].find(withFastapi);
+printVersions(python);
 const cluster = await startPostgres({ fsync: true });
+const relay = await startDelayingRelay(cluster);
 try {
   const readers = await addUsers(cluster.url, USERS, TASKS_EACH);
   const writers = await addUsers(cluster.url, USERS, 0);
-  const ours = await start(MORTISE, settingsFor(cluster.url));
-  const servers = { Mortise: ours, ...(await startPeers(cluster.url, ours)) };
-  const callsFor = callsOf(servers, readers, writers);
-  console.log(`Medians of 5 interleaved rounds of 3 s, ${CONNECTIONS} connections, ${USERS} users in turn`);
+  const near = await startServers(cluster.url, Object.keys(NODE_PEERS), python);
+  near["Mortise, REST"] = near.Mortise;
+  const far = await startServers(relay.url, ["by hand", "stock tRPC"]);
+  const { rounds, seconds } = ROUNDS;
+  console.log(
+    `Medians of ${rounds} interleaved rounds of ${seconds} s, ${CONNECTIONS} connections, ${USERS} users in turn`,
+  );
 
-  const named = process.argv.slice(2);
-  for (const name of named.length > 0 ? named : ["system.ping", "tasks.list", "account.me", "tasks.create"]) {
-    const calls = await callsFor(name);
-    await checkRepliesEqual(calls);
-    const table = await interleaved(calls);
-    for (const [by, row] of Object.entries(table)) {
-      const ratio = table.Mortise["a second"] / row["a second"];
-      const least = TARGETS[name][by];
-      row.MB = await (servers[by] ?? ours).megabytes();
-      row["Mortise / this"] = Number(ratio.toFixed(2));
-      if (least) row.target = `at least ${least}: ${ratio >= least ? "met" : "missed"}`;
-      if (by === "Mortise, REST") row.target = `at most 1.1: ${ratio <= 1.1 ? "met" : "missed"}`;
-    }
-    console.log(name);
-    console.table(table);
+  for (const run of runs) {
+    const name = run.replace(DELAYED, "");
+    const callers = name === "tasks.create" ? writers : readers;
+    console.log(run);
+    console.table(await measure(name, run === name ? near : far, callers, TARGETS[run]));
   }
 } finally {
   await cleanUp();
+  relay.stop();
   cluster.remove();
 }

@@ -1,7 +1,6 @@
 import { sql } from "kysely";
 import { createBundledApp } from "mortise/modules";
-import { startTokenSession } from "../../dist/server/auth/tokens/token-pairs.js";
-import { insertUser } from "../../dist/server/auth/users/users.js";
+import { createUser, issueTokens } from "mortise/server";
 import { scratch } from "./harness.js";
 
 /** The settings of a measured server: the defaults, and where its data is. */
@@ -15,8 +14,8 @@ export async function addUsers(databaseUrl, count, tasksEach) {
     const callers = await app.run(async (ctx) => {
       const headers = [];
       while (headers.length < count) {
-        const user = await insertUser(ctx, { email: `${crypto.randomUUID()}@example.com`, role: "user" });
-        headers.push({ authorization: `Bearer ${(await startTokenSession(ctx, user.id)).accessToken}` });
+        const user = await createUser(ctx, { email: `${crypto.randomUUID()}@example.com`, role: "user" });
+        headers.push({ authorization: `Bearer ${(await issueTokens(ctx, user.id)).accessToken}` });
         await sql`
           insert into tasks (id, "ownerId", title, description, status, "createdAt")
           select gen_random_uuid(), ${user.id}, 'Task ' || n, 'Something to do', 'todo', now() - n * interval '1.001 s'
