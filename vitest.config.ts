@@ -19,6 +19,7 @@ const WITHOUT_DATABASE = [
   "test/client/browser-project.test.ts",
   "test/server/{api/codegen,platform/config}/*.test.ts",
   "test/server/cli/{extract/**,help.test.ts,codegen.test.ts}",
+  "test/server/platform/log-output.test.ts",
   "test/docs/{doc-comments,links,settings}.test.ts",
 ];
 

@@ -1,7 +1,9 @@
-import { pino, stdTimeFunctions } from "pino";
+import { pino } from "pino";
+import { isoTime } from "../../shared/iso-time.js";
 import { type DatabaseError, isDatabaseError } from "./db/errors.js";
 import type { StatementObserver } from "./db/statements.js";
 import type { LogDestination, Logger } from "./log.js";
+import { standardOutput } from "./log-output.js";
 import { ownPath } from "./package.js";
 
 const MAX_CAUSE_DEPTH = 4;
@@ -98,11 +100,11 @@ export async function createLogger(
     level,
     base: null,
     mixin,
-    timestamp: stdTimeFunctions.isoTime,
+    timestamp: () => `,"time":"${isoTime(Date.now())}"`,
     formatters: { level: (label: string) => ({ level: label }) },
     serializers: { err: (error: unknown) => describeError(error) },
   };
-  if (destination || !process.stdout.isTTY) return pino(options, destination);
+  if (destination || !process.stdout.isTTY) return pino(options, destination ?? standardOutput());
   const { build } = await import("pino-pretty");
   return pino(options, build({ sync: true, singleLine: true, translateTime: "SYS:HH:MM:ss" }));
 }

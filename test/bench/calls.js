@@ -29,7 +29,7 @@ const RUNS = [
 
 /** How many times a peer's rate Mortise's RPC should reach. REST should be within a tenth of RPC. */
 const TARGETS = {
-  "system.ping": { "stock tRPC": 2, oRPC: 1, FastAPI: 1, Hono: 1.2, Elysia: 0.9 },
+  "system.ping": { "stock tRPC": 2, oRPC: 1, FastAPI: 1, Hono: 1.2, "Hono, tuned": 1.2, Elysia: 0.9 },
   "tasks.list": { "stock tRPC": 1.6, oRPC: 1.4, FastAPI: 2, "by hand": 0.9 },
   "tasks.create": { "stock tRPC": 1.4, "by hand": 0.8 },
   "account.me": { "Better Auth": 5 },
@@ -61,6 +61,7 @@ const NODE_PEERS = {
   oRPC: "orpc.js",
   "Better Auth": "better-auth.js",
   Hono: "hono.js",
+  "Hono, tuned": "hono-tuned.js",
   Elysia: "elysia.js",
   "bare node:http": "bare.js",
 };
@@ -135,6 +136,7 @@ const CALLS = {
   "system.ping": query("system.ping", { echo: "hello" }, "/system/ping", [
     "bare node:http",
     "Elysia",
+    "Hono, tuned",
     "Hono",
     "FastAPI",
   ]),

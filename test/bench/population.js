@@ -3,8 +3,14 @@ import { createBundledApp } from "mortise/modules";
 import { createUser, issueTokens } from "mortise/server";
 import { scratch } from "./harness.js";
 
-/** The settings of a measured server: the defaults, and where its data is. */
-export const settingsFor = (databaseUrl) => ({ DATABASE_URL: databaseUrl, DATA_DIR: scratch });
+/** The settings of a measured server: the defaults in production, and where its data is. */
+export const settingsFor = (databaseUrl) => ({
+  NODE_ENV: "production",
+  PUBLIC_URL: "http://127.0.0.1",
+  SECRET_KEY: "a key for benchmarks, and nothing else",
+  DATABASE_URL: databaseUrl,
+  DATA_DIR: scratch,
+});
 
 /** Adds signed-in users who have `tasksEach` tasks, and gives the headers of each. */
 export async function addUsers(databaseUrl, count, tasksEach) {

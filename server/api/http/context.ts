@@ -38,7 +38,9 @@ export class HttpContext {
     this.ip = ip;
     this.path = pathOf(exchange);
     this.log = runtime.log.child({ requestId: this.id });
-    this.replyHeaders = { ...headers, "x-request-id": this.id };
+    // Not a spread, whose copy is slow to take further keys.
+    this.replyHeaders = Object.assign({}, headers);
+    this.replyHeaders["x-request-id"] = this.id;
   }
 
   header(name: string, value: string): void {
@@ -56,13 +58,14 @@ export class HttpContext {
     try {
       return await work(scope);
     } finally {
-      await scope.close();
+      if (scope.needsClosing) await scope.close();
       this.takeHeaders(scope);
     }
   }
 
   /** Moves the headers that `scope` has gathered so far onto the reply. */
   takeHeaders(scope: RequestScope): void {
+    if (scope.replyHeaders.length === 0) return;
     for (const [name, value] of scope.replyHeaders.splice(0)) this.header(name, value);
   }
 

@@ -15,6 +15,21 @@ export function queryOf({ url }: Exchange): URLSearchParams {
   return parseUrlEncoded(start < 0 ? "" : url.slice(start + 1), "The URL's query");
 }
 
+/** What a tRPC client sends, which needs decoding only once. */
+const USUAL_TRPC_QUERY = /^[^?]*\?(batch=1&)?input=([^&+]*)$/;
+
+/** The two parameters of tRPC's protocol. An input that is missing is empty. */
+export function trpcQueryOf(exchange: Exchange): { isBatch: boolean; input: string } {
+  const usual = USUAL_TRPC_QUERY.exec(exchange.url);
+  try {
+    if (usual) return { isBatch: usual[1] !== undefined, input: decodeURIComponent(usual[2] as string) };
+  } catch {
+    // It is refused below.
+  }
+  const query = queryOf(exchange);
+  return { isBatch: query.get("batch") === "1", input: query.get("input") ?? "" };
+}
+
 /** The path without its query, which may hold inputs and tokens and so stays out of logs and problems. */
 export function pathOf({ url }: Pick<Exchange, "url">): string {
   const query = url.indexOf("?");

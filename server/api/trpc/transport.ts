@@ -13,7 +13,7 @@ import { setFailureHeaders, TRPC_PREFIX } from "../http/errors.js";
 import { acceptsEvents, sendEvents } from "../http/event-stream.js";
 import type { Exchange } from "../http/exchange.js";
 import { MULTIPART, receiveForm } from "../http/form.js";
-import { queryOf } from "../http/query.js";
+import { queryOf, trpcQueryOf } from "../http/query.js";
 import type { Route } from "../http/router.js";
 import { keepAgreedCaching, withoutCaching } from "./caching.js";
 import { withoutPagingHints } from "./infinite-query.js";
@@ -31,13 +31,13 @@ class TrpcRequest {
   readonly #http: HttpContext;
   readonly #exchange: Exchange;
   readonly #scope: RequestScope;
-  readonly #query: URLSearchParams;
+  readonly #inputInUrl: string;
   readonly #isBatch: boolean;
   readonly #calls: { path: string; procedure: Served<ProcedureInfo> | undefined }[];
   #isForm = false;
   #text: Promise<string> | undefined;
-  /** The inputs as each parser in use has read them. */
-  readonly #parsed = new Map<unknown, Promise<unknown>>();
+  /** The inputs of a batch as each parser in use has read them. */
+  #parsed: Map<unknown, Promise<unknown>> | undefined;
 
   constructor(
     http: HttpContext,
@@ -47,8 +47,9 @@ class TrpcRequest {
     this.#http = http;
     this.#exchange = http.exchange;
     this.#scope = scope;
-    this.#query = queryOf(http.exchange);
-    this.#isBatch = this.#query.get("batch") === "1";
+    const { isBatch, input } = trpcQueryOf(http.exchange);
+    this.#isBatch = isBatch;
+    this.#inputInUrl = input;
     const named = http.params["*"] ?? "";
     this.#calls = (this.#isBatch ? named.split(",") : [named]).map((path) => ({
       path,
@@ -153,15 +154,20 @@ class TrpcRequest {
   async #inputOf(procedure: ProcedureInfo, index: number): Promise<unknown> {
     if (this.#isForm) return receiveForm(this.#scope, this.#exchange, procedure);
     const parse = procedure.meta.body?.parse;
+    const isGet = this.#exchange.method === "GET";
+    const read = (text: string): unknown =>
+      parseJson(text, isGet ? "The input parameter" : "The body", parse);
+    if (!this.#isBatch)
+      return withoutPagingHints(procedure, read(isGet ? this.#inputInUrl : await this.#readText()));
+    this.#parsed ??= new Map();
     let parsed = this.#parsed.get(parse);
     if (!parsed) {
       this.#text ??= this.#readText();
-      const what = this.#exchange.method === "GET" ? "The input parameter" : "The body";
-      parsed = this.#text.then((text) => parseJson(text, what, parse));
+      parsed = this.#text.then(read);
       this.#parsed.set(parse, parsed);
     }
     const inputs = await parsed;
-    if (!this.#isBatch || inputs === undefined) return withoutPagingHints(procedure, inputs);
+    if (inputs === undefined) return undefined;
     if (!isRecord(inputs))
       throw new AppError(
         "bad_request",
@@ -171,7 +177,7 @@ class TrpcRequest {
   }
 
   async #readText(): Promise<string> {
-    if (this.#exchange.method === "GET") return this.#query.get("input") ?? "";
+    if (this.#exchange.method === "GET") return this.#inputInUrl;
     const { settings } = this.#scope.runtime;
     const limits = this.#calls.map(({ procedure }) => (procedure ? bodyLimitOf(procedure, settings) : 0));
     return decodeText(await readBytes(this.#exchange, Math.max(...limits)));

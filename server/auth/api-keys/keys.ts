@@ -101,8 +101,7 @@ const readKey = batchedReads("key.keyHash", (db, matches, withMemberships) =>
     .select(["key.organizationId", ...JOINED_USER_COLUMNS])
     .$if(withMemberships, (query) => query.select(membershipsColumn))
     .where(matches)
-    .where("users.active", "=", true)
-    .execute(),
+    .where("users.active", "=", true),
 );
 
 /** The key's owner and scopes, in one query, if it still stands and its owner is active. */

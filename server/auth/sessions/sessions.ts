@@ -43,9 +43,26 @@ const readSession = batchedReads("session.secretHash", (db, matches, withMembers
     .select(JOINED_USER_COLUMNS)
     .$if(withMemberships, (query) => query.select(membershipsColumn))
     .where(matches)
-    .where("users.active", "=", true)
-    .execute(),
+    .where("users.active", "=", true),
 );
+
+/** Each member by name, since a rest pattern is slow, and this runs for every request. */
+function userIn(row: User): User {
+  const { id, email, name, username, role, active, emailVerifiedAt, lastSeenAt, createdAt, updatedAt } = row;
+  return {
+    id,
+    email,
+    name,
+    username,
+    role,
+    active,
+    emailVerifiedAt,
+    lastSeenAt,
+    createdAt,
+    updatedAt,
+    profile: row.profile,
+  };
+}
 
 function adapterOn(db: AuthDb, withMemberships: boolean): Adapter {
   const end = async (column: "secretHash" | "userId", value: string): Promise<void> => {
@@ -55,29 +72,18 @@ function adapterOn(db: AuthDb, withMemberships: boolean): Adapter {
     async getSessionAndUser(secretHash) {
       const row = await readSession(db, secretHash, withMemberships);
       if (!row) return [null, null];
-      const {
-        hash,
-        sessionId,
-        kind,
-        scopes,
-        expiresAt,
-        startedAt,
-        lastUsedAt,
-        generation,
-        pairUnused,
-        memberships,
-        ...user
-      } = row;
+      const { expiresAt } = row;
+      const user = userIn(row);
       const found: Found = {
-        id: sessionId,
+        id: row.sessionId,
         secretHash,
-        kind,
-        scopes,
-        createdAt: startedAt,
-        lastUsedAt,
+        kind: row.kind,
+        scopes: row.scopes,
+        createdAt: row.startedAt,
+        lastUsedAt: row.lastUsedAt,
         user,
-        unusedGeneration: pairUnused ? generation : undefined,
-        memberships: knownMemberships(memberships),
+        unusedGeneration: row.pairUnused ? row.generation : undefined,
+        memberships: knownMemberships(row.memberships),
       };
       return [
         { id: secretHash, userId: user.id, expiresAt, attributes: found },
@@ -159,12 +165,12 @@ export async function validateSession(
   const { found } = session as unknown as { found: Found };
   if (found.kind !== kind || found.createdAt <= oldestLiveStart(app)) return undefined;
   const lastUsedAt = app.now();
-  if (!isStale(found.lastUsedAt, lastUsedAt)) return { ...found, renewed: session.fresh };
+  if (!isStale(found.lastUsedAt, lastUsedAt)) return Object.assign(found, { renewed: session.fresh });
 
   // Lucia alone extends a session only in the second half of its life. It goes by the system's clock.
   const expiresAt = new Date(Date.now() + app.settings.auth.sessionIdleTtl * 1000);
   await noteUse(db, "auth_sessions", { id: found.id, userId: found.user.id }, { lastUsedAt, expiresAt });
-  return { ...found, renewed: true };
+  return Object.assign(found, { renewed: true });
 }
 
 export async function sweepSessions(db: AuthDb, app: Clocked): Promise<void> {

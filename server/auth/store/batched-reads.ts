@@ -1,7 +1,10 @@
-import { type Expression, type SqlBool, sql } from "kysely";
+import { type Compilable, type CompiledQuery, type Expression, type SqlBool, sql } from "kysely";
 import type { AuthDb } from "./tables.js";
 
-type Read<Row> = (db: AuthDb, matches: Expression<SqlBool>, withMemberships: boolean) => Promise<Row[]>;
+type Read<Row> = (db: AuthDb, matches: Expression<SqlBool>, withMemberships: boolean) => Compilable<Row>;
+
+/** Stands for the hashes among the parameters of a compiled query. */
+const WANTED = Symbol("wanted");
 
 interface Asked {
   readonly hashes: Set<string>;
@@ -19,13 +22,29 @@ export function batchedReads<Row extends { hash: string }>(
 ): (db: AuthDb, hash: string, withMemberships?: boolean) => Promise<Row | undefined> {
   const gathering = new WeakMap<AuthDb, { asked: Asked; rows: Promise<Map<string, Row>> }>();
 
+  const compiled = new WeakMap<AuthDb, CompiledQuery<Row>[]>();
+
+  /** Building it for each batch would take longer than sending it. */
+  function queryFor(db: AuthDb, isSingle: boolean, withMemberships: boolean): CompiledQuery<Row> {
+    const variants = compiled.get(db) ?? [];
+    compiled.set(db, variants);
+    const variant = Number(isSingle) + 2 * Number(withMemberships);
+    if (!variants[variant]) {
+      // Postgres would plan a short list anew each time. It cannot see into a subquery, and so keeps one plan.
+      const wanted = isSingle ? sql`${WANTED}` : sql`any((select ${WANTED}::text[])::text[])`;
+      variants[variant] = read(db, sql<SqlBool>`${sql.ref(column)} = ${wanted}`, withMemberships).compile();
+    }
+    return variants[variant];
+  }
+
   async function readNextTurn(db: AuthDb, asked: Asked): Promise<Map<string, Row>> {
     await new Promise((resolve) => setImmediate(resolve));
     gathering.delete(db);
-    const { hashes, withMemberships } = asked;
-    // Postgres keeps the plan of a plain comparison, and may plan a short list anew each time.
-    const wanted = hashes.size === 1 ? sql`${[...hashes][0]}` : sql`any(${[...hashes]})`;
-    const rows = await read(db, sql<SqlBool>`${sql.ref(column)} = ${wanted}`, withMemberships);
+    const hashes = [...asked.hashes];
+    const query = queryFor(db, hashes.length === 1, asked.withMemberships);
+    const wanted = hashes.length === 1 ? hashes[0] : hashes;
+    const parameters = query.parameters.map((parameter) => (parameter === WANTED ? wanted : parameter));
+    const { rows } = await db.executeQuery<Row>({ ...query, parameters });
     return new Map(rows.map((row) => [row.hash, row]));
   }
 

@@ -9,7 +9,10 @@ import { eventHub } from "./hub.js";
 
 const LARGEST_PAYLOAD = 65_536;
 const MAX_CHANNEL_LENGTH = 200;
-const INSERT = "insert into mortise_event_outbox (topic, payload) select unnest($1::text[]), $2";
+const INSERT = "insert into mortise_event_outbox (topic, payload)";
+// Postgres keeps the plan of the first, and makes that of the second anew for each short list.
+const INSERT_ONE = `${INSERT} values ($1, $2)`;
+const INSERT_EACH = `${INSERT} select unnest($1::text[]), $2`;
 
 /** An event is an object with a `type`, by which a client tells it from the stream's own signals. */
 export type EventPayload = z.ZodType<{ type: string }, { type: string }>;
@@ -93,9 +96,12 @@ export async function publish<Payload extends EventPayload>(
   payload: z.input<Payload>,
 ): Promise<void> {
   const json = store(event, payload);
-  const topics = [...new Set([channel].flat())].map((one) => topicOf(ctx, event, one));
+  const topics = (Array.isArray(channel) ? [...new Set(channel)] : [channel]).map((one) =>
+    topicOf(ctx, event, one),
+  );
   if (topics.length === 0) return;
   const hub = await ctx.use(eventHub);
-  await deferWrite(ctx.db, CompiledQuery.raw(INSERT, [topics, json]));
+  const [text, to] = topics.length === 1 ? [INSERT_ONE, topics[0]] : [INSERT_EACH, topics];
+  await deferWrite(ctx.db, CompiledQuery.raw(text, [to, json]));
   ctx.afterCommit(hub.published);
 }

@@ -29,14 +29,19 @@ function nobodyIfRevoked(error: unknown): null {
   throw error;
 }
 
-/** Applies a procedure's access rule, and gives its caller. A public one learns the caller only for its guards. */
+/** A public procedure learns its caller only if it asks to, or for its guards. */
+export function learnsCaller({ access, meta }: Operation, hasGuards: boolean): boolean {
+  return access.kind !== "public" || hasGuards || Boolean(meta.readsCaller);
+}
+
+/** Applies a procedure's access rule, and gives its caller. */
 export async function authorize(
   scope: Scope,
   operation: Operation,
   hasGuards: boolean,
 ): Promise<Caller | null> {
   const { access, meta } = operation;
-  if (access.kind === "public" && !hasGuards && !meta.readsCaller) return null;
+  if (!learnsCaller(operation, hasGuards)) return null;
 
   const forgive = access.kind === "public" ? nobodyIfRefused : meta.readsCaller && nobodyIfRevoked;
   const caller = await (forgive ? scope.caller().catch(forgive) : scope.caller());

@@ -19,6 +19,11 @@ export class CallEffects implements ReplyHeaders {
     this.#log = log;
   }
 
+  /** Whether anything is to be written or run when the call ends. */
+  get hasWork(): boolean {
+    return this.#afterCommit.length > 0 || this.#writes.length > 0;
+  }
+
   header(name: string, value: string): void {
     // Checked now, while the call can still be rolled back.
     validateHeaderName(name);

@@ -6,7 +6,7 @@ import { statusesOf } from "../define/endpoint.js";
 import type { AttemptHooks, AuthorizedCall, Stages, Steps } from "../define/stages.js";
 import { memberRuleOf } from "../identity/access.js";
 import { assertSafeInput } from "../schema/validation.js";
-import { authorize } from "./authorize.js";
+import { authorize, learnsCaller } from "./authorize.js";
 import { authorizeMember, organizationNamedBy } from "./authorize-member.js";
 import { effectsOf } from "./call-effects.js";
 import { deprecationHeaders } from "./deprecation.js";
@@ -45,17 +45,19 @@ function transactionOf(
 
   const transact: Transact = (call, hooks) => {
     const { scope, caller, input, membership } = call;
-    const work = async (ctx: AnyCallContext): Promise<unknown> => {
-      effectsOf(ctx).statuses = statuses;
+    const withGuardsAndHooks = async (ctx: AnyCallContext): Promise<unknown> => {
       // In the transaction, a guard's read would hold a connection through hashing, and a failed sign-in
       // would roll back the count of its own try.
       if (guards.length > 0) await scope.beforeTransaction(() => passGuards(ctx));
-      if (hooks.length === 0) return resolve(ctx, input);
       const output = await resolve(ctx, input, async () => {
         for (const { beforeHandler } of hooks) await beforeHandler?.(ctx);
       });
       for (const { beforeCommit } of hooks) await beforeCommit?.(ctx, output);
       return output;
+    };
+    const work = (ctx: AnyCallContext): Promise<unknown> => {
+      effectsOf(ctx).statuses = statuses;
+      return guards.length + hooks.length === 0 ? resolve(ctx, input) : withGuardsAndHooks(ctx);
     };
     return operation.type === "mutation"
       ? scope.transact(caller, work, { isolation: operation.meta.isolation, membership })
@@ -108,13 +110,15 @@ export function callPath(operation: Operation, definition: Definition, stages: r
   const transact = transactionOf(operation, definition, stepsOf("aroundTransaction"));
   const headers = deprecationHeaders(operation);
   const member = memberRuleOf(operation.access);
+  const hasGuards = guards.length > 0;
+  const isAnonymous = !learnsCaller(operation, hasGuards);
 
   const call: Call = async (scope, readInput) => {
     let input: unknown;
     try {
       if (headers.length > 0) scope.replyHeaders.push(...headers);
       for (const step of beforeAccess) await step(scope);
-      const caller = await authorize(scope, operation, guards.length > 0);
+      const caller = isAnonymous ? null : await authorize(scope, operation, hasGuards);
       // Read after the access rule, so strangers cannot send large bodies, and before any transaction can
       // open, so a slow client holds no connection.
       input = await readInput();

@@ -34,7 +34,12 @@ export class Container {
     this.#options = options;
   }
 
-  async use<Value>(wanted: Dependency<Value>, by?: Dependency<unknown>): Promise<Value> {
+  use<Value>(wanted: Dependency<Value>, by?: Dependency<unknown>): Promise<Value> {
+    const made = by ? undefined : (this.#values.get(wanted) as Promise<Value> | undefined);
+    return made ?? this.#use(wanted, by);
+  }
+
+  async #use<Value>(wanted: Dependency<Value>, by: Dependency<unknown> | undefined): Promise<Value> {
     const { parent } = this.#options;
     if (wanted.lifetime === "app" && parent) return parent.use(wanted);
     if (wanted.lifetime === "request" && !parent) {

@@ -174,6 +174,10 @@ export class RequestScope implements Scope {
     for (const made of this.#dependencies?.values() ?? []) made.fail(error);
   }
 
+  get needsClosing(): boolean {
+    return this.#dependencies !== undefined || this.#endings !== undefined;
+  }
+
   async close(): Promise<void> {
     if (this.#dependencies) for (const made of [...this.#dependencies.values()].reverse()) await made.close();
     if (this.#endings) for (const work of this.#endings.splice(0)) await work();
@@ -248,8 +252,8 @@ export class RequestScope implements Scope {
     let result: T;
     try {
       result = await work(membership ? asMember(ctx, membership) : ctx);
-      await effects.write(ctx.db);
-      await transaction?.commit();
+      if (effects.hasWork) await effects.write(ctx.db);
+      if (transaction) await transaction.commit();
     } catch (error) {
       await transaction?.rollback();
       // The next attempt asks for the same writes again.
@@ -263,7 +267,7 @@ export class RequestScope implements Scope {
       this.replyHeaders.push(...effects.headers);
       this.headerSets.push({ headers: effects.headers, isProcedure: effects.statuses !== undefined });
     }
-    await effects.runAfterCommit((error) => errorToReport(this, "afterCommit", error));
+    if (effects.hasWork) await effects.runAfterCommit((error) => errorToReport(this, "afterCommit", error));
     return result;
   }
 

@@ -29,12 +29,13 @@ export function resolverOf(operation: Operation, definition: Definition): Resolv
   const parseOutput = definition.output
     ? outputParser(operation.path, definition.output, operation.type === "mutation")
     : asItIs;
-  const handle: Resolve = async (ctx, input, beforeHandler) => {
+  const handle: Resolve = async (ctx, given, beforeHandler) => {
+    const input = await given;
     if (beforeHandler) await beforeHandler();
-    return parseOutput(await handler({ ctx, input }));
+    return await parseOutput(await handler({ ctx, input }));
   };
   if (beforeInput.length + afterInput.length === 0)
-    return async (ctx, raw, beforeHandler) => handle(ctx, await parseInput(raw), beforeHandler);
+    return (ctx, raw, beforeHandler) => handle(ctx, parseInput(raw), beforeHandler);
 
   const checkInput: AnyTRPCMiddlewareFunction = async ({ getRawInput, next }) =>
     next({ input: await parseInput(await getRawInput()) });

@@ -61,7 +61,8 @@ export function inputParser(
   const emptyIfAbsent = takesObject(schema);
   return async (raw) => {
     const input = raw === undefined && emptyIfAbsent ? {} : raw;
-    const result = await check(input);
+    const checked = check(input);
+    const result = checked instanceof Promise ? await checked : checked;
     if (result.success) return result.data;
     throw invalidInput(fromIssues(result.error.issues.map((issue) => sayRequired(issue, input))));
   };
@@ -81,7 +82,8 @@ export function outputParser(
   let open: boolean | undefined;
   return async (value) => {
     const tookDatesAsText = takesDatesAsText;
-    let result = await check(value);
+    const checked = check(value);
+    let result = checked instanceof Promise ? await checked : checked;
     if (!result.success && !tookDatesAsText) {
       // Only from the first mismatch on, so that other outputs pay nothing for it.
       takesDatesAsText = true;

@@ -6,6 +6,7 @@ import {
   IdentifierNode,
   type RawBuilder,
   ReferenceNode,
+  SelectAllNode,
   type SelectQueryBuilder,
   sql,
 } from "kysely";
@@ -76,6 +77,10 @@ function columnOf(query: AnyQuery, key: string, table?: string): Expression<unkn
     )
       return new ExpressionWrapper(selection);
   }
+  return tableColumn(key, table);
+}
+
+function tableColumn(key: string, table: string | undefined): Expression<unknown> {
   return table ? sql.id(...table.split("."), key) : sql.id(key);
 }
 
@@ -89,8 +94,11 @@ function sortable(
   by: string,
   table?: string,
 ): [AnyQuery, Expression<unknown>, Expression<unknown>] {
-  const [sorted, id] = [columnOf(query, by, table), columnOf(query, "id", table)];
-  if (sorted && id && !query.toOperationNode().setOperations) return [query, sorted, id];
+  const { selections = [], setOperations } = query.toOperationNode();
+  const namesColumns = !selections.every(({ selection }) => SelectAllNode.is(selection));
+  const find = (key: string) => (namesColumns ? columnOf(query, key, table) : tableColumn(key, table));
+  const [sorted, id] = [find(by), find("id")];
+  if (sorted && id && !setOperations) return [query, sorted, id];
   return [db.selectFrom(query.clearLimit().clearOffset().as("paged")).selectAll(), sql.id(by), sql.id("id")];
 }
 
@@ -114,7 +122,8 @@ export async function paginate<
   { limit, offset = 0, cursor, withTotal }: PageInput,
   { by, order = "desc", table }: NoInfer<Sort<Row, Table>>,
 ): Promise<Page<Row>> {
-  const [source, sorted, rowId] = sortable(db, query.clearOrderBy() as unknown as AnyQuery, by, table);
+  const unordered = query.clearOrderBy() as unknown as AnyQuery;
+  const [source, sorted, rowId] = sortable(db, unordered, by, table);
   const ordering = `${by} ${order}`;
   const hasCursor = cursor !== undefined && cursor !== null && cursor !== "";
 
@@ -138,7 +147,7 @@ export async function paginate<
     rowsQuery = rowsQuery.offset(offset);
   }
 
-  const counting = withTotal ? countOf(query.clearOrderBy()) : undefined;
+  const counting = withTotal ? countOf(unordered) : undefined;
   const rows = await readRows(rowsQuery, counting).catch((error: unknown) => {
     // Class 22 is a value that does not fit its type, which is what an edited cursor holds.
     throw hasCursor && isDatabaseError(error) && error.code.startsWith("22") ? badCursor() : error;

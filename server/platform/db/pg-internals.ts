@@ -1,11 +1,14 @@
 // The only file that touches pg's private members.
 import { createRequire } from "node:module";
 import pg from "pg";
+import { type Parser, parserFor } from "./column-types.js";
+import type { Rows } from "./engine.js";
 
 type KeyedClient = pg.Client & { processID: number; secretKey: number };
 type Wire = pg.Connection & {
   connect(port: number | string, host?: string): void;
   cancel(processID: number, secretKey: number): void;
+  sendCopyFail(message: string): void;
 };
 
 /** The process id that the server, or a pooler before it, gave the client. */
@@ -31,52 +34,98 @@ export interface WireStatement {
   readonly values: (string | Buffer | null)[];
 }
 
-type Done = (error: Error | null | undefined, result: pg.QueryResult) => void;
+type Field = pg.FieldDef;
+type Row = Record<string, unknown>;
 
-const Query = pg.Query as unknown as new (
-  config: object,
-  callback: Done,
-) => pg.Submittable & {
-  handleDataRow(message: unknown): void;
-  handleCommandComplete(message: unknown, wire: pg.Connection): void;
-};
+type PipelineResult = Rows & { fields: readonly Field[] };
+
+const UNNAMED_PORTAL = { type: "P", name: "" };
+const COMMAND_TAG = /^([A-Za-z]+)(?: (\d+))?(?: (\d+))?/;
 
 /**
  * Several statements and one Sync message. The client's own `pipeline` option sends a Sync after each, so a
- * statement would still run, and commit, after the `begin` or the set-up before it had failed.
+ * statement would still run, and commit, after the `begin` or the set-up before it had failed. The client calls
+ * the `handle` methods with the server's messages.
  */
-class PipelinedQuery extends Query {
+class PipelinedQuery implements pg.Submittable {
   readonly #statements: readonly WireStatement[];
+  readonly #result: PipelineResult = { rows: [], command: undefined, rowCount: null, fields: [] };
+  #parsers: Parser[] = [];
+  /** A row of nulls, where a column's name could not simply be assigned. */
+  #blank: Row | undefined;
+  #unreadable: Error | undefined;
   #ahead: number;
+  /** The client wraps it if the address sets a `query_timeout`. */
+  callback: (error: Error | undefined, result?: PipelineResult) => void;
 
-  constructor(statements: readonly WireStatement[], done: Done) {
-    super({ text: "", queryMode: "extended" }, (error, result) =>
-      done(
-        error instanceof pg.DatabaseError ? Object.assign(error, { skipped: this.#ahead }) : error,
-        result,
-      ),
-    );
+  constructor(statements: readonly WireStatement[], callback: PipelinedQuery["callback"]) {
     this.#statements = statements;
     this.#ahead = statements.length - 1;
+    this.callback = callback;
   }
 
-  prepare(wire: pg.Connection): void {
-    for (const [index, { name = "", text, values }] of this.#statements.entries()) {
-      if (text !== undefined) wire.parse({ name, text, types: [] }, true);
-      wire.bind({ statement: name, values }, true);
-      if (index === this.#ahead) wire.describe({ type: "P", name: "" }, true);
-      wire.execute({}, true);
+  submit(wire: pg.Connection): void {
+    wire.stream.cork();
+    try {
+      for (const [index, { name = "", text, values }] of this.#statements.entries()) {
+        if (text !== undefined) wire.parse({ name, text, types: [] }, true);
+        wire.bind({ statement: name, values }, true);
+        if (index === this.#ahead) wire.describe(UNNAMED_PORTAL, true);
+        wire.execute({}, true);
+      }
+      wire.sync();
+    } finally {
+      wire.stream.uncork();
     }
-    wire.sync();
   }
 
-  override handleDataRow(message: unknown): void {
-    if (this.#ahead === 0) super.handleDataRow(message);
+  handleRowDescription({ fields }: { fields: Field[] }): void {
+    this.#result.fields = fields;
+    this.#parsers = fields.map(({ dataTypeID }) => parserFor(dataTypeID));
+    if (fields.some(({ name }) => name === "__proto__"))
+      this.#blank = Object.fromEntries(fields.map(({ name }) => [name, null]));
   }
 
-  override handleCommandComplete(message: unknown, wire: pg.Connection): void {
-    if (this.#ahead === 0) super.handleCommandComplete(message, wire);
-    else this.#ahead -= 1;
+  handleDataRow({ fields: texts }: { fields: (string | null)[] }): void {
+    if (this.#ahead > 0 || this.#unreadable) return;
+    const { fields, rows } = this.#result;
+    const row: Row = this.#blank ? { ...this.#blank } : {};
+    try {
+      for (let at = 0; at < texts.length; at++) {
+        const text = texts[at] as string | null;
+        row[(fields[at] as Field).name] = text === null ? null : (this.#parsers[at] as Parser)(text);
+      }
+      rows.push(row);
+    } catch (error) {
+      this.#unreadable = error as Error;
+    }
+  }
+
+  handleCommandComplete({ text }: { text: string }): void {
+    if (this.#ahead > 0) {
+      this.#ahead -= 1;
+      return;
+    }
+    // An insert's tag has a zero before the count.
+    const [, command, first, count = first] = COMMAND_TAG.exec(text) ?? [];
+    this.#result.command = command;
+    this.#result.rowCount = count === undefined ? null : Number(count);
+  }
+
+  handleEmptyQuery(): void {}
+
+  handleCopyInResponse(wire: pg.Connection): void {
+    (wire as Wire).sendCopyFail("COPY FROM STDIN is not supported");
+  }
+
+  handleCopyData(): void {}
+
+  handleError(error: Error): void {
+    this.callback(error instanceof pg.DatabaseError ? Object.assign(error, { skipped: this.#ahead }) : error);
+  }
+
+  handleReadyForQuery(): void {
+    this.callback(this.#unreadable, this.#result);
   }
 }
 
@@ -84,10 +133,12 @@ class PipelinedQuery extends Query {
 export function sendPipeline(
   client: pg.Client,
   statements: readonly WireStatement[],
-): Promise<pg.QueryResult> {
+): Promise<PipelineResult> {
   return new Promise((resolve, reject) => {
     client.query(
-      new PipelinedQuery(statements, (error, result) => (error ? reject(error) : resolve(result))),
+      new PipelinedQuery(statements, (error, result) =>
+        error ? reject(error) : resolve(result as PipelineResult),
+      ),
     );
   });
 }

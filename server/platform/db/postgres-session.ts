@@ -35,7 +35,6 @@ export interface SessionOwner extends SchemaGeneration {
   onReadOnly(): boolean;
 }
 
-const TRANSACTION_COMMAND = /^(begin|commit|rollback)[a-z ]*$/;
 const BEGINS_OR_COMMITS = /^\s*(begin|start\s+transaction|commit|end)\b/i;
 /** A prepared statement whose result or parameters no longer fit the tables, or that was deallocated. */
 const OUTDATED = new Set(["0A000", "42804", "42883", "26000"]);
@@ -244,9 +243,7 @@ export class PostgresSession {
       try {
         if (statements.some(({ sql }) => /read[ _]only/i.test(sql))) this.#askedReadOnly = true;
         // The extended protocol takes one statement in each text, as the embedded database does.
-        const result = await (sent.length === 1 && TRANSACTION_COMMAND.test(text)
-          ? this.#client.query(text)
-          : sendPipeline(this.#client, sent));
+        const result = await sendPipeline(this.#client, sent);
         const { command } = result;
         if (command === "ALTER" || command === "DROP") this.#owner.generation += 1;
         if (text.includes("statement_timeout")) await this.#followLimit(command);
@@ -290,7 +287,7 @@ export class PostgresSession {
   }
 
   /** After `set local statement_timeout`, as in a migration, a long silence is no stall. */
-  async #followLimit(command: string): Promise<void> {
+  async #followLimit(command: string | undefined): Promise<void> {
     if (command !== "SET") return;
     const { rows } = await this.#client.query<{ statement_timeout: string }>("show statement_timeout");
     const [, amount, unit = ""] = /^(\d+)(\w*)$/.exec(rows[0]?.statement_timeout ?? "") ?? [];

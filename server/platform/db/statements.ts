@@ -63,6 +63,10 @@ export class CallSiteCompiler extends PostgresQueryCompiler {
   /** It costs every statement some microseconds, so production goes without and has the callers that await. */
   recording = false;
 
+  protected override sanitizeIdentifier(identifier: string): string {
+    return identifier.includes('"') ? super.sanitizeIdentifier(identifier) : identifier;
+  }
+
   override compileQuery(...given: Parameters<PostgresQueryCompiler["compileQuery"]>): CompiledQuery {
     const query = super.compileQuery(...given);
     return this.recording ? Object.assign({ site: callSite(this.compileQuery) }, query) : query;

@@ -1,18 +1,25 @@
-// Hono on its Node adapter. Headers go in a plain object, which the adapter sends without making a `Headers`.
+// Hono on its Node adapter, as its docs set it up: a middleware, a validator and `c.json`.
 import { randomUUID } from "node:crypto";
 import { serve } from "@hono/node-server";
 import { Hono } from "hono";
+import { validator } from "hono/validator";
 import { ADDRESS, echo, HEADERS, logRequest } from "./light-work.js";
 
-const app = new Hono().get("/api/v1/system/ping", ({ req }) => {
-  const began = performance.now();
-  const requestId = randomUUID();
-  const headers = Object.assign({}, HEADERS);
-  headers["x-request-id"] = requestId;
-  headers["content-type"] = "application/json; charset=utf-8";
-  const reply = new Response(JSON.stringify(echo.parse(echo.parse(req.query()))), { headers });
-  logRequest(requestId, req.method, req.path, reply.status, began);
-  return reply;
-});
+const headers = Object.entries(HEADERS);
+
+const app = new Hono()
+  .use(async (c, next) => {
+    const began = performance.now();
+    const requestId = randomUUID();
+    for (const [name, value] of headers) c.header(name, value);
+    c.header("x-request-id", requestId);
+    await next();
+    logRequest(requestId, c.req.method, c.req.path, c.res.status, began);
+  })
+  .get(
+    "/api/v1/system/ping",
+    validator("query", (query) => echo.parse(query)),
+    (c) => c.json(echo.parse(c.req.valid("query"))),
+  );
 
 serve({ fetch: app.fetch, ...ADDRESS });

@@ -39,7 +39,9 @@ beforeEach(() => sql`truncate notes, mortise_audit`.execute(db));
 
 /** Has the table refuse every insert while `work` runs. */
 async function whileRefusing<T>(table: string, work: () => Promise<T>) {
-  await sql.raw(`alter table ${table} add constraint refused check (1 / (random() * 0)::int = 1) not valid`).execute(db);
+  await sql
+    .raw(`alter table ${table} add constraint refused check (1 / (random() * 0)::int = 1) not valid`)
+    .execute(db);
   return work().finally(() => sql.raw(`alter table ${table} drop constraint refused`).execute(db));
 }
 
