@@ -21,6 +21,8 @@ const COLUMNS = {
 const FIELDS = new Map(
   Object.entries(COLUMNS).flatMap(([field, names]) => names.map((name) => [name, field])),
 );
+const fieldOf = (column: string): string | undefined =>
+  FIELDS.get(column.toLowerCase().replace(/[^\p{L}\d]/gu, ""));
 
 // JSON can spell these, and Postgres cannot store them.
 const UNSTORABLE = /[\0\p{Cs}]/u;
@@ -88,10 +90,13 @@ export function checkRows(
       continue;
     }
     const given: Record<string, unknown> = {};
+    // Other systems write "not deleted" in many ways, so only Supabase's `deleted_at` is read.
+    const isSupabase = row.cells.some(([column]) => fieldOf(column) === "encrypted_password");
+    const unread = [!keepIds && "id", !isSupabase && "deleted_at"];
     for (const [column, cell] of row.cells) {
-      const field = FIELDS.get(column.toLowerCase().replace(/[^\p{L}\d]/gu, ""));
+      const field = fieldOf(column);
       const value = typeof cell === "string" ? cell.trim() : cell;
-      if (field === undefined || (field === "id" && !keepIds)) ignored.add(column);
+      if (field === undefined || unread.includes(field)) ignored.add(column);
       else if (field in given) throw new StartupError(`Two columns both give the ${field}. Remove one.`);
       else given[field] = isEmpty(field, value) ? undefined : value;
     }

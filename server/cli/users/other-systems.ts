@@ -19,8 +19,12 @@ const time = z
   .regex(/^(\d{4}-\d\d-\d\d|infinity$)/, "Must be a time such as 2026-01-31 09:30:00+00")
   .optional();
 
-/** Columns that only Supabase has. They decide who gets in, so one that cannot be read is a fault. */
-export const supabaseTimes: z.ZodType = z.object({ email_confirmed_at: time, banned_until: time });
+/** Supabase's times decide who gets in, so one that cannot be read is a fault. */
+export const supabaseTimes: z.ZodType = z.object({
+  email_confirmed_at: time,
+  banned_until: time,
+  deleted_at: time,
+});
 
 function nameInMetadata(metadata: unknown): unknown {
   try {

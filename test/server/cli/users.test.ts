@@ -118,6 +118,13 @@ test("Supabase's columns say who is verified, banned or deleted", () => {
   ]);
 });
 
+test("another system's deleted_at is listed as not imported", () => {
+  expect(check("email,hash,deleted_at\na@example.com,,0")).toMatchObject({
+    users: [{ active: true }],
+    ignored: ["deleted_at"],
+  });
+});
+
 test("Django's dumpdata is read, and its ids cannot be kept", () => {
   const fields = {
     email: "a@example.com",

@@ -103,6 +103,7 @@ test("cancelling and a wrong key come back as errors", async () => {
 test.each([
   [{ OIDC__APPLE__CLIENT_ID: CLIENT }, "OIDC__APPLE__TEAM_ID"],
   [{ ...settingsOf("APPLE"), OIDC__APPLE__PRIVATE_KEY: "AuthKey.p8" }, "the text of the .p8 file"],
+  [{ ...settingsOf("APPLE"), OIDC__APPLE__ISSUER: "apple" }, "OIDC__APPLE__ISSUER"],
   [{ OIDC__GOOGLE__CLIENT_ID: CLIENT }, "OIDC__GOOGLE__CLIENT_SECRET"],
 ])("missing or wrong settings are named (%#)", (env, message) => {
   expect(() => loadSettings(app.settingsSchema, { env, envFile: false })).toThrow(message);
