@@ -46,7 +46,7 @@ function arrayRows(text: string): Row[] {
     // The parser's own message quotes the file, which holds hashes.
     const position = /position (\d+)/.exec(String(error))?.[1];
     const where = position ? ` Look at line ${lineAt(text, Number(position))}.` : "";
-    throw new StartupError(`The file begins as a JSON array, and is not valid JSON.${where}`);
+    throw new StartupError(`The file holds a JSON array, but is not valid JSON.${where}`);
   }
   return items.map((item, index) => ({
     line: index + 1,
@@ -127,6 +127,6 @@ function csvRows(text: string): Row[] {
 /** The records of a CSV, JSON or JSON Lines file, told apart by content. Empty rows are left out. */
 export function readUserRows(bytes: Buffer, encoding?: string): Row[] {
   const text = decode(bytes, encoding);
-  if (/^\s*\[/.test(text)) return arrayRows(text);
+  if (/^\s*\[|\n\[\s*\{/.test(text)) return arrayRows(text);
   return /^\s*\{|\n\{"/.test(text) ? jsonRows(text) : csvRows(text);
 }
