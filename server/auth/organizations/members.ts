@@ -53,9 +53,12 @@ async function keepAnOwner({ db }: OrganizationContext, leaving: MemberRecord): 
   if (leaving.role !== "owner") return;
   const other = await db
     .selectFrom("mortise_members")
+    .innerJoin("users", "users.id", "userId")
     .select("userId")
     .where("organizationId", "=", leaving.organizationId)
-    .where("role", "=", "owner")
+    .where("mortise_members.role", "=", "owner")
+    // An owner who cannot sign in cannot run the organization.
+    .where("users.active", "=", true)
     .where("userId", "<>", leaving.userId)
     .limit(1)
     .executeTakeFirst();

@@ -3,6 +3,7 @@ import type { AnyTRPCMiddlewareFunction } from "@trpc/server";
 import type { KyselyPlugin } from "kysely";
 import type { AnyDb } from "../../platform/db/database.js";
 import { sparingCoreTables } from "../../platform/db/plugins.js";
+import { derivedFrom } from "../../platform/db/transaction.js";
 import {
   type AnyCallContext,
   type AnyModule,
@@ -26,7 +27,10 @@ const anyHasPlugins = (modules: readonly AnyModule[]): boolean =>
   modules.some(({ plugins }) => plugins?.length);
 
 export function handleWith(db: AnyDb, plugins: Plugins): AnyDb {
-  return plugins.reduce((handle, plugin) => handle.withPlugin(plugin), db.withoutPlugins());
+  return derivedFrom(
+    db,
+    plugins.reduce((handle, plugin) => handle.withPlugin(plugin), db.withoutPlugins()),
+  );
 }
 
 /** The members of a call's or a service's context that must change. */

@@ -1,6 +1,6 @@
 // Which organization a `ctx` works in. It is kept under a symbol, which no middleware's own key can replace.
 
-import { ALL_ORGANIZATIONS, forTenant, type Tenant } from "../../platform/db/row-security.js";
+import { ALL_ORGANIZATIONS, forTenant, type Tenant, tenantOn } from "../../platform/db/row-security.js";
 import { pluginsOn } from "../../platform/db/transaction.js";
 import type { AnyCallContext } from "../define/app-model.js";
 import type { Dependency } from "../define/dependency.js";
@@ -25,8 +25,10 @@ type TenantContext = Pick<
 
 const tenancyOf = (ctx: object): Tenancy | undefined => Reflect.get(ctx, TENANCY);
 
+/** A context of members picked by hand, such as `{ db, use }`, has only its handle to tell by. */
 export function tenantOf(ctx: object): Tenant {
-  return tenancyOf(ctx)?.tenant ?? null;
+  const tenancy = tenancyOf(ctx);
+  return tenancy ? tenancy.tenant : tenantOn(Reflect.get(ctx, "db"));
 }
 
 export function memberOf(ctx: object): MemberRecord | undefined {

@@ -5,7 +5,7 @@ import { restrictRole } from "./bypassing-role.js";
 import type { AnyDb } from "./database.js";
 import { TENANT_POLICY } from "./errors.js";
 import { type LocalSettings, NO_SETTINGS } from "./pipeline.js";
-import { transaction, withLocalSettings } from "./transaction.js";
+import { localSettingsOn, transaction, withLocalSettings } from "./transaction.js";
 
 export const ALL_ORGANIZATIONS = "*";
 
@@ -44,6 +44,12 @@ const ACROSS: LocalSettings = {
 export function forTenant<Tables>(db: Kysely<Tables>, tenant: Tenant): Kysely<Tables> {
   if (tenant === null) return withLocalSettings(db, NO_SETTINGS);
   return withLocalSettings(db, tenant === ALL_ORGANIZATIONS ? ACROSS : { [TENANT_SETTING]: tenant });
+}
+
+/** The tenant that `forTenant` gave a handle. */
+export function tenantOn(db: object): Tenant {
+  const tenant = localSettingsOn(db)?.[TENANT_SETTING];
+  return typeof tenant === "string" ? tenant : null;
 }
 
 interface Target {

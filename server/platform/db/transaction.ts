@@ -27,6 +27,20 @@ export function withConnection<Tables, T>(
   return db.getExecutor().provideConnection((held) => work(asConnection(held), held));
 }
 
+const settingsOf = new WeakMap<object, LocalSettings>();
+
+/** What `withLocalSettings` gave `db`, or the handle that it was derived from. */
+export function localSettingsOn(db: object): LocalSettings | undefined {
+  return settingsOf.get(db);
+}
+
+/** Notes that `handle` runs its statements as `source` does. */
+export function derivedFrom<Handle extends object>(source: object, handle: Handle): Handle {
+  const settings = settingsOf.get(source);
+  if (settings) settingsOf.set(handle, settings);
+  return handle;
+}
+
 export function pluginsOn<Tables>(db: Kysely<Tables>): readonly KyselyPlugin[] {
   return db.getExecutor().plugins;
 }
@@ -51,7 +65,7 @@ export async function transaction<Tables, T>(
       return await withConnection(db, async (connection, held) => {
         outermost = !connection.inTransaction;
         const handle = handleOn({ provideConnection: (consumer) => consumer(held) }, plugins);
-        return connection.atomically(() => work(handle), { isolationLevel: isolation });
+        return connection.atomically(() => work(derivedFrom(db, handle)), { isolationLevel: isolation });
       });
     } catch (error) {
       if (!outermost || attempt === MAX_ATTEMPTS || !isRetryable(error)) throw error;
@@ -80,7 +94,9 @@ export function withLocalSettings<Tables>(db: Kysely<Tables>, settings: LocalSet
     provideConnection: (consumer) =>
       withConnection(db, (connection) => consumer(connection.withSettings(settings))),
   };
-  return handleOn(provider, pluginsOn(db));
+  const handle = handleOn(provider, pluginsOn(db));
+  settingsOf.set(handle, settings);
+  return handle;
 }
 
 /** Gives every connection that `db`'s database hands out from now on these settings. */

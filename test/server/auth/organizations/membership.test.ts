@@ -3,7 +3,15 @@ import { readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { simpleParser } from "mailparser";
 import { createClient } from "mortise/client";
-import { AppError, createApp, defineModule, organizationIdOf, organizations } from "mortise/server";
+import {
+  AppError,
+  createApp,
+  defineModule,
+  inOrganization,
+  organizationIdOf,
+  organizations,
+  transaction,
+} from "mortise/server";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { accessLost } from "../../../../server/api/codegen/compare/access.js";
@@ -202,6 +210,13 @@ describe("an organization", () => {
     ]);
   });
 
+  test("a deactivated owner does not count as the one who stays", async () => {
+    const own = await newTenant(served);
+    const { user } = await newMember(served, own.id, "owner");
+    await served.db.updateTable("users").set({ active: false }).where("id", "=", user.id).execute();
+    expect(await codeOf(ways.leave(own, own))).toBe("last_owner");
+  });
+
   test("of two owners who remove each other at once, one stays", async () => {
     const own = await newTenant(served);
     const second = await newMember(served, own.id, "owner");
@@ -368,4 +383,13 @@ describe("an invitation", () => {
     expect(await sent(Array(6).fill("same@example.com"))).toBe(5);
     expect(await sent(Array.from({ length: 46 }, (_, n) => `${n}@example.com`))).toBe(44);
   });
+});
+
+test("a context that is picked by hand keeps its organization", async () => {
+  const seen = await served.run(async (ctx) => {
+    const { db } = inOrganization(ctx, acme.id);
+    const nested = await transaction(db, async (inner) => organizationIdOf({ db: inner }));
+    return [organizationIdOf({ db }), nested, organizationIdOf({ db: ctx.db })];
+  });
+  expect(seen).toEqual([acme.id, acme.id, null]);
 });
