@@ -3,7 +3,7 @@ import { FIRST_USER_TYPE } from "../../platform/db/array-types.js";
 import { parserFor } from "../../platform/db/column-types.js";
 import type { AnyDb } from "../../platform/db/database.js";
 import { isDatabaseError } from "../../platform/db/errors.js";
-import { isCore, type Migrated, migrate } from "../../platform/db/migrate.js";
+import { fullName, isCore, type Migrated, type Migration, migrate } from "../../platform/db/migrate.js";
 import { allowedValues, common } from "./allowed-values.js";
 
 /** A column, under the names by which its module's code knows it. */
@@ -100,24 +100,49 @@ async function migrateWithRoles(db: AnyDb, modules: readonly Migrated[]): Promis
   }
 }
 
-/** Migrates an empty database a module at a time, and returns the columns that each of the app's own has made. */
+const COLUMN_IDS = sql<{ id: string }>`
+  select attrelid || '.' || attnum as id from pg_attribute where attrelid >= ${sql.lit(FIRST_USER_TYPE)} and attnum > 0`;
+
+/** Migrates an empty database, and returns the name of the module that made each column, by the column's id. */
+async function migrateForMakers(db: AnyDb, modules: readonly Migrated[]): Promise<Map<string, string>> {
+  // In the order of their last runs, since a migration that was rolled back runs again.
+  const runs = new Map<string, { module: string; columns: { id: string }[] }>();
+  const watched = (module: string, name: string, migration: Migration): Migration => ({
+    transaction: migration.transaction,
+    async up(on) {
+      await migration.up(on);
+      const key = fullName({ module, name });
+      runs.delete(key);
+      runs.set(key, { module, columns: (await COLUMN_IDS.execute(on)).rows });
+    },
+  });
+  await migrateWithRoles(
+    db,
+    modules.map(({ name, migrations = {} }) => ({
+      name,
+      migrations: Object.fromEntries(
+        Object.entries(migrations).map(([own, migration]) => [own, watched(name, own, migration)]),
+      ),
+    })),
+  );
+  const makers = new Map<string, string>();
+  for (const { module, columns } of runs.values())
+    for (const { id } of columns) if (!makers.has(id)) makers.set(id, module);
+  return makers;
+}
+
+/** Migrates an empty database, and returns the columns that each of the app's own has made. */
 export async function columnsByModule(
   db: AnyDb,
   modules: readonly (Migrated & { readonly plugins?: readonly KyselyPlugin[] })[],
 ): Promise<Map<string, Column[]>> {
-  const makers = new Map<string, (typeof modules)[number]>();
-  let columns: StoredColumn[] = [];
-  for (const [index, module] of modules.entries()) {
-    if (isCore(module.name) && isCore(modules[index + 1]?.name ?? "")) continue;
-    await migrateWithRoles(db, modules.slice(0, index + 1));
-    columns = (await COLUMNS.execute(db)).rows;
-    for (const { id } of columns) if (!makers.has(id)) makers.set(id, module);
-  }
+  const makers = await migrateForMakers(db, modules);
+  const { rows: columns } = await COLUMNS.execute(db);
   const found = new Map<string, Column[]>();
   for (const module of modules.filter(({ name }) => !isCore(name))) {
     const inCode = (name: string): Promise<string> => nameInCode(name, module.plugins ?? []);
     const own = columns
-      .filter(({ id }) => makers.get(id) === module)
+      .filter(({ id }) => makers.get(id) === module.name)
       .map(async (column) => ({
         ...column,
         table: await inCode(column.table),

@@ -152,7 +152,11 @@ export function migrate(
     const all = await currentStatus(locked, modules);
     const pending = all.filter(({ state }) => state === "pending");
     const chosen = order?.flatMap((name) => pending.filter((each) => fullName(each) === name)) ?? pending;
-    return chosen.map((next) => applying(next, () => warnIfLate(next, all)));
+    return chosen.map((next) => ({
+      ...applying(next, () => warnIfLate(next, all)),
+      // The core's depend on no app's, and a given order is the one that worked.
+      module: order || isCore(next.module) ? undefined : next.module,
+    }));
   };
   return runSteps(db, plan, warn);
 }

@@ -15,12 +15,12 @@ import {
   type Warn,
   yieldToBackups,
 } from "./migration-lock.js";
+import { MigrationOrder, type Ordered, ranTooEarly } from "./migration-order.js";
 import { CommitsItself, MigrationSession } from "./migration-session.js";
 import { withConnection } from "./transaction.js";
 
 /** A migration's `up` or `down`. */
-export interface Step {
-  readonly name: string;
+export interface Step extends Ordered {
   /** Begins a sentence about it. */
   readonly what: string;
   readonly transaction: boolean;
@@ -44,6 +44,16 @@ class MigrationFailure extends StartupError {}
 
 /** Migrations that need a commit between them were asked to run inside the caller's transaction. */
 class CommitNeeded extends StartupError {}
+
+/** A commit was due at `step` while a migration that had failed was still to run. It may be simply wrong. */
+class CommitTooEarly extends Error {
+  readonly step: Step;
+
+  constructor(step: Step) {
+    super();
+    this.step = step;
+  }
+}
 
 /** Whether work failed only because the migrations before it, or in it, could not be committed first. */
 export function needsCommit(error: unknown): boolean {
@@ -79,13 +89,16 @@ class Run {
   /** What earlier attempts have shown: the steps that a commit must follow, and those that commit by themselves. */
   readonly #commitAfter = new Set<string>();
   readonly #selfCommitting = new Set<string>();
+  readonly #order = new MigrationOrder();
+  /** The steps that have failed and not run since, each with its failure. Nothing commits while there is one. */
+  readonly #unresolved = new Map<string, Error>();
   /** The steps of the current attempt, and the one that is running. */
   #finished: { step: Step; session: MigrationSession }[] = [];
   #running: { step: Step; session: MigrationSession } | undefined;
   #committing = false;
 
   constructor(plan: Plan, warn: Warn | undefined) {
-    this.#plan = plan;
+    this.#plan = async (db, done) => this.#order.arrange(await plan(db, done));
     this.#warn = warn;
   }
 
@@ -101,8 +114,8 @@ class Run {
           }),
         );
       } catch (error) {
-        if (!this.#learnFrom(error)) throw this.#failure(what(), error);
-        if (nested)
+        if (!this.#learnFrom(error)) this.#reorderOrThrow(what(), error);
+        else if (nested)
           throw new CommitNeeded(`${what()} cannot run in one transaction with the others.`, {
             cause: error,
           });
@@ -136,6 +149,9 @@ class Run {
         if (this.#commitAfter.has(step.name)) break;
       }
       this.#running = undefined;
+      const last = this.#finished.at(-1)?.step;
+      const barrier = last && this.#commitAfter.has(last.name) ? last : steps[this.#finished.length];
+      if (barrier && steps.some(({ name }) => this.#unresolved.has(name))) throw new CommitTooEarly(barrier);
       this.#committing = this.#finished.length > 0;
       return steps.slice(this.#finished.length);
     }, {});
@@ -154,6 +170,7 @@ class Run {
     await (connection.inTransaction ? withoutOwnPolicies(handleOf(connection), run) : run());
     await step.record(handleOf(connection));
     this.#finished.push(running);
+    this.#unresolved.delete(step.name);
   }
 
   /** The lock is held by a transaction on a second connection, since a pooler keeps no lock for a session. */
@@ -193,11 +210,32 @@ class Run {
     else if (error instanceof CommitsItself || (isEnum && session.hasOwnTransaction))
       this.#selfCommitting.add(step.name);
     else return false;
+    this.#unresolved.delete(step.name);
     return true;
   }
 
+  /** Has the next attempt take the modules in another order, if that may help. Otherwise throws each failure that stands. */
+  #reorderOrThrow(what: string, error: unknown): void {
+    const failed = this.#running?.step;
+    const finished = this.#finished.map(({ step, session }) => ({ step, removals: session.removals }));
+    if (!(error instanceof CommitTooEarly))
+      this.#unresolved.set(failed?.name ?? what, this.#failure(what, error));
+    const early =
+      error instanceof CommitTooEarly ? error.step : failed && ranTooEarly(failed, error, finished);
+    const before = finished.map(({ step }) => step);
+    if (early && this.#order.postpone(early, before)) {
+      this.#warn?.(`Migrating starts again, with the other modules' migrations before ${early.name}`);
+      return;
+    }
+    const failures = [...this.#unresolved.values()];
+    if (failures.length === 1) throw failures[0];
+    throw new MigrationFailure(failures.map(({ message }) => message).join("\n"), {
+      cause: failures.at(-1)?.cause,
+    });
+  }
+
   /** Says what failed, and what stays. */
-  #failure(what: string, cause: unknown): unknown {
+  #failure(what: string, cause: unknown): StartupError {
     const { step, session } = this.#running ?? {};
     if (cause instanceof MigrationFailure || (!step && cause instanceof StartupError)) return cause;
     const line = session?.lineOf(cause);

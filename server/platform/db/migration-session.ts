@@ -41,6 +41,8 @@ export class MigrationSession {
   addsEnumValue = false;
   /** Whether it has a `begin` and `commit` of its own, as a pasted script may. */
   hasOwnTransaction = false;
+  /** Its statements that drop or rename something. */
+  readonly removals: string[] = [];
   readonly #connection: Connection;
   readonly #db: AnyDb;
   readonly #what: string;
@@ -151,6 +153,7 @@ export class MigrationSession {
   async #statement(query: CompiledQuery): Promise<Result> {
     const text = query.sql;
     this.addsEnumValue ||= /\badd\s+value\b/i.test(text);
+    if (/^drop\b|^(alter|do)\b.*\b(drop|rename|set\s+schema)\b/is.test(text)) this.removals.push(text);
     this.#hasTemporaryTables ||= /\bon\s+commit\s+drop\b/i.test(text);
     // Dumps from version 17 on have this, which is so already, and which older servers do not know.
     if (/^set transaction_timeout = 0$/i.test(text)) return NOTHING;

@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import { createApp, type Migrations, transaction } from "mortise/server";
 import { expect, it } from "vitest";
+import { columnsByModule } from "../../../../server/cli/types/columns.js";
 import { migrate, migrationStatus, undoMigration } from "../../../../server/platform/db/migrate.js";
 import { serveForFile } from "../../../support/apps.js";
 
@@ -121,6 +122,76 @@ it.each([
 ])("applies in one go: %s", async (_, steps, check, expected) => {
   expect(await migrate(db, history(...steps))).toHaveLength(steps.length);
   expect(await rows(check)).toEqual(expected);
+});
+
+/** Modules whose tables start with the same new prefix, which `#` stands for. */
+function inTurns(...modules: (string | Migrations[string])[][]) {
+  const prefix = `t${++count}`;
+  const own = modules.map((steps, index) => ({
+    name: `${prefix}${"abc"[index]}`,
+    migrations: Object.fromEntries(
+      steps.map((each, at) => [at + 1, typeof each === "string" ? step(each.replaceAll("#", prefix)) : each]),
+    ),
+  }));
+  return { prefix, modules: [...app.modules, ...own] };
+}
+
+it.each([
+  [
+    "one needs a table of a later module",
+    ["create table #a (id int primary key)", "alter table #a add b int references #b"],
+    ["create table #b (id int primary key references #a)", "update #a set b = null"],
+    "a/1 b/1 a/2 b/2",
+  ],
+  [
+    "one renames what a later module used",
+    ["create table #a (id int primary key)", "alter table #a rename to #new"],
+    ["create table #b (id int references #a)", "insert into #new values (1)"],
+    "a/1 b/1 a/2 b/2",
+  ],
+  [
+    "one needs a column that a later module adds and then drops",
+    ["create table #a (id int)", "insert into #a select x.n from #b x"],
+    ["create table #b (n int)", "alter table #b drop n"],
+    "a/1 b/1 a/2 b/2",
+  ],
+  [
+    "the later module goes on with no transaction",
+    ["select 1", "insert into #b values (1)"],
+    ["create table #b (n int)", alone("vacuum mortise_migrations")],
+    "a/1 b/1 a/2 b/2",
+  ],
+])("applies two modules' histories in turns where %s", async (_, a, b, order) => {
+  const { prefix, modules } = inTurns(a, b);
+  expect((await migrate(db, modules)).join(" ").replaceAll(prefix, "")).toBe(order);
+});
+
+it("gives each table's type to the module that made it, when they migrate in turns", async () => {
+  const { prefix, modules } = inTurns(
+    ["create table #a (id int)", "create table #c (like #b)"],
+    ["create table #b (id int); alter table #a add extra int"],
+  );
+  const found = await columnsByModule(db, modules);
+  const of = (module: string) =>
+    found
+      .get(prefix + module)
+      ?.flatMap(({ table, name }) =>
+        table.startsWith(prefix) ? `${table.slice(prefix.length)}.${name}` : [],
+      );
+  expect([of("a"), of("b")]).toEqual([
+    ["a.id", "c.id"],
+    ["a.extra", "b.id"],
+  ]);
+});
+
+it("changes nothing, and names the fault first, when no order of the modules works", async () => {
+  const { prefix, modules } = inTurns(
+    ["create table #a (id int)", "alter table #typo add n int"],
+    ["create table #b (id int)", "update #a set n = 1"],
+    [alone("vacuum mortise_migrations")],
+  );
+  await expect(migrate(db, modules)).rejects.toThrow(/^The migration \w+a\/2 failed, and nothing.*typo/);
+  expect(await rows(`select from mortise_migrations where module like '${prefix}_'`)).toEqual([]);
 });
 
 it("commits only what it must, and says what stayed", async () => {
