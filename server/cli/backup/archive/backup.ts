@@ -5,6 +5,7 @@ import { storageService } from "../../../features/uploads/storage-service.js";
 import type { Runtime } from "../../../kernel/runtime.js";
 import { type AnyDb, handleOn } from "../../../platform/db/database.js";
 import { LazyTransaction } from "../../../platform/db/lazy-transaction.js";
+import { migrationStatus } from "../../../platform/db/migrate.js";
 import { holdOffMigrations } from "../../../platform/db/migration-lock.js";
 import { StartupError } from "../../../platform/startup-error.js";
 import {
@@ -50,8 +51,9 @@ async function manifestOf(
   db: AnyDb,
   tables: readonly Table[],
   excluded: ReadonlySet<string>,
-  now: Date,
+  { app, now }: Runtime,
 ): Promise<Manifest> {
+  const removed = (await migrationStatus(db, app.modules)).filter(({ state }) => state === "left out");
   const sequences: Manifest["sequences"] = [];
   for (const sequence of await listSequences(db)) {
     if (excluded.has(nameOf(sequence))) continue;
@@ -62,13 +64,14 @@ async function manifestOf(
   return {
     format: FORMAT,
     version: VERSION,
-    createdAt: now.toISOString(),
+    createdAt: now().toISOString(),
     keyCheck: tables.some((table) => isCoreTable(table, "auth_signing_keys")) ? await keyCheckOf(db) : null,
     migrations: await listMigrations(db, tables),
     tables: tables.map(({ schema, name, columns }) => ({ schema, name, columns })),
     sequences,
     definitions: (await listDefinitions(db)).filter(({ relation }) => !relation || !excluded.has(relation)),
     excluded: [...excluded],
+    removedModules: [...new Set(removed.map(({ module }) => module))],
   };
 }
 
@@ -123,7 +126,7 @@ export async function backUp(
     await refuseHiddenRows(db, tables);
     yield textEntry(
       MANIFEST_ENTRY,
-      `${JSON.stringify(await manifestOf(db, tables, excluded, runtime.now()), null, 2)}\n`,
+      `${JSON.stringify(await manifestOf(db, tables, excluded, runtime), null, 2)}\n`,
     );
     for (const [index, table] of tables.entries()) {
       // Its rows stand for bytes that the archive does not have.

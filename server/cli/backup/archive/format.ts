@@ -41,9 +41,11 @@ export const manifestSchema = z.object({
   migrations: z.array(z.object({ module: z.string(), name: z.string() })),
   tables: z.array(relation.extend({ columns: z.array(z.object({ name: z.string(), type: z.string() })) })),
   sequences: z.array(relation.extend({ value: z.string(), called: z.boolean() })),
-  /** Version 1 has neither of these. */
+  /** Version 1 has none of these. */
   definitions: z.array(definition).optional(),
   excluded: z.array(z.string()).optional(),
+  /** The modules in the history that the app no longer had. Their tables can be made from the definitions. */
+  removedModules: z.array(z.string()).optional(),
 });
 
 export type Manifest = z.output<typeof manifestSchema> & {

@@ -20,13 +20,14 @@ import type { Definition, Manifest } from "./format.js";
 import { createMissing } from "./reconcile.js";
 import { listed } from "./scope.js";
 
-/** The full names of the backup's migrations, in the order that they ran. Throws if the code lacks one. */
+/** The full names of the backup's migrations, in the order that they ran. Throws if the code lacks one that it had. */
 export function historyOf(
-  { migrations: applied, appliedAt }: Manifest,
+  { migrations: applied, appliedAt, removedModules }: Manifest,
   modules: readonly Migrated[],
 ): string[] {
   for (const migration of applied) {
     const module = modules.find(({ name }) => name === migration.module);
+    if (!module && removedModules?.includes(migration.module)) continue;
     if (!module && !isCore(migration.module))
       throw new StartupError(
         `The backup has the module "${migration.module}", and this app does not. Check --app and MODULES.`,
@@ -104,12 +105,12 @@ export async function matchTables(
   });
 }
 
-/** Refuses a database that cannot take the backup. Gives the number of its migrations that it lacks. */
+/** Refuses a database that cannot take the backup. Gives the migrations that it has. */
 async function inspect(
   db: AnyDb,
   manifest: Manifest,
   warn: (text: string) => void,
-): Promise<Target & { lacking: number }> {
+): Promise<Target & { applied: string[] }> {
   const { rows } = await sql<{ home: string }>`select current_schema() as home`.execute(db);
   const clash = manifest.tables.find(({ schema }) => schema === rows[0]?.home);
   if (clash) {
@@ -141,7 +142,7 @@ async function inspect(
 
   const definitions = manifest.definitions?.filter(({ relation }) => !relation || !spared.has(relation));
   const earlier = new Set(relations.map(({ label }) => label));
-  return { spared, definitions, earlier, lacking: wanted.size - applied.length };
+  return { spared, definitions, earlier, applied };
 }
 
 /**
@@ -161,7 +162,7 @@ export async function prepareTarget(
       await prepareToCopy(inner);
       return work(inner);
     });
-  const { lacking, ...target } = await copying((inner) => inspect(inner, manifest, warn));
+  const { applied, ...target } = await copying((inner) => inspect(inner, manifest, warn));
   const { definitions } = target;
   const migrated = await migrate(db, modules, undefined, history).catch((error: unknown) => {
     if (!definitions || !(error instanceof StartupError) || needsCommit(error)) throw error;
@@ -171,7 +172,7 @@ export async function prepareTarget(
     );
   });
   onMigrated?.();
-  if (migrated && migrated.length !== lacking)
+  if (migrated && migrated.length !== history.filter((name) => !applied.includes(name)).length)
     throw new StartupError("Another process began to use the database. Stop it, and restore into a new one.");
   if (definitions) await copying((inner) => createMissing(inner, definitions, "types"));
   return target;

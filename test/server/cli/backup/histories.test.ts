@@ -48,3 +48,22 @@ it("replays the order that ran, and commits where the history and the later migr
     { s: "c", n: 3, index: "t_n" },
   ]);
 });
+
+it("restores the tables of a module that the app had dropped before the backup, and of no other", async () => {
+  const up = (db) => sql`create table old (n int primary key); insert into old values (1)`.execute(db);
+  const before = createApp({ modules: [defineModule({ name: "old", migrations: { 1: { up } } })] });
+  const after = createApp({ modules: [] });
+  const place = await emptyPlace(SERVER);
+  const [complete, file] = [join(place.DATA_DIR, "with.tar.gz"), join(place.DATA_DIR, "without.tar.gz")];
+  const first = await connect(before, place);
+  await migrate(first.database.db, before.modules);
+  await backUp(first, complete);
+  await first.close();
+  await backUp(await connect(after, place), file);
+
+  const target = await connect(after, await emptyPlace(SERVER));
+  await expect(restoreTo(target, complete)).rejects.toThrow('has the module "old"');
+  expect(await restoreTo(target, file)).toMatchObject({ warnings: [] });
+  expect(await rowsOf(target.database.db, "table old")).toEqual([{ n: 1 }]);
+  expect(await migrate(target.database.db, before.modules)).toEqual([]);
+});
