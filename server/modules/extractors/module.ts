@@ -63,13 +63,21 @@ export const extractors = defineModule({
           .mutation(({ ctx, input }) => createExtractor(ctx, ctx.caller.user.id, input)),
 
         get: read
-          .meta({ summary: "Get an extractor", route: { method: "GET", path: "/extractors/{id}" } })
+          .meta({
+            summary: "Get an extractor",
+            route: { method: "GET", path: "/extractors/{id}" },
+            givesSecrets: true,
+          })
           .input(schemas.get)
           .output(schemas.extractor)
           .query(({ ctx, input }) => getExtractor(ctx, ctx.caller.user.id, input)),
 
         list: read
-          .meta({ summary: "List the caller's extractors", route: { method: "GET", path: "/extractors" } })
+          .meta({
+            summary: "List the caller's extractors",
+            route: { method: "GET", path: "/extractors" },
+            givesSecrets: true,
+          })
           .input(schemas.list)
           .output(page(schemas.extractor))
           .query(({ ctx, input }) => listExtractors(ctx, ctx.caller.user.id, input)),

@@ -19,7 +19,7 @@ let now = new Date();
 const seconds = () => Math.floor(now.getTime() / 1000);
 const server = await serveForFile(createApp({ modules: [extractors, handler] }), {
   clock: () => now,
-  env: { EXTRACT__WORKERS: "2", EXTRACT__REPLY_TIME: "50", JOBS__CONCURRENCY: "0" },
+  env: { EXTRACT__WORKERS: "2", EXTRACT__REPLY_TIME: "50", JOBS__CONCURRENCY: "0", COMPRESS_REPLIES: "true" },
 });
 const { client, headers: signedIn } = await server.signIn();
 const { records: api } = client.extractors;
@@ -47,6 +47,21 @@ async function handledOf({ id }: Extractor) {
 const senderOf = (name: string) => SENDERS.find(({ provider }) => provider === name)!;
 const signedBy = (provider: string, more = {}) =>
   create({ signature: { provider, secret: senderOf(provider).secret }, ...more });
+
+it("compresses no reply that holds a webhook's secret", async () => {
+  const extractor = await create({
+    spec: { fields: { n: `"${"long".repeat(200)}"`, m: `"${"long".repeat(200)}"` } },
+  });
+  await deliver(extractor, "{}");
+  const encodingOf = async (path: string) => {
+    const reply = await fetch(new URL(`/api/v1/extractors${path}`, extractor.webhookUrl!), {
+      headers: signedIn,
+    });
+    return [(await reply.text()).includes("?secret="), reply.headers.get("content-encoding")];
+  };
+  expect(await encodingOf(`/${extractor.id}/records`)).toEqual([false, "gzip"]);
+  for (const path of ["", `/${extractor.id}`]) expect(await encodingOf(path)).toEqual([true, null]);
+});
 
 describe("a preset", () => {
   it.each(SENDERS)(
