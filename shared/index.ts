@@ -10,6 +10,7 @@ export { emailCodeSchemas, passkeySchemas } from "./api/passwordless.js";
 export { postSchemas } from "./api/posts.js";
 export { recoverySchemas } from "./api/recovery.js";
 export { shopSchemas } from "./api/shop.js";
+export type { CategoryTree } from "./api/shop-catalog.js";
 export { statsSchemas } from "./api/stats.js";
 export { taskSchemas } from "./api/tasks.js";
 export { WEBHOOK_PROVIDERS, type WebhookProvider } from "./api/webhook-providers.js";

@@ -90,7 +90,13 @@ it.each(["tarball", "git"] as const)(
       join(cwd, "entries.ts"),
       ENTRY_POINTS.map((entry) => `export * as ${entry} from "mortise/${entry}";\n`).join(""),
     );
-    await compile(cwd);
+    writeFileSync(
+      join(cwd, "bundled.ts"),
+      `import { extractors, files, posts, shop, tasks } from "mortise/modules";
+      import { createApp, organizations } from "mortise/server";
+      export default createApp({ modules: [extractors, files, organizations, posts, shop, tasks] });`,
+    );
+    await compile(cwd, { declaration: true });
     await run(cwd, process.execPath, "entries.js");
     const own = await startServer({ cwd, main }, ["--app", "app.ts"]);
     try {

@@ -37,13 +37,14 @@ export async function run(cwd: string, program: string, ...args: string[]): Prom
 }
 
 /** Compiles every file in `folder` beside itself, as a strict project of a user's would. */
-export function compile(folder: string): Promise<string> {
+export function compile(folder: string, options: object = {}): Promise<string> {
   const compilerOptions = {
     strict: true,
     target: "ES2023",
     module: "NodeNext",
     skipLibCheck: true,
     types: ["node"],
+    ...options,
   };
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify({ compilerOptions }));
   return run(folder, process.execPath, join(ROOT, "node_modules/typescript/bin/tsc"));
