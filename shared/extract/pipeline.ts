@@ -59,8 +59,17 @@ function eachItem(read: Reader): Reader {
   };
 }
 
+type Transform = Plan["transforms"][number];
+
+/** One function for all, since a loop over so few costs more than they do. */
+function chain(transforms: Transform[]): Transform | undefined {
+  if (transforms.length <= 1) return transforms[0];
+  return (value) => transforms.reduce((result, next) => synchronous(next(result)), value);
+}
+
 export function readerOf(plan: Plan): Reader {
-  const { isMany, transforms, nested, check, mayBeAbsent, fallback } = plan;
+  const { isMany, nested, check, mayBeAbsent, fallback } = plan;
+  const transform = chain(plan.transforms);
   const source = (plan.need && plan.source.suitedTo?.(plan.need)) || plan.source;
   const readNested = nested && isMany ? eachItem(nested) : nested;
   return (input, failures) => {
@@ -79,9 +88,8 @@ export function readerOf(plan: Plan): Reader {
       }
 
       stage = "transform";
-      if (!mayBeAbsent || (value !== undefined && value !== null)) {
-        for (const transform of transforms) value = synchronous(transform(value));
-      }
+      if (transform && (!mayBeAbsent || (value !== undefined && value !== null)))
+        value = synchronous(transform(value));
 
       stage = "validate";
       if (readNested) {

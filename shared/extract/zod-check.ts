@@ -19,7 +19,9 @@ function coercesNull(schema: Schema): boolean {
 /** The type of a schema that checks nothing else, so that its commonest values need no parse. */
 function bareTypeOf(schema: Schema): string | undefined {
   const def = definitionOf(schema);
-  return "check" in def || checksOf(schema).length > 0 ? undefined : def.type;
+  if (checksOf(schema).length > 0) return undefined;
+  if (!("check" in def)) return def.type;
+  return "format" in def && def.format === "safeint" ? "int" : undefined;
 }
 
 function listsNull(schema: Schema): boolean {
@@ -74,6 +76,7 @@ export function checkWith(schema: Schema): (value: unknown, input?: unknown) => 
   return (value, input) => {
     if (typeof value === "string" ? bareType === "string" : bareType === "number" && Number.isFinite(value))
       return value;
+    if (bareType === "int" && Number.isSafeInteger(value)) return value;
     if (value === null) return parseNull();
     if (Array.isArray(value) && value.includes(null)) return parseWithNulls(value);
     const result = z.safeParse(schema, value);

@@ -65,8 +65,9 @@ function type(argument: Json): Rule {
   if (tests.length === 0 || tests.length < names.length) {
     throw new BadKeyword(`Expected one of ${[...TYPES.keys()].join(", ")}, or a list of them`);
   }
+  const fits = [...new Set(tests)].reduce((earlier, test) => (value) => earlier(value) || test(value));
   return (value) => {
-    for (const test of tests) if (test(value)) return undefined;
+    if (fits(value)) return undefined;
     const found = isNumber(value) && !isNumeric(value) ? "a number that is not finite" : typeName(value);
     return { path: [], message: `Expected ${names.join(" or ")}, but got ${found}` };
   };
