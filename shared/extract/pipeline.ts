@@ -36,7 +36,7 @@ export function severalValues(): Refusal {
 }
 
 export function synchronous<Value>(value: Value): Value {
-  if (!(value instanceof Promise)) return value;
+  if (typeof value !== "object" || !(value instanceof Promise)) return value;
   // Nobody awaits it, and an unhandled rejection would end the process.
   value.catch(() => undefined);
   throw new Refusal("Extraction is synchronous, but the function returned a promise");
@@ -98,7 +98,7 @@ export function readerOf(plan: Plan): Reader {
         if (failures.length > before) return undefined;
       }
       if (check) value = check(value, input);
-      if (!(value instanceof Invalid)) return value;
+      if (typeof value !== "object" || !(value instanceof Invalid)) return value;
       cause = value;
     } catch (error) {
       cause = error;

@@ -79,6 +79,7 @@ export function programOf(
 ): JqProgram {
   const firstOutput = firstOf(filter);
   const readsLiterals = needsLiterals || givesLiterals;
+  const isPlain = !readsLiterals && !makesLiterals;
   const enter = (input: unknown): Json =>
     readsLiterals ? withLiterals((input ?? null) as Json) : ((input ?? null) as Json);
   const mustLeave = (input: unknown, entered: Json): boolean =>
@@ -86,6 +87,7 @@ export function programOf(
 
   function run(input: unknown, emit: (output: Json) => boolean): void {
     try {
+      if (isPlain) return void filter.each((input ?? null) as Json, null, emit);
       const entered = enter(input);
       filter.each(
         entered,
@@ -111,6 +113,7 @@ export function programOf(
     },
     first(input) {
       try {
+        if (isPlain) return firstOutput((input ?? null) as Json, null);
         const entered = enter(input);
         const output = firstOutput(entered, null);
         return output !== undefined && mustLeave(input, entered) ? withoutLiterals(output) : output;

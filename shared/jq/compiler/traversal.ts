@@ -1,6 +1,6 @@
 import { cannotIndex, keysOf, tryIndex, valuesOf } from "../values/access.js";
 import { shallowJson } from "../values/foreign.js";
-import { getKey, isContainer, isObject, type Json } from "../values/json.js";
+import { getKey, isContainer, isObject, type Json, type JsonObject, Literal } from "../values/json.js";
 import {
   direct,
   type Emit,
@@ -132,21 +132,27 @@ function field(
   };
 }
 
+const A_LITERAL = new Literal(0, "0");
+
+/** Whether no array or literal has this key and no object inherits it, so that any of them can be asked for it. */
+const isOnlyOnObjects = (name: string): boolean => !(name in A_LITERAL || name in [] || /^\d/.test(name));
+
 /**
  * `.a.b.c | finish` in one loop, for the usual case that every key is there and `finish` changes only objects.
  * `general` is the same filter, and takes every other case.
  */
 export function fieldChain(names: string[], finish: (value: Json) => Json, general: Filter): Filter {
   const { one: otherwise } = general;
-  if (!otherwise || names.some((name) => name in Object.prototype)) return general;
+  const [first, ...rest] = names;
+  if (!otherwise || first === undefined || !names.every(isOnlyOnObjects)) return general;
+  const keyOf = (value: Json | undefined, name: string): Json | undefined =>
+    typeof value === "object" && value !== null ? (value as JsonObject)[name] : undefined;
   return filter({
     places: general.places,
     one(input, env) {
-      let value: Json | undefined = input;
-      for (let at = 0; at < names.length; at++) {
-        value = isObject(value) ? value[names[at] as string] : undefined;
-        if (value === undefined) return otherwise(input, env);
-      }
+      let value = keyOf(input, first);
+      for (let at = 0; at < rest.length; at++) value = keyOf(value, rest[at] as string);
+      if (value === undefined) return otherwise(input, env);
       return typeof value === "object" ? finish(value) : value;
     },
   });

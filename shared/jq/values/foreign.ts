@@ -17,7 +17,7 @@ function adviceFor(value: object): string | undefined {
 
 /** An object as `JSON.stringify` would see it: a date is its text. Its items are left as they are. */
 export function shallowJson(value: Json): Json {
-  if (!isContainer(value) || Array.isArray(value) || (value as object).constructor === Object) return value;
+  if (Array.isArray(value) || !isContainer(value) || (value as object).constructor === Object) return value;
   const advice = adviceFor(value);
   // Not an error of the program's, so `try` must not hide it.
   if (advice) throw new JqError(`The input holds ${advice}`, `The input holds ${advice}`);

@@ -63,7 +63,8 @@ export function isNumber(value: unknown): value is number | bigint {
 }
 
 export function isInteger(value: unknown): value is number | bigint {
-  return typeof plain(value) === "bigint" || Number.isInteger(plain(value));
+  if (typeof value === "number") return Number.isInteger(value);
+  return typeof value === "bigint" || (value instanceof Literal && isInteger(value.value));
 }
 
 export function isTruthy(value: Json): boolean {

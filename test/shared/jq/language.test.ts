@@ -144,3 +144,16 @@ test("no operation reaches a prototype", () => {
   }
   expect("polluted" in {}).toBe(false);
 });
+
+test.each([
+  [".a.length", { a: [1] }],
+  ['.a["0"]', { a: [1] }],
+  [".a.b", { a: [1] }],
+  ["19.90 | {a: .} | .a.text", null],
+])("%s reads no key of an array or a number", (source, input) => {
+  expect(() => compileJq(source).all(input)).toThrow("Cannot index");
+});
+
+test("takes `.` for the whole input, whatever its keys", () => {
+  expect(compileJq(".").all({ "": 1 })).toEqual([{ "": 1 }]);
+});
