@@ -9,6 +9,7 @@ export { organizationSchemas } from "./api/organizations.js";
 export { emailCodeSchemas, passkeySchemas } from "./api/passwordless.js";
 export { postSchemas } from "./api/posts.js";
 export { recoverySchemas } from "./api/recovery.js";
+export type { ReturnedSpec } from "./api/returned-spec.js";
 export { shopSchemas } from "./api/shop.js";
 export type { CategoryTree } from "./api/shop-catalog.js";
 export { statsSchemas } from "./api/stats.js";

@@ -13,7 +13,7 @@ import { initCommand } from "./init/command.js";
 import { keysCommand } from "./keys.js";
 import { migrateCommand } from "./migrate/command.js";
 import { openapiCommand } from "./openapi/command.js";
-import { routesCommand } from "./routes.js";
+import { routesCommand } from "./routes/command.js";
 import { seedCommand } from "./seed/command.js";
 import { serveCommand } from "./serve.js";
 import { sqlCommand } from "./sql/command.js";

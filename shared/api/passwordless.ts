@@ -23,18 +23,13 @@ const base64url = (max: number) =>
     .max(max)
     .regex(/^[\w-]*$/, "Must be base64url");
 
-/** Browsers add members over time. The type has no index signature, which WebAuthn's interfaces would not fit. */
-function withUnknownKeys<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape> {
-  return z.looseObject(shape) as unknown as z.ZodObject<Shape>;
-}
-
-/** What `toJSON()` gives of a `PublicKeyCredential`. */
+/** What `toJSON()` gives of a `PublicKeyCredential`. Browsers add members over time, which the procedures ignore. */
 function credentialWith<Shape extends z.ZodRawShape>(response: Shape) {
-  return withUnknownKeys({
+  return z.object({
     id: base64url(1400),
     rawId: base64url(1400),
     type: z.string(),
-    response: withUnknownKeys({ clientDataJSON: base64url(4096), ...response }),
+    response: z.object({ clientDataJSON: base64url(4096), ...response }),
   });
 }
 

@@ -5,6 +5,17 @@ import { FIELD_KEYS, type FieldSpec, SPEC_KEYS, type Spec } from "../extract/spe
 
 const firstTransforms = FIELD_KEYS.transform.unwrap().element.exclude(["date"]);
 
+interface ReturnedField extends Omit<FieldSpec, "transform" | "fields"> {
+  transform?: z.output<typeof firstTransforms>[] | undefined;
+  steps?: string[] | undefined;
+  fields?: Record<string, ReturnedField> | undefined;
+}
+
+/** A spec as the API returns it. */
+export interface ReturnedSpec extends Omit<Spec, "fields"> {
+  fields: Record<string, ReturnedField>;
+}
+
 function withSteps(field: FieldSpec): FieldSpec {
   if ((field.transform ?? []).every((name) => firstTransforms.safeParse(name).success)) return field;
   return Object.fromEntries(
@@ -12,7 +23,7 @@ function withSteps(field: FieldSpec): FieldSpec {
   );
 }
 
-const fields: z.ZodType<Record<string, FieldSpec>, Record<string, FieldSpec>> = z
+const fields: z.ZodType<Record<string, ReturnedField>, Record<string, FieldSpec>> = z
   .preprocess(
     (given: Record<string, FieldSpec>) =>
       Object.fromEntries(Object.entries(given).map(([name, each]) => [name, withSteps(each)])),
@@ -23,7 +34,7 @@ const fields: z.ZodType<Record<string, FieldSpec>, Record<string, FieldSpec>> = 
   )
   .meta({ description: "The record's fields, by name.", minProperties: 1 });
 
-const field: z.ZodType<FieldSpec, FieldSpec> = z
+const field: z.ZodType<ReturnedField, FieldSpec> = z
   .strictObject({
     ...FIELD_KEYS,
     transform: z.array(firstTransforms).optional(),
@@ -32,6 +43,6 @@ const field: z.ZodType<FieldSpec, FieldSpec> = z
   })
   .meta({ id: "ExtractionField", anyOf: [{ required: ["jq"] }, { required: ["fields"] }] });
 
-export const returnedSpec: z.ZodType<Spec, Spec> = z
+export const returnedSpec: z.ZodType<ReturnedSpec, Spec> = z
   .strictObject({ ...SPEC_KEYS, fields })
   .meta({ id: "ExtractionSpec", description: "How to make a record of a JSON document." });

@@ -14,6 +14,7 @@ import { issueLink, listInvitations } from "../recovery/links.js";
 import { endOtherSessions } from "../sessions/sessions.js";
 import { listSessions, revokeSession } from "../sign-in/sessions-router.js";
 import type { AuthContext, AuthProcedures } from "../store/context.js";
+import { scopeSchemas } from "../store/scopes.js";
 import { type AdminUserSchema, profileKey } from "../store/user-schema.js";
 import { signUp } from "../users/sign-up.js";
 import { lockUser, userById } from "../users/users.js";
@@ -98,7 +99,7 @@ export function supportRouter(
         route: { method: "GET", path: "/admin/users/{id}/sessions" },
       })
       .input(schemas.listSessions)
-      .output(page(sessionSchemas.session))
+      .output(page(sessionSchemas.session.extend({ scopes: scopeSchemas(roles).shown.nullable() })))
       .query(async ({ ctx, input }) =>
         listSessions(ctx, existing(await userById(ctx.db, input.id)).id, input),
       ),
@@ -133,7 +134,7 @@ export function supportRouter(
     listInvitations: admin
       .meta({ summary: "List the open invitations", route: { method: "GET", path: "/admin/invitations" } })
       .input(pageInput())
-      .output(page(schemas.invitation))
+      .output(page(schemas.invitation.extend({ role: user.shape.role })))
       .query(({ ctx, input }) => listInvitations(ctx, input)),
   };
 }

@@ -48,6 +48,7 @@ function signInRouter(p: AuthProcedures, user: UserSchema) {
       .meta({
         summary: "Exchange a passkey's signature for a session cookie",
         route: { method: "POST", path: "/auth/passkey/login" },
+        unknownKeys: "ignore",
         setsCookie: true,
       })
       .output(user)
@@ -61,6 +62,7 @@ function signInRouter(p: AuthProcedures, user: UserSchema) {
       .meta({
         summary: "Exchange a passkey's signature for tokens",
         route: { method: "POST", path: "/auth/passkey/token" },
+        unknownKeys: "ignore",
       })
       .output(accountSchemas.tokens)
       .mutation(async ({ ctx, input }) => startTokenSession(ctx, await authorizePasskey(ctx, input))),
@@ -92,7 +94,11 @@ function ownPasskeysRouter(p: AuthProcedures) {
       }),
 
     add: own
-      .meta({ summary: "Add a passkey", route: { method: "POST", path: "/account/passkeys", status: 201 } })
+      .meta({
+        summary: "Add a passkey",
+        route: { method: "POST", path: "/account/passkeys", status: 201 },
+        unknownKeys: "ignore",
+      })
       .input(schemas.add)
       .output(schemas.passkey)
       .mutation(({ ctx, input }) => addPasskey(ctx, ctx.caller.user, input)),

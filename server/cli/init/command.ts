@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { templateNames } from "./template.js";
+import { templateNames } from "./template-names.js";
 
 export function initCommand(): Command {
   return new Command("init")

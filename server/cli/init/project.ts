@@ -5,7 +5,8 @@ import { StartupError } from "../../platform/startup-error.js";
 import { firstContract } from "./first-contract.js";
 import { projectManifest } from "./manifest.js";
 import { dependencyOn } from "./source.js";
-import { readTemplate, TEMPLATE_FILE, type Template } from "./template.js";
+import { readTemplate, type Template } from "./template.js";
+import { TEMPLATE_FILE } from "./template-names.js";
 
 // What `git init` or a file manager leaves in a folder that its owner would call empty.
 const HARMLESS = new Set([".git", ".DS_Store", "Thumbs.db", ".idea", ".vscode"]);

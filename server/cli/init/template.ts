@@ -1,10 +1,8 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ownPath } from "../../platform/package.js";
 import { StartupError } from "../../platform/startup-error.js";
-
-/** Makes a folder of templates/ a template. A package.json there would keep its app from importing this package. */
-export const TEMPLATE_FILE = "template.json";
+import { TEMPLATE_FILE, templateNames } from "./template-names.js";
 
 /**
  * A template's folder, and what its template.json says. Its files are copied over those of templates/common and
@@ -18,12 +16,6 @@ export interface Template {
   devDependencies?: Record<string, string>;
   /** The commands that `init` suggests. */
   nextSteps: string[];
-}
-
-export function templateNames(): string[] {
-  return readdirSync(ownPath("templates")).filter((name) =>
-    existsSync(ownPath("templates", name, TEMPLATE_FILE)),
-  );
 }
 
 export function readTemplate(name: string): Template {

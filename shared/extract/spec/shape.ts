@@ -99,7 +99,11 @@ const fields: z.ZodType<Record<string, FieldSpec>, Record<string, FieldInput>> =
 const fieldSchema: z.ZodType<FieldSpec, Exclude<FieldInput, string>> = z
   .strictObject({ ...FIELD_KEYS, fields: fields.optional() })
   .refine((field) => field.jq !== undefined || field.fields !== undefined, NEEDS_SOURCE)
-  .meta({ id: "ExtractionFieldInput", anyOf: [{ required: ["jq"] }, { required: ["fields"] }] });
+  .meta({
+    id: "ExtractionFieldInput",
+    type: ["object", "string"],
+    anyOf: [{ required: ["jq"] }, { required: ["fields"] }],
+  });
 
 /**
  * The shape of a spec. It runs none of the spec's expressions or patterns: `compileSpec` judges those.
@@ -117,11 +121,5 @@ export const specSchema: z.ZodType<Spec, SpecInput> = z.strictObject({ ...SPEC_K
  * console.log(JSON.stringify(specJsonSchema(), null, 2));
  */
 export function specJsonSchema(): Record<string, unknown> {
-  const schema = z.toJSONSchema(specSchema, {
-    io: "input",
-    override({ jsonSchema }) {
-      if (jsonSchema.properties?.jq) Object.assign(jsonSchema, { type: ["object", "string"] });
-    },
-  });
-  return { title: "Mortise extraction spec", ...schema };
+  return { title: "Mortise extraction spec", ...z.toJSONSchema(specSchema, { io: "input" }) };
 }

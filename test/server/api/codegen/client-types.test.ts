@@ -151,7 +151,9 @@ test("the comparison sees a changed key, item, input, error or kind", () => {
   const [generated, inferred] = [callsOf(clientType("altered")), callsOf(clientType("inferredBundled"))];
   const differing = Object.keys(inferred).filter((call) => generated[call] !== inferred[call]);
   expect(differing.map(pathOf).sort()).toEqual([
+    "auth.emailCode.token",
     "auth.outside.token",
+    "auth.passkey.token",
     "auth.refresh",
     "auth.token",
     "extract.run",

@@ -118,6 +118,8 @@ test("auth.status tells a stranger and a user what they may do", async () => {
     registration: "open",
     mustEnrolSecondFactor: false,
     passwords: true,
+    emailCode: false,
+    passkeys: false,
     passwordMinLength: 12,
     requireUsername: false,
     title: "Mortise",

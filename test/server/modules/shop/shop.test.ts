@@ -255,7 +255,7 @@ describe("orders", () => {
       await staff.orders.list.query({ all: true, limit });
       counts.push(queries.filter((text) => text.includes("shop_")).length);
     }
-    expect(counts).toEqual([4, 4]);
+    expect(counts).toEqual([3, 3]);
   });
 });
 

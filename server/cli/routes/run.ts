@@ -1,7 +1,6 @@
-import { Command } from "commander";
-import type { AppDescription, Operation } from "../kernel/define/app-model.js";
-import { memberRuleOf } from "../kernel/identity/access.js";
-import { appOption, loadApp } from "./load-app.js";
+import type { AppDescription, Operation } from "../../kernel/define/app-model.js";
+import { memberRuleOf } from "../../kernel/identity/access.js";
+import { loadApp } from "../load-app.js";
 
 interface Row {
   /** Null for a plain route. */
@@ -54,18 +53,10 @@ function tableOf(rows: readonly Row[]): string {
   return lines.map((cells) => cells.map(pad).join("  ").trimEnd()).join("\n");
 }
 
-export function routesCommand(): Command {
-  return new Command("routes")
-    .description("List the procedures and plain routes, with their paths and access rules.")
-    .argument("[text]", "list only those with this in their name or path")
-    .addOption(appOption())
-    .option("--json", "print JSON, with each one's summary")
-    .addHelpText("after", "\nExample:\n  mortise routes notes --app app.ts")
-    .action(async (text = "", { app, json }: { app?: string; json?: boolean }) => {
-      const rows = rowsOf(await loadApp(app)).filter(({ procedure, path }) =>
-        `${procedure ?? ""} ${path}`.toLowerCase().includes(text.toLowerCase()),
-      );
-      if (json) console.log(JSON.stringify(rows, null, 2));
-      else console.log(rows.length > 0 ? tableOf(rows) : `No name or path holds "${text}".`);
-    });
+export async function printRoutes(app: string | undefined, text: string, json = false): Promise<void> {
+  const rows = rowsOf(await loadApp(app)).filter(({ procedure, path }) =>
+    `${procedure ?? ""} ${path}`.toLowerCase().includes(text.toLowerCase()),
+  );
+  if (json) console.log(JSON.stringify(rows, null, 2));
+  else console.log(rows.length > 0 ? tableOf(rows) : `No name or path holds "${text}".`);
 }
