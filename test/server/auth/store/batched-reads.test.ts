@@ -4,11 +4,13 @@ import { batchedReads } from "../../../../server/auth/store/batched-reads.js";
 test("reads of one turn share a query, and one that comes after its start gets a new one", async () => {
   const stored = new Set(["a", "b"]);
   const finishers: (() => void)[] = [];
-  const read = batchedReads("hash", (_db) => {
-    const snapshot = [...stored].map((hash) => ({ hash }));
-    return new Promise<typeof snapshot>((resolve) => finishers.push(() => resolve(snapshot)));
-  });
-  const db = {} as never;
+  const read = batchedReads("hash", () => ({ compile: () => ({ parameters: [] }) }) as never);
+  const db = {
+    executeQuery() {
+      const rows = [...stored].map((hash) => ({ hash }));
+      return new Promise((resolve) => finishers.push(() => resolve({ rows })));
+    },
+  } as never;
   const early = [read(db, "a"), read(db, "b"), read(db, "c")];
   await expect.poll(() => finishers.length).toBe(1);
   stored.delete("a");
