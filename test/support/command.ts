@@ -5,6 +5,9 @@ import { fileURLToPath } from "node:url";
 
 const MAIN = fileURLToPath(new URL("../../dist/server/cli/main.js", import.meta.url));
 
+// Optimising PGlite's WebAssembly takes half of a short command's time. The other suites run it as users do.
+const NODE_FLAGS = process.env.SUITE ? [] : ["--no-wasm-tier-up", "--no-wasm-dynamic-tiering"];
+
 interface Options {
   /** The whole environment: nothing of this process's is passed on. */
   env?: Record<string, string | undefined>;
@@ -21,7 +24,7 @@ export function startCommand(
   args: string[],
   { env, cwd = tmpdir(), input, main = MAIN, under = [] }: Options = {},
 ) {
-  const [program, ...rest] = [...under, process.execPath, main, ...args];
+  const [program, ...rest] = [...under, process.execPath, ...NODE_FLAGS, main, ...args];
   const child = spawn(program, rest, { env: { ...env }, cwd });
   const output = { stdout: "", stderr: "" };
   child.stdout.setEncoding("utf8").on("data", (text) => {
